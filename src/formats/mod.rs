@@ -1,0 +1,1 @@
+//! Readers of data, graph and linear-program files.

@@ -1,0 +1,121 @@
+//! Who is linked to whom.
+
+use std::ops::Range;
+
+/// Nodes `0..agents` hold data; any after them are hubs. Each direction of an edge is a link.
+///
+/// Links are numbered by (sender, receiver). An *inlet* is the same link numbered by
+/// (receiver, sender), so that a node's outgoing and incoming links are both runs of numbers.
+#[derive(Clone, Debug)]
+pub(crate) struct Graph {
+    agents: usize,
+    directed: bool,
+    edges: Vec<(u32, u32)>,
+    outgoing: Adjacency,
+    /// Absent in an undirected graph, where it equals `outgoing`.
+    incoming: Option<Adjacency>,
+}
+
+#[derive(Clone, Debug)]
+struct Adjacency {
+    starts: Vec<u32>,
+    ends: Vec<u32>,
+}
+
+impl Adjacency {
+    fn new(nodes: usize, links: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let mut starts = vec![0u32; nodes + 1];
+        links.clone().for_each(|(from, _)| starts[from as usize + 1] += 1);
+        (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
+        let (mut ends, mut next) = (vec![0; starts[nodes] as usize], starts.clone());
+        for (from, to) in links {
+            ends[next[from as usize] as usize] = to;
+            next[from as usize] += 1;
+        }
+        starts.windows(2).for_each(|span| ends[span[0] as usize..span[1] as usize].sort_unstable());
+        Self { starts, ends }
+    }
+
+    #[inline]
+    fn span(&self, node: usize) -> Range<usize> {
+        self.starts[node] as usize..self.starts[node + 1] as usize
+    }
+
+    fn find(&self, node: usize, other: usize) -> Option<usize> {
+        let span = self.span(node);
+        self.ends[span.clone()].binary_search(&(other as u32)).ok().map(|offset| span.start + offset)
+    }
+}
+
+impl Graph {
+    /// `edges` holds no self-loop and no repeat; an undirected edge is given once.
+    pub fn new(agents: usize, hubs: usize, edges: Vec<(u32, u32)>, directed: bool) -> Self {
+        let (nodes, forward) = (agents + hubs, edges.iter().copied());
+        let backward = forward.clone().map(|(from, to)| (to, from));
+        let (outgoing, incoming) = if directed {
+            (Adjacency::new(nodes, forward), Some(Adjacency::new(nodes, backward)))
+        } else {
+            (Adjacency::new(nodes, forward.chain(backward)), None)
+        };
+        Self { agents, directed, edges, outgoing, incoming }
+    }
+
+    pub fn agents(&self) -> usize {
+        self.agents
+    }
+
+    /// Agents and hubs.
+    pub fn nodes(&self) -> usize {
+        self.outgoing.starts.len() - 1
+    }
+
+    pub fn links(&self) -> usize {
+        self.outgoing.ends.len()
+    }
+
+    pub fn is_directed(&self) -> bool {
+        self.directed
+    }
+
+    /// The edges in the topology's own order.
+    pub fn edges(&self) -> &[(u32, u32)] {
+        &self.edges
+    }
+
+    /// The nodes that `node` sends to, rising.
+    #[inline]
+    pub fn receivers(&self, node: usize) -> &[u32] {
+        &self.outgoing.ends[self.links_of(node)]
+    }
+
+    /// The nodes that send to `node`, rising.
+    #[inline]
+    pub fn senders(&self, node: usize) -> &[u32] {
+        &self.incoming().ends[self.inlets_of(node)]
+    }
+
+    /// The links to `receivers(node)`.
+    #[inline]
+    pub fn links_of(&self, node: usize) -> Range<usize> {
+        self.outgoing.span(node)
+    }
+
+    /// The inlets from `senders(node)`.
+    #[inline]
+    pub fn inlets_of(&self, node: usize) -> Range<usize> {
+        self.incoming().span(node)
+    }
+
+    pub fn link(&self, from: usize, to: usize) -> Option<usize> {
+        self.outgoing.find(from, to)
+    }
+
+    pub fn inlet(&self, from: usize, to: usize) -> Option<usize> {
+        self.incoming().find(to, from)
+    }
+
+    #[inline]
+    fn incoming(&self) -> &Adjacency {
+        self.incoming.as_ref().unwrap_or(&self.outgoing)
+    }
+}

@@ -1,0 +1,142 @@
+//! Topologies, mixing weights, spectra, link properties and faults.
+
+mod graph;
+mod spec;
+
+pub(crate) use graph::Graph;
+pub(crate) use spec::{Budget, Delay, Interval, LinkSpec, Loss, OnLoss};
+
+use crate::Result;
+use crate::settings::{Nanos, Settings, Shape};
+
+/// Everything under a scenario's `network`, built and checked.
+#[derive(Debug)]
+pub(crate) struct Network {
+    /// For a time-varying network, the union of its phases.
+    pub graph: Graph,
+    pub hierarchy: Option<Hierarchy>,
+    /// W. On a directed graph, the row-stochastic 1/(in-degree + 1).
+    pub weights: Weights,
+    pub variation: Option<Variation>,
+    /// Bits of a number on the wire: 32 or 64.
+    pub precision: u32,
+    pub specs: Vec<LinkSpec>,
+    /// For each link, its place in `specs`.
+    pub spec_of: Vec<u32>,
+    /// By node, the bits per second that all its outgoing links share; empty if no node has such a limit.
+    pub uplinks: Vec<Option<u64>>,
+    /// By node; empty if no node ever pauses.
+    pub pauses: Vec<Pauses>,
+    /// By node, for tables and drawings; each is empty if unknown.
+    pub names: Vec<String>,
+    pub positions: Vec<Option<[f64; 2]>>,
+    /// What was mended or assumed while reading, for the user.
+    pub notes: Vec<String>,
+}
+
+/// A tree whose leaves are the agents. Hubs are numbered after them, layer by layer from the root.
+#[derive(Debug)]
+pub(crate) struct Hierarchy {
+    /// By node; `None` at the root.
+    pub parent: Vec<Option<u32>>,
+    /// By node, left to right.
+    pub children: Vec<Vec<u32>>,
+    /// By node; the root is in layer 0.
+    pub layer: Vec<u32>,
+    /// By node, the agents at or below it.
+    pub leaves: Vec<std::ops::Range<u32>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Weights {
+    /// wᵢᵢ, by node.
+    pub own: Vec<f64>,
+    /// wᵢⱼ, by the inlet from j to i.
+    pub by_inlet: Vec<f64>,
+}
+
+/// A graph that changes from round to round.
+#[derive(Debug)]
+pub(crate) struct Variation {
+    pub phases: Vec<Phase>,
+    /// Each round draws its phase from a stream that all share, instead of taking them in turn.
+    pub random: bool,
+}
+
+/// An undirected subgraph on the same nodes, with its own weights.
+#[derive(Debug)]
+pub(crate) struct Phase {
+    pub graph: Graph,
+    pub weights: Weights,
+}
+
+/// When a node neither computes nor sends.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Pauses {
+    /// Sorted, disjoint and finite.
+    pub scheduled: Vec<Interval>,
+    pub churn: Option<Churn>,
+}
+
+/// Exponential spells up and down, starting up. Both means are above zero.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Churn {
+    pub mean_up: Nanos,
+    pub mean_down: Nanos,
+}
+
+/// A symmetric matrix that a method may multiply by in one round.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Operator {
+    /// Degree less adjacency.
+    Laplacian,
+    /// I − W.
+    Mixing,
+}
+
+/// The least non-zero and the largest eigenvalue of an [`Operator`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Spectrum {
+    /// λ₂.
+    pub second: f64,
+    /// λₘ.
+    pub largest: f64,
+}
+
+impl Network {
+    pub fn shape() -> Shape {
+        todo!()
+    }
+
+    pub fn build(_settings: &Settings, _seed: u64) -> Result<Self> {
+        todo!()
+    }
+
+    #[inline]
+    pub fn spec(&self, link: usize) -> &LinkSpec {
+        &self.specs[self.spec_of[link] as usize]
+    }
+
+    /// Computed on first use, then kept. For one agent alone both eigenvalues are given as 1.
+    pub fn spectrum(&self, _operator: Operator) -> Spectrum {
+        todo!()
+    }
+
+    /// The largest eigenvalue of degree plus adjacency; 1 for one agent alone.
+    pub fn signless_norm(&self) -> f64 {
+        todo!()
+    }
+}
+
+impl Delay {
+    /// A duration, or a distribution of durations.
+    pub fn shape() -> Shape {
+        todo!()
+    }
+
+    pub fn build(_settings: &Settings) -> Result<Self> {
+        todo!()
+    }
+}

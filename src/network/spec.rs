@@ -1,0 +1,103 @@
+//! What a link is like. `sim::link` acts it out.
+
+use crate::settings::Nanos;
+
+/// The properties of one direction of an edge. Links that are alike share one.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct LinkSpec {
+    pub latency: Delay,
+    /// Bits per second; `None` is unlimited.
+    pub bandwidth: Option<u64>,
+    pub loss: Loss,
+    pub on_loss: OnLoss,
+    /// Above zero.
+    pub timeout: Nanos,
+    pub budget: Option<Budget>,
+    /// Added to every attempt.
+    pub header_bits: u64,
+    pub message_cost: f64,
+    pub bit_cost: f64,
+    /// Sorted and disjoint. An attempt that starts within one fails.
+    pub outages: Vec<Interval>,
+}
+
+/// A span of time, drawn anew at each use unless it is constant.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Delay {
+    Constant(Nanos),
+    Uniform {
+        low: Nanos,
+        high: Nanos,
+    },
+    /// `least` plus an exponential part, with `mean` the mean of the whole.
+    Exponential {
+        least: Nanos,
+        mean: Nanos,
+    },
+    LogNormal {
+        median: Nanos,
+        sigma: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Loss {
+    Independent(f64),
+    /// Gilbert–Elliott: a chain that moves before each attempt, started from its stationary law.
+    Burst {
+        good_to_bad: f64,
+        bad_to_good: f64,
+        good_loss: f64,
+        bad_loss: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum OnLoss {
+    Retransmit,
+    Stale,
+    Own,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Budget {
+    Total {
+        bits: u64,
+    },
+    /// `per` is above zero.
+    Window {
+        bits: u64,
+        per: Nanos,
+    },
+}
+
+/// From `start` until just before `end`; an `end` of `Nanos::MAX` means for ever.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Interval {
+    pub start: Nanos,
+    pub end: Nanos,
+}
+
+impl Delay {
+    pub fn mean(&self) -> f64 {
+        match *self {
+            Self::Constant(mean) | Self::Exponential { mean, .. } => mean as f64,
+            Self::Uniform { low, high } => (low as f64 + high as f64) / 2.0,
+            Self::LogNormal { median, sigma } => median as f64 * libm::exp(sigma * sigma / 2.0),
+        }
+    }
+
+    #[inline]
+    pub fn draw(&self, stream: &mut crate::math::Stream) -> Nanos {
+        match *self {
+            Self::Constant(span) => span,
+            Self::Uniform { low, high } => low + stream.below((high - low) as usize + 1) as Nanos,
+            Self::Exponential { least, mean } => {
+                least.saturating_add(((mean - least) as f64 * stream.exponential()) as Nanos)
+            }
+            Self::LogNormal { median, sigma } => {
+                (median as f64 * libm::exp(sigma * stream.normal())) as Nanos
+            }
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Declarations of keys and of the values that they take.
+
+use serde_json::Value;
+
+/// A key of a scenario object: its name, the values it takes, and what it means.
+#[derive(Clone, Debug)]
+pub struct Key {
+    pub(crate) name: &'static str,
+    pub(crate) shape: Shape,
+    pub(crate) doc: &'static str,
+    pub(crate) presence: Presence,
+    /// The factors of the default between which `tune` searches.
+    pub(crate) tuning: Option<(f64, f64)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Presence {
+    Required,
+    Optional,
+    Default(Value),
+    /// Computed from the problem or the network; the text says how.
+    Derived(&'static str),
+}
+
+impl Key {
+    /// An optional key. `doc` is one sentence, shown by `list` and in editors.
+    pub fn new(name: &'static str, shape: Shape, doc: &'static str) -> Self {
+        Self { name, shape, doc, presence: Presence::Optional, tuning: None }
+    }
+
+    /// A scenario must give this key.
+    #[must_use]
+    pub fn required(self) -> Self {
+        Self { presence: Presence::Required, ..self }
+    }
+
+    /// The value taken when the key is left out.
+    #[must_use]
+    pub fn default(self, value: impl Into<Value>) -> Self {
+        Self { presence: Presence::Default(value.into()), ..self }
+    }
+
+    /// The default is computed when the run is set up; `formula` tells users how.
+    #[must_use]
+    pub fn derived(self, formula: &'static str) -> Self {
+        Self { presence: Presence::Derived(formula), ..self }
+    }
+
+    /// Lets `tune` search this number from `low` to `high` times its default, on a log scale.
+    #[must_use]
+    pub fn tuned(self, low: f64, high: f64) -> Self {
+        Self { tuning: Some((low, high)), ..self }
+    }
+}
+
+/// The values that a [`Key`] takes.
+#[derive(Clone, Debug)]
+pub struct Shape(pub(crate) Form);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Form {
+    Flag,
+    Text,
+    /// An input file. Validation makes the path absolute.
+    File,
+    Integer(u64, u64),
+    Number(Range),
+    Duration,
+    BitRate,
+    Choice(Vec<&'static str>),
+    List(Box<Shape>),
+    /// An object whose keys the user chooses.
+    Map(Box<Shape>),
+    Object(Vec<Key>),
+    /// An object whose other keys depend on `tag`. A bare name stands for `{tag: name}`.
+    Tagged {
+        tag: &'static str,
+        common: Vec<Key>,
+        variants: Vec<Variant>,
+    },
+    /// The first shape that takes the value's JSON type.
+    Either(Vec<Shape>),
+    Any,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Range {
+    pub low: f64,
+    pub low_included: bool,
+    pub high: f64,
+}
+
+/// One kind of a tagged object.
+#[derive(Clone, Debug)]
+pub(crate) struct Variant {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub keys: Vec<Key>,
+}
+
+impl Variant {
+    pub fn new(name: &'static str, doc: &'static str, keys: impl IntoIterator<Item = Key>) -> Self {
+        Self { name, doc, keys: keys.into_iter().collect() }
+    }
+}
+
+impl Shape {
+    /// `true` or `false`.
+    pub fn flag() -> Self {
+        Self(Form::Flag)
+    }
+
+    /// Any string.
+    pub fn text() -> Self {
+        Self(Form::Text)
+    }
+
+    /// A whole number from `low` to `high`.
+    pub fn integer(low: u64, high: u64) -> Self {
+        Self(Form::Integer(low, high))
+    }
+
+    /// A whole number of at least 1.
+    pub fn count() -> Self {
+        Self::integer(1, 1 << 53)
+    }
+
+    /// Any finite number.
+    pub fn number() -> Self {
+        Self::between(f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// A number above 0.
+    pub fn positive() -> Self {
+        Self::above(0.0, f64::INFINITY)
+    }
+
+    /// A number of at least 0.
+    pub fn non_negative() -> Self {
+        Self::between(0.0, f64::INFINITY)
+    }
+
+    /// A number in `[low, high]`.
+    pub fn between(low: f64, high: f64) -> Self {
+        Self(Form::Number(Range { low, low_included: true, high }))
+    }
+
+    /// A number in `(low, high]`.
+    pub fn above(low: f64, high: f64) -> Self {
+        Self(Form::Number(Range { low, low_included: false, high }))
+    }
+
+    /// Seconds, or a string such as `"2ms"`.
+    pub fn duration() -> Self {
+        Self(Form::Duration)
+    }
+
+    /// One of these words.
+    pub fn choice(words: impl IntoIterator<Item = &'static str>) -> Self {
+        Self(Form::Choice(words.into_iter().collect()))
+    }
+
+    /// A list of values of one shape.
+    pub fn list(item: Shape) -> Self {
+        Self(Form::List(Box::new(item)))
+    }
+
+    /// An object with these keys and no others.
+    pub fn object(keys: impl IntoIterator<Item = Key>) -> Self {
+        Self(Form::Object(keys.into_iter().collect()))
+    }
+
+    /// The first of these shapes that takes the value's JSON type.
+    pub fn either(shapes: impl IntoIterator<Item = Shape>) -> Self {
+        Self(Form::Either(shapes.into_iter().collect()))
+    }
+
+    pub(crate) fn file() -> Self {
+        Self(Form::File)
+    }
+
+    pub(crate) fn bit_rate() -> Self {
+        Self(Form::BitRate)
+    }
+
+    pub(crate) fn map(value: Shape) -> Self {
+        Self(Form::Map(Box::new(value)))
+    }
+
+    pub(crate) fn any() -> Self {
+        Self(Form::Any)
+    }
+
+    /// To make the tag optional, put a key of its name, with a default, among `common`.
+    pub(crate) fn tagged(
+        tag: &'static str,
+        common: impl IntoIterator<Item = Key>,
+        variants: impl IntoIterator<Item = Variant>,
+    ) -> Self {
+        Self(Form::Tagged {
+            tag,
+            common: common.into_iter().collect(),
+            variants: variants.into_iter().collect(),
+        })
+    }
+
+    /// The shape in words, to follow "expected".
+    pub(crate) fn describe(&self) -> String {
+        match &self.0 {
+            Form::Flag => "true or false".into(),
+            Form::Text => "a string".into(),
+            Form::File => "a file's path".into(),
+            Form::Integer(low, high) if *high >= 1 << 53 => format!("a whole number of at least {low}"),
+            Form::Integer(low, high) => format!("a whole number from {low} to {high}"),
+            Form::Number(Range { low, low_included, high }) => {
+                let from = if *low_included { "of at least" } else { "above" };
+                match (low.is_finite(), high.is_finite()) {
+                    (false, false) => "a number".into(),
+                    (false, true) => format!("a number of at most {high}"),
+                    (true, false) => format!("a number {from} {low}"),
+                    (true, true) => format!("a number {from} {low} and at most {high}"),
+                }
+            }
+            Form::Duration => "a duration of at least 0, in seconds or such as \"2ms\"".into(),
+            Form::BitRate => "a rate above 0, in bits per second or such as \"1Mbps\"".into(),
+            Form::Choice(words) => format!("one of {}", words.join(", ")),
+            Form::List(_) => "a list".into(),
+            Form::Map(_) | Form::Object(_) => "an object".into(),
+            Form::Tagged { tag, .. } => format!("an object with \"{tag}\""),
+            Form::Either(shapes) => shapes.iter().map(Shape::describe).collect::<Vec<_>>().join(", or "),
+            Form::Any => "any value".into(),
+        }
+    }
+}

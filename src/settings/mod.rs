@@ -1,0 +1,13 @@
+//! Scenario keys. Each part of the program declares its own, and that one declaration gives the
+//! validation, the defaults, the JSON Schema, the reference pages and the ranges for tuning.
+
+mod key;
+mod node;
+mod units;
+mod validate;
+
+pub(crate) use key::{Form, Presence, Range, Variant};
+pub use key::{Key, Shape};
+pub use node::Settings;
+pub(crate) use units::{BitRate, Duration, Nanos, seconds};
+pub(crate) use validate::{Validator, did_you_mean};
