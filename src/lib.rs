@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod error;
+mod files;
 mod formats;
 mod limits;
 mod math;

@@ -1,0 +1,73 @@
+//! Writing files so that a reader, or a crash, never meets half of one.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::{Error, Result};
+
+/// Replaces `path` with what `fill` writes. On failure the old file, if any, is left as it was.
+pub(crate) fn write_atomically(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    let draft = draft_beside(path);
+    let written = File::create(&draft).and_then(|file| {
+        let mut out = BufWriter::with_capacity(1 << 16, file);
+        fill(&mut out)?;
+        // The file is closed before it is renamed, which Windows needs.
+        drop(out.into_inner()?);
+        fs::rename(&draft, path)
+    });
+    written.map_err(|error| {
+        // The first error is the one worth telling.
+        fs::remove_file(&draft).ok();
+        Error::failure(format!("cannot write the file: {error}"))
+            .in_file(path)
+            .cure("check that the folder exists, that you may write there and that the disk has room")
+    })
+}
+
+/// Whether this is the name of an unfinished file, as a killed process leaves behind.
+pub(crate) fn is_draft(name: &str) -> bool {
+    name.starts_with('.') && name.ends_with(DRAFT_SUFFIX)
+}
+
+const DRAFT_SUFFIX: &str = ".saddlenet-draft";
+
+/// In the same folder, since a rename cannot cross file systems, and unique to this call.
+fn draft_beside(path: &Path) -> PathBuf {
+    static DRAFTS: AtomicU64 = AtomicU64::new(0);
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let serial = DRAFTS.fetch_add(1, Ordering::Relaxed);
+    path.with_file_name(format!(".{name}.{}-{serial}{DRAFT_SUFFIX}", std::process::id()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_keeps_the_old_file_and_leaves_no_draft() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.txt");
+        write_atomically(&path, |out| out.write_all(b"old")).unwrap();
+        let error = write_atomically(&path, |out| {
+            out.write_all(&[b'x'; 100_000])?;
+            Err(io::ErrorKind::StorageFull.into())
+        });
+        assert!(error.unwrap_err().to_string().contains("a.txt"));
+        assert_eq!(fs::read_to_string(&path).unwrap(), "old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+        write_atomically(&path, |out| out.write_all(b"new")).unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), "new");
+    }
+
+    #[test]
+    fn drafts_are_told_from_other_files() {
+        let draft = draft_beside(Path::new("out/summary.json"));
+        assert!(is_draft(draft.file_name().unwrap().to_str().unwrap()));
+        assert!(!is_draft("summary.json") && !is_draft(".gitignore"));
+    }
+}
