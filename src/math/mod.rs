@@ -2,10 +2,17 @@
 
 mod eigen;
 mod eigen_lanczos;
+pub(crate) mod elementary;
+mod matrix;
 mod random;
 mod rows;
+pub(crate) mod simd;
+mod vector;
 
 pub(crate) use eigen::{eigen_decomposition, eigenvalues};
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
+pub(crate) use matrix::Matrix;
 pub use random::Stream;
 pub(crate) use rows::{Rows, SparseRows};
+pub use vector::{Vector, dot, norm};
+pub(crate) use vector::{add_scaled, squared_distance, sum, weighted_sum};

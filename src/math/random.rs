@@ -72,7 +72,8 @@ mod tests {
     #[test]
     fn samplers_have_their_moments() {
         let mut stream = Stream::new(1, "test", 0);
-        let samplers: [(fn(&mut Stream) -> f64, f64, f64); 3] =
+        type Sampler = fn(&mut Stream) -> f64;
+        let samplers: [(Sampler, f64, f64); 3] =
             [(Stream::uniform, 0.5, 1.0 / 3.0), (Stream::exponential, 1.0, 2.0), (Stream::normal, 0.0, 1.0)];
         for (draw, mean, square) in samplers {
             let draws: Vec<f64> = (0..100_000).map(|_| draw(&mut stream)).collect();

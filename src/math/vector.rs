@@ -1,0 +1,225 @@
+//! Vectors, and sums over them in a fixed order.
+
+use super::simd::{LANES, dispatch, level, load, load_partial};
+use fearless_simd::{Simd, f64x8, prelude::*};
+use std::ops::{Deref, DerefMut};
+
+/// A vector of `f64` that dereferences to a slice. Long ones start on a cache line, which makes
+/// wide loads twice as fast.
+#[derive(Default)]
+pub struct Vector {
+    buffer: Box<[f64]>,
+    start: u32,
+    length: u32,
+}
+
+/// Below this, the room needed to align a vector costs more than it gains.
+const ALIGNED_FROM: usize = 64;
+
+impl Vector {
+    /// `length` zeros.
+    pub fn zeros(length: usize) -> Self {
+        let spare = if length >= ALIGNED_FROM { LANES - 1 } else { 0 };
+        let buffer = vec![0.0; length + spare].into_boxed_slice();
+        let start = buffer.as_ptr().align_offset(LANES * size_of::<f64>()).min(spare) as u32;
+        Self { buffer, start, length: length.try_into().expect("a vector has fewer than 2³² entries") }
+    }
+
+    /// Sets the length, and leaves the entries unspecified. Allocates only to grow.
+    #[inline]
+    pub(crate) fn reshape(&mut self, length: usize) {
+        if self.start as usize + length <= self.buffer.len() {
+            self.length = length as u32;
+        } else {
+            *self = Self::zeros(length);
+        }
+    }
+
+    /// Becomes a copy of `values`.
+    #[inline]
+    pub fn assign(&mut self, values: &[f64]) {
+        self.reshape(values.len());
+        self.copy_from_slice(values);
+    }
+}
+
+impl Deref for Vector {
+    type Target = [f64];
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.buffer[self.start as usize..][..self.length as usize]
+    }
+}
+
+impl DerefMut for Vector {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.buffer[self.start as usize..][..self.length as usize]
+    }
+}
+
+impl AsRef<[f64]> for Vector {
+    #[inline(always)]
+    fn as_ref(&self) -> &[f64] {
+        self
+    }
+}
+
+impl AsMut<[f64]> for Vector {
+    #[inline(always)]
+    fn as_mut(&mut self) -> &mut [f64] {
+        self
+    }
+}
+
+impl From<&[f64]> for Vector {
+    fn from(values: &[f64]) -> Self {
+        let mut vector = Self::default();
+        vector.assign(values);
+        vector
+    }
+}
+
+impl Clone for Vector {
+    fn clone(&self) -> Self {
+        Self::from(&**self)
+    }
+}
+
+impl std::fmt::Debug for Vector {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        (**self).fmt(out)
+    }
+}
+
+/// Σ `term(a, b)` over the lanes, where `term(0, 0)` is 0. Four running sums hide the adder's latency.
+#[inline(always)]
+fn fold<S: Simd>(simd: S, a: &[f64], b: &[f64], term: impl Fn(f64x8<S>, f64x8<S>) -> f64x8<S>) -> f64 {
+    assert_eq!(a.len(), b.len(), "the vectors differ in length");
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks(), b.as_chunks());
+    let ((a_groups, a_blocks), (b_groups, b_blocks)) = (a_blocks.as_chunks::<4>(), b_blocks.as_chunks::<4>());
+    let mut sums = [f64x8::splat(simd, 0.0); 4];
+    for (a, b) in a_groups.iter().zip(b_groups) {
+        for k in 0..4 {
+            sums[k] += term(load(simd, &a[k]), load(simd, &b[k]));
+        }
+    }
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        sums[0] += term(load(simd, a), load(simd, b));
+    }
+    if !a_rest.is_empty() {
+        sums[1] += term(load_partial(simd, a_rest), load_partial(simd, b_rest));
+    }
+    ((sums[0] + sums[1]) + (sums[2] + sums[3])).reduce_sum()
+}
+
+/// The inner product, summed in an order that is the same on every processor.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    dispatch!(level(), simd => fold(simd, a, b, #[inline(always)] |a, b| a * b))
+}
+
+/// The Euclidean norm, the same on every processor.
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub(crate) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    dispatch!(level(), simd => fold(simd, a, b, #[inline(always)] |a, b| (a - b) * (a - b)))
+}
+
+pub(crate) fn sum(a: &[f64]) -> f64 {
+    dispatch!(level(), simd => fold(simd, a, a, #[inline(always)] |a, _| a))
+}
+
+/// `out += weight · a`.
+pub(crate) fn add_scaled(out: &mut [f64], weight: f64, a: &[f64]) {
+    crate::each!((out in &mut *out, a in a) { *out += weight * a });
+}
+
+/// `out = Σ weight · vector`, summed in the order given, four terms to a pass.
+#[inline]
+pub(crate) fn weighted_sum<'a>(out: &mut [f64], terms: impl Iterator<Item = (f64, &'a [f64])>) {
+    let (mut group, mut held, mut begun) = ([(0.0, &[][..]); 4], 0, false);
+    for term in terms {
+        if held == group.len() {
+            add_terms(out, &group, begun);
+            (held, begun) = (0, true);
+        }
+        group[held] = term;
+        held += 1;
+    }
+    add_terms(out, &group[..held], begun);
+}
+
+fn add_terms(out: &mut [f64], terms: &[(f64, &[f64])], keep: bool) {
+    dispatch!(level(), simd => match *terms {
+        [a] => add_group(simd, out, [a], keep),
+        [a, b] => add_group(simd, out, [a, b], keep),
+        [a, b, c] => add_group(simd, out, [a, b, c], keep),
+        [a, b, c, d] => add_group(simd, out, [a, b, c, d], keep),
+        _ => out.fill(0.0),
+    })
+}
+
+#[inline(always)]
+fn add_group<S: Simd, const N: usize>(simd: S, out: &mut [f64], terms: [(f64, &[f64]); N], keep: bool) {
+    let length = out.len();
+    for (_, vector) in terms {
+        assert!(vector.len() == length, "the vectors differ in length");
+    }
+    if length < LANES {
+        for (position, out) in out.iter_mut().enumerate() {
+            let first = terms[0].0 * terms[0].1[position];
+            let first = if keep { *out + first } else { first };
+            *out = terms[1..].iter().fold(first, |sum, (weight, vector)| sum + weight * vector[position]);
+        }
+        return;
+    }
+    // The last block overlaps the one before it, so it is worked out before anything is stored.
+    let last = block_sum(simd, out, &terms, keep, length - LANES);
+    for position in (0..length / LANES).map(|block| block * LANES) {
+        block_sum(simd, out, &terms, keep, position).store_slice(&mut out[position..position + LANES]);
+    }
+    last.store_slice(&mut out[length - LANES..]);
+}
+
+#[inline(always)]
+fn block_sum<S: Simd, const N: usize>(
+    simd: S,
+    out: &[f64],
+    terms: &[(f64, &[f64]); N],
+    keep: bool,
+    position: usize,
+) -> f64x8<S> {
+    let span = position..position + LANES;
+    let mut sum = f64x8::from_slice(simd, &terms[0].1[span.clone()]) * terms[0].0;
+    if keep {
+        sum += f64x8::from_slice(simd, &out[span.clone()]);
+    }
+    for (weight, vector) in &terms[1..] {
+        sum += f64x8::from_slice(simd, &vector[span.clone()]) * *weight;
+    }
+    sum
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Stream;
+
+    #[test]
+    fn sums_match_plain_loops_at_every_length() {
+        let mut stream = Stream::new(0, "test", 0);
+        for (length, count) in (0..80).zip((0..11).cycle()) {
+            let mut draw = || (0..length).map(|_| stream.normal()).collect::<Vec<f64>>();
+            let (a, b) = (draw(), draw());
+            assert!((dot(&a, &b) - a.iter().zip(&b).map(|(a, b)| a * b).sum::<f64>()).abs() < 1e-12);
+            let vectors: Vec<Vec<f64>> = (0..count).map(|_| draw()).collect();
+            let mut out = Vector::from(&a[..]);
+            weighted_sum(&mut out, vectors.iter().enumerate().map(|(k, v)| (k as f64 - 0.3, &v[..])));
+            let plain =
+                |j: usize| vectors.iter().enumerate().fold(0.0, |sum, (k, v)| sum + (k as f64 - 0.3) * v[j]);
+            assert_eq!(*out, (0..length).map(plain).collect::<Vec<f64>>());
+        }
+    }
+}

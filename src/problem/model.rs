@@ -1,0 +1,105 @@
+//! How x and a row of data make a loss.
+
+use super::Loss;
+use crate::math::{self, Matrix};
+use std::cell::Cell;
+
+/// The rows that one agent holds.
+#[derive(Debug)]
+pub(crate) struct Shard {
+    /// At least one row.
+    pub matrix: Matrix,
+    /// ±1 for two classes, 0, 1, … for more, or the targets.
+    pub labels: Box<[f64]>,
+    /// ω, the weight of one row in fᵢ.
+    pub weight: f64,
+}
+
+/// Sums are over rows and leave out the shard's weight.
+pub(crate) trait Model: Send + Sync {
+    fn total_loss(&self, shard: &Shard, x: &[f64]) -> f64;
+
+    /// `out = scale ·` the summed gradient.
+    fn gradient(&self, shard: &Shard, x: &[f64], scale: f64, out: &mut [f64]);
+
+    /// The same over `rows`, which may repeat.
+    fn batch_gradient(&self, shard: &Shard, rows: &[u32], x: &[f64], scale: f64, out: &mut [f64]);
+
+    /// The summed loss is smooth with constant this times ‖A‖₂²; `None` if no such bound holds.
+    fn curvature(&self) -> Option<f64>;
+
+    /// A row's subgradient is at most this times the row's norm.
+    fn steepest(&self) -> Option<f64>;
+
+    /// Whether the gradient is continuous, even if no constant is known.
+    fn is_smooth(&self) -> bool {
+        self.curvature().is_some()
+    }
+
+    fn is_convex(&self) -> bool;
+
+    /// The share of rows classified rightly, if this is a classifier.
+    fn accuracy(&self, shard: &Shard, x: &[f64]) -> Option<f64>;
+}
+
+/// A [`Loss`] of the prediction a·x.
+pub(crate) struct Linear(pub Box<dyn Loss>);
+
+impl Model for Linear {
+    fn total_loss(&self, shard: &Shard, x: &[f64]) -> f64 {
+        let total = Cell::new(0.0);
+        shard.matrix.predict(x, &|first, run| {
+            self.0.values(run, &shard.labels[first..first + run.len()]);
+            total.set(total.get() + math::sum(run));
+        });
+        total.get()
+    }
+
+    fn gradient(&self, shard: &Shard, x: &[f64], scale: f64, out: &mut [f64]) {
+        let slopes =
+            |first: usize, run: &mut [f64]| self.0.slopes(run, &shard.labels[first..first + run.len()]);
+        shard.matrix.round_trip(x, &slopes, scale, out);
+    }
+
+    fn batch_gradient(&self, shard: &Shard, rows: &[u32], x: &[f64], scale: f64, out: &mut [f64]) {
+        const RUN: usize = 64;
+        out.fill(0.0);
+        let (mut slopes, mut labels) = ([0.0; RUN], [0.0; RUN]);
+        for run in rows.chunks(RUN) {
+            for (place, &row) in run.iter().enumerate() {
+                (slopes[place], labels[place]) =
+                    (shard.matrix.row_dot(row as usize, x), shard.labels[row as usize]);
+            }
+            self.0.slopes(&mut slopes[..run.len()], &labels[..run.len()]);
+            run.iter()
+                .zip(slopes)
+                .for_each(|(&row, slope)| shard.matrix.add_row(row as usize, scale * slope, out));
+        }
+    }
+
+    fn curvature(&self) -> Option<f64> {
+        self.0.curvature()
+    }
+
+    fn steepest(&self) -> Option<f64> {
+        self.0.steepest()
+    }
+
+    fn is_convex(&self) -> bool {
+        self.0.is_convex()
+    }
+
+    fn accuracy(&self, shard: &Shard, x: &[f64]) -> Option<f64> {
+        self.0.classifies().then(|| {
+            let right = Cell::new(0);
+            shard.matrix.predict(x, &|first, run| {
+                let pairs = run.iter().zip(&shard.labels[first..]);
+                right.set(
+                    right.get()
+                        + pairs.filter(|(p, b)| if **b > 0.0 { **p >= 0.0 } else { **p < 0.0 }).count(),
+                );
+            });
+            right.get() as f64 / shard.labels.len() as f64
+        })
+    }
+}

@@ -1,0 +1,111 @@
+//! Values, gradients and proximal steps of the local functions and of their sum.
+
+use super::{Constraint, Problem};
+use crate::each;
+use crate::math::{self, Vector};
+use rayon::prelude::*;
+
+/// What every fᵢ adds to its loss.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Penalty {
+    /// l2/2 · ‖x‖².
+    pub l2: f64,
+    /// l1 · ‖x‖₁, which gradients leave to a proximal step.
+    pub l1: f64,
+    /// nonconvex · Σ x²/(1 + x²).
+    pub nonconvex: f64,
+}
+
+impl Penalty {
+    pub fn value(&self, x: &[f64]) -> f64 {
+        let term = |weight: f64, size: &dyn Fn() -> f64| if weight == 0.0 { 0.0 } else { weight * size() };
+        term(self.l2, &|| math::dot(x, x) / 2.0)
+            + term(self.l1, &|| x.iter().map(|x| x.abs()).sum())
+            + term(self.nonconvex, &|| x.iter().map(|x| x * x / (1.0 + x * x)).sum())
+    }
+
+    #[inline]
+    pub fn add_gradient(&self, x: &[f64], out: &mut [f64]) {
+        if self.l2 != 0.0 {
+            math::add_scaled(out, self.l2, x);
+        }
+        if self.nonconvex != 0.0 {
+            let weight = 2.0 * self.nonconvex;
+            each!((out in &mut *out, x in x) { *out += weight * x / ((1.0 + x * x) * (1.0 + x * x)) });
+        }
+    }
+}
+
+/// Sums over agents are cut into this many runs whatever the number of threads, and the runs are added in order.
+const RUNS: usize = 32;
+
+/// Less work than this, in entries of data, is done sooner than another thread can be woken.
+const PARALLEL_FROM: usize = 1_000_000;
+
+impl Problem {
+    /// fᵢ(x).
+    pub fn local_value(&self, agent: usize, x: &[f64]) -> f64 {
+        let shard = &self.shards[agent];
+        shard.weight * self.model.total_loss(shard, x) + self.penalty.value(x)
+    }
+
+    /// ∇fᵢ(x), without the l1 term.
+    #[inline]
+    pub fn local_gradient(&self, agent: usize, x: &[f64], out: &mut [f64]) {
+        let shard = &self.shards[agent];
+        self.model.gradient(shard, x, shard.weight, out);
+        self.penalty.add_gradient(x, out);
+    }
+
+    /// F(x).
+    pub fn value(&self, x: &[f64]) -> f64 {
+        let loss = |agent: usize| self.shards[agent].weight * self.model.total_loss(&self.shards[agent], x);
+        self.sum_over_agents(loss) + self.shards.len() as f64 * self.penalty.value(x)
+    }
+
+    /// ∇F(x), without the l1 term.
+    pub fn gradient(&self, x: &[f64]) -> Vector {
+        let parts = self.map_runs(|agents| {
+            let (mut sum, mut own) = (Vector::zeros(x.len()), Vector::zeros(x.len()));
+            for agent in agents {
+                self.local_gradient(agent, x, &mut own);
+                math::add_scaled(&mut sum, 1.0, &own);
+            }
+            sum
+        });
+        let mut total = Vector::zeros(x.len());
+        math::weighted_sum(&mut total, parts.iter().map(|part| (1.0, &**part)));
+        total
+    }
+
+    pub fn sum_over_agents(&self, term: impl Fn(usize) -> f64 + Sync) -> f64 {
+        self.map_runs(|agents| agents.map(&term).sum::<f64>()).iter().sum()
+    }
+
+    /// The results of `work` on fixed runs of agents, in order; in parallel if the data are large.
+    pub fn map_runs<T: Send>(&self, work: impl Fn(std::ops::Range<usize>) -> T + Sync) -> Vec<T> {
+        let agents = self.shards.len();
+        let length = agents.div_ceil(RUNS).max(1);
+        let run = |index: usize| work(index * length..agents.min((index + 1) * length));
+        let size = self.shards.first().map_or(0, |shard| shard.labels.len() * self.dimension * agents);
+        let runs = 0..agents.div_ceil(length);
+        if size < PARALLEL_FROM { runs.map(run).collect() } else { runs.into_par_iter().map(run).collect() }
+    }
+
+    #[inline]
+    pub fn project(&self, x: &mut [f64]) {
+        if let Some(constraint) = &self.constraint {
+            constraint.project(x);
+        }
+    }
+
+    /// The proximal point of `step` times one agent's l1 term, within the constraint.
+    pub fn prox(&self, step: f64, x: &mut [f64]) {
+        // On a simplex the l1 norm is constant. For a ball or a box, shrinking and then projecting is exact.
+        let threshold = step * self.penalty.l1;
+        if threshold > 0.0 && !matches!(self.constraint, Some(Constraint::Simplex { .. })) {
+            each!((x in &mut *x) { *x -= x.clamp(-threshold, threshold) });
+        }
+        self.project(x);
+    }
+}
