@@ -14,6 +14,19 @@ pub(crate) const NESTING: usize = 64;
 pub(crate) const SCENARIO_BYTES: u64 = 256 << 20;
 /// Bytes of any other file, once unpacked.
 pub(crate) const UNPACKED_BYTES: u64 = 16 << 30;
+/// Times that a file may be packed over.
+pub(crate) const PACKING_LAYERS: usize = 3;
+/// Bytes of history that an xz or zst file may ask its decoder to keep.
+pub(crate) const WINDOW_BYTES: u64 = 1 << 30;
+
+/// Refuses more columns or features than x may have entries.
+pub(crate) fn check_dimension(count: usize, what: &str) -> Result<()> {
+    if count <= DIMENSION {
+        return Ok(());
+    }
+    Err(Error::input(format!("{count} {what} are past the limit of {DIMENSION}"))
+        .cure("check that this is the right file, and that it is not damaged"))
+}
 
 /// The memory that can still be had, where the system tells.
 pub(crate) fn free_memory() -> Option<u64> {

@@ -1,1 +1,40 @@
 //! Readers of data, graph and linear-program files.
+//!
+//! Every reader returns `notes`: what it skipped or assumed, each starting with the file's name.
+
+mod array;
+mod dataset;
+mod graph;
+mod market;
+mod matrix;
+mod number;
+mod options;
+mod source;
+mod table;
+mod text;
+mod unpack;
+
+pub(crate) use dataset::{Dataset, dataset_keys, read_dataset};
+pub(crate) use graph::{FileEdge, FileNode, GraphFile, graph_keys, read_graph};
+pub(crate) use matrix::{Matrix, read_matrix};
+pub(crate) use text::{Text, TextOptions, read_scenario_text, read_text};
+
+use crate::{Result, limits};
+use std::path::Path;
+
+/// Unpacks a file for `parse`, and names the file in the errors and notes that come back.
+fn load<T>(path: &Path, parse: impl FnOnce(Vec<u8>, &mut Vec<String>) -> Result<T>) -> Result<(T, Vec<String>)> {
+    load_within(path, limits::UNPACKED_BYTES, parse)
+}
+
+fn load_within<T>(
+    path: &Path,
+    limit: u64,
+    parse: impl FnOnce(Vec<u8>, &mut Vec<String>) -> Result<T>,
+) -> Result<(T, Vec<String>)> {
+    let mut notes = Vec::new();
+    let parsed = unpack::read(path, limit).and_then(|bytes| parse(bytes, &mut notes));
+    let parsed = parsed.map_err(|error| error.in_file(path))?;
+    let name = path.file_name().unwrap_or_default().display();
+    Ok((parsed, notes.iter().map(|note| format!("{name}: {note}")).collect()))
+}

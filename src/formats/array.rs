@@ -1,0 +1,144 @@
+//! Binary arrays: IDX, as MNIST uses it, and NumPy's .npy.
+
+use super::source::quoted;
+use crate::{Error, Result, limits};
+
+pub(super) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
+
+pub(super) struct Array<'a> {
+    pub shape: Vec<usize>,
+    /// NumPy's letter for the kind of number, and its bytes.
+    element: (u8, usize),
+    big_endian: bool,
+    column_major: bool,
+    pub data: &'a [u8],
+}
+
+pub(super) fn is_idx(bytes: &[u8]) -> bool {
+    matches!(bytes, [0, 0, 8 | 9 | 11..=14, 1..=8, ..])
+}
+
+fn damaged(message: impl Into<String>) -> Error {
+    Error::input(message).cure("download or save the file again")
+}
+
+impl<'a> Array<'a> {
+    /// `None` if the bytes are in neither format.
+    pub fn detect(bytes: &'a [u8]) -> Result<Option<Self>> {
+        let array = match bytes {
+            _ if bytes.starts_with(NPY_MAGIC) => Self::npy(bytes)?,
+            _ if is_idx(bytes) => Self::idx(bytes)?,
+            _ => return Ok(None),
+        };
+        let size = array.shape.iter().try_fold(array.element.1, |size, &side| size.checked_mul(side));
+        if size != Some(array.data.len()) {
+            let (shape, each, found) = (&array.shape, array.element.1, array.data.len());
+            return Err(damaged(format!(
+                "the header promises an array of shape {shape:?} with {each}-byte entries, but {found} bytes follow"
+            )));
+        }
+        if array.data.is_empty() {
+            return Err(damaged(format!("the array is empty: its shape is {:?}", array.shape)));
+        }
+        limits::check_dimension(array.width(), "columns")?;
+        Ok(Some(array))
+    }
+
+    fn idx(bytes: &'a [u8]) -> Result<Self> {
+        let element = match bytes[2] {
+            8 => (b'u', 1),
+            9 => (b'i', 1),
+            11 => (b'i', 2),
+            12 => (b'i', 4),
+            13 => (b'f', 4),
+            _ => (b'f', 8),
+        };
+        let parts = bytes[4..].split_at_checked(4 * usize::from(bytes[3]));
+        let (sides, data) = parts.ok_or_else(|| damaged("the IDX header is cut short"))?;
+        let shape = sides.as_chunks().0.iter().map(|&side| u32::from_be_bytes(side) as usize).collect();
+        Ok(Self { shape, element, big_endian: true, column_major: false, data })
+    }
+
+    fn npy(bytes: &'a [u8]) -> Result<Self> {
+        let broken = || damaged("the .npy header is damaged");
+        let (header, data) = match bytes[NPY_MAGIC.len()..] {
+            [1, _, a, b, ref rest @ ..] => rest.split_at_checked(u16::from_le_bytes([a, b]).into()),
+            [2 | 3, _, a, b, c, d, ref rest @ ..] => rest.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize),
+            _ => None,
+        }
+        .ok_or_else(broken)?;
+        let header = String::from_utf8_lossy(header).replace('"', "'");
+        let field = |name: &str| Some(header.split_once(name)?.1.split_once(':')?.1.trim_start());
+        let kind = field("'descr'").ok_or_else(broken)?;
+        let kind = kind.strip_prefix('\'').and_then(|rest| rest.split('\'').next()).unwrap_or("records");
+        let (order, element) = match *kind.as_bytes() {
+            [order @ (b'<' | b'>' | b'|' | b'='), letter, size]
+                if matches!((letter, size), (b'f', b'4' | b'8') | (b'i' | b'u', b'1' | b'2' | b'4' | b'8') | (b'b', b'1')) =>
+            {
+                (order, (letter, usize::from(size - b'0')))
+            }
+            _ => {
+                let message = format!("the array's type is {}; only integers, float32 and float64 are read", quoted(kind));
+                return Err(Error::input(message).cure("save array.astype(float) instead"));
+            }
+        };
+        let sides = field("'shape'").and_then(|rest| rest.strip_prefix('(')?.split_once(')')).ok_or_else(broken)?.0;
+        let sides = sides.split(',').map(|side| side.trim().trim_end_matches('L')).filter(|side| !side.is_empty());
+        let shape = sides.map(|side| side.parse().ok()).collect::<Option<Vec<usize>>>();
+        let shape = shape.filter(|shape| shape.len() <= limits::NESTING).ok_or_else(broken)?;
+        let column_major = match field("'fortran_order'") {
+            Some(rest) if rest.starts_with("True") => true,
+            Some(rest) if rest.starts_with("False") => false,
+            _ => return Err(broken()),
+        };
+        Ok(Self { shape, element, big_endian: order == b'>', column_major, data })
+    }
+
+    pub fn height(&self) -> usize {
+        self.shape.first().copied().unwrap_or(1)
+    }
+
+    /// Every side but the first, flattened.
+    pub fn width(&self) -> usize {
+        self.shape.iter().skip(1).product()
+    }
+
+    pub fn holds_bytes(&self) -> bool {
+        self.element == (b'u', 1)
+    }
+
+    /// The entries row by row, all finite.
+    pub fn values(&self) -> Result<Vec<f64>> {
+        let (size, width) = (self.element.1, self.width());
+        let count = self.data.len() / size;
+        limits::check_memory(8.0 * count as f64, "the array")?;
+        let values: Vec<f64> =
+            (0..count).map(|index| self.decode(&self.data[self.stored_at(index) * size..][..size])).collect();
+        let Some(bad) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
+        let (row, column) = (bad / width, bad % width);
+        Err(Error::input(format!("the entry in row {row}, column {column}, counted from 0, is {}", values[bad]))
+            .cure("fill it in or remove the row; a missing value is never taken for zero"))
+    }
+
+    fn stored_at(&self, mut index: usize) -> usize {
+        if !self.column_major {
+            return index;
+        }
+        self.shape.iter().rev().fold(0, |place, &side| {
+            let along = index % side;
+            index /= side;
+            place * side + along
+        })
+    }
+
+    fn decode(&self, bytes: &[u8]) -> f64 {
+        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        let bits = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
+        match self.element {
+            (b'f', 8) => f64::from_bits(bits),
+            (b'f', _) => f32::from_bits(bits as u32).into(),
+            (b'i', size) => ((bits << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64,
+            _ => bits as f64,
+        }
+    }
+}

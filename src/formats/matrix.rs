@@ -1,0 +1,73 @@
+//! A plain matrix of numbers: a starting point, or mixing weights.
+
+use super::array::Array;
+use super::market::{self, Market};
+use super::options::Options;
+use super::table::Table;
+use crate::{Error, Result, limits};
+use ndarray::Array2;
+use std::path::Path;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Matrix {
+    /// A one-dimensional array gives one row.
+    pub values: Array2<f64>,
+    pub notes: Vec<String>,
+}
+
+pub(crate) fn read_matrix(path: &Path) -> Result<Matrix> {
+    let (values, notes) = super::load(path, parse)?;
+    Ok(Matrix { values, notes })
+}
+
+pub(super) fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Array2<f64>> {
+    if let Some(array) = Array::detect(&bytes)? {
+        return match array.shape[..] {
+            [] | [_] => from_rows(array.values()?, array.height()),
+            [_, width] => from_rows(array.values()?, width),
+            _ => Err(Error::input(format!("the array has the shape {:?}", array.shape))
+                .cure("save one of one or two dimensions")),
+        };
+    }
+    let text = super::text::decode(bytes, None, notes)?;
+    if market::from_banner(&text).is_some() {
+        return from_market(&Market::parse(&text, notes)?);
+    }
+    let options = Options::default();
+    let table = Table::open(&text, &options, is_numbered_header, notes)?;
+    let columns = table.margin(notes)?..table.width;
+    let mut values = table.room(columns.len())?;
+    table.for_each_row(notes, |row| {
+        columns.clone().try_for_each(|column| table.number(row, column).map(|value| values.push(value)))
+    })?;
+    from_rows(values, columns.len())
+}
+
+/// The header ",0,1,2" that pandas gives to an array.
+pub(super) fn is_numbered_header(row: &[&str]) -> bool {
+    row.len() > 2 && row[0].is_empty() && row[1..].iter().zip(0..).all(|(cell, n)| cell.parse() == Ok(n))
+}
+
+pub(super) fn from_rows(values: Vec<f64>, width: usize) -> Result<Array2<f64>> {
+    let matrix = values.len().checked_div(width).and_then(|height| Array2::from_shape_vec((height, width), values).ok());
+    matrix.ok_or_else(|| Error::input("the file has no columns of numbers").cure("check that this is the right file"))
+}
+
+fn from_market(market: &Market) -> Result<Array2<f64>> {
+    let (height, width) = (market.height, market.width);
+    limits::check_memory(9.0 * height as f64 * width as f64, &format!("a {height} × {width} matrix"))
+        .map_err(|error| market.source.place(market.size_line, error))?;
+    let (mut values, mut given) = (vec![0.0; height * width], vec![false; height * width]);
+    for entry in &market.entries {
+        let (row, column, value) = (entry.row, entry.column, entry.value.unwrap_or(1.0));
+        let image = market.mirror.filter(|_| row != column).map(|sign| (column * width + row, sign * value));
+        for (place, value) in [(row * width + column, value)].into_iter().chain(image) {
+            if std::mem::replace(&mut given[place], true) {
+                let message = format!("the entry ({}, {}) is given twice", row + 1, column + 1);
+                return Err(market.source.error(entry.text, message).cure("keep one; a symmetric file lists one triangle"));
+            }
+            values[place] = value;
+        }
+    }
+    from_rows(values, width)
+}

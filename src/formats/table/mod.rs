@@ -1,0 +1,256 @@
+//! Tables in CSV, TSV or aligned text: their titles, header, rows and numbers.
+
+mod head;
+mod split;
+
+pub(super) use split::{Delimiter, Splitter, comment, unescaped, used};
+
+use super::number::{Numbers, decimal_mark};
+use super::options::Options;
+use super::source::{Source, count, end_of, quoted};
+use crate::{Error, Result, limits};
+use head::{Pattern, Role};
+
+/// Titles and the header are looked for among this many rows,
+const SAMPLE_ROWS: usize = 100;
+/// or as many as hold this many cells.
+const SAMPLE_CELLS: usize = 200_000;
+
+/// Text whose delimiter is known.
+pub(super) struct Sheet<'a> {
+    pub source: Source<'a>,
+    pub delimiter: Delimiter,
+    pub rows: Splitter<'a>,
+}
+
+impl<'a> Sheet<'a> {
+    pub fn open(text: &'a str, options: &Options) -> Result<Self> {
+        let source = Source(text);
+        let mut rest = source.after_lines(options.skip);
+        // Excel takes its delimiter from a first line such as "sep=;".
+        let line = rest.lines().next().unwrap_or_default().trim_matches('"');
+        let declared = Delimiter::ALL.into_iter().find(|one| line.strip_prefix("sep=") == Some(one.word()));
+        if declared.is_some() {
+            rest = Source(rest).after_lines(1);
+        }
+        let delimiter = options.delimiter.or(declared).unwrap_or_else(|| Delimiter::of(rest));
+        let longest = rest.lines().map(str::len).max().unwrap_or(0);
+        limits::check_memory(32.0 * longest as f64, "splitting the longest line")?;
+        Ok(Self { source, delimiter, rows: Splitter::new(source, rest, delimiter) })
+    }
+
+    /// The reader of the numbers from `rows` on, with the first decimal mark that a cell proves.
+    pub fn numbers(&self, mut rows: Splitter<'a>, options: &Options) -> Result<Numbers> {
+        let plain = self.delimiter == Delimiter::Comma && !rows.rest.contains('"');
+        let (mut found, mut cells, mut has_commas) = (plain.then_some('.'), Vec::new(), false);
+        while found.is_none() && rows.next_row(&mut cells)? {
+            found = cells.iter().find_map(|cell| decimal_mark(cell));
+            has_commas |= cells.iter().any(|cell| cell.contains(',') && super::number::is_number(cell));
+        }
+        let usual = match (self.delimiter, has_commas) {
+            // Those who part cells with semicolons write decimal commas, and may mean 1234 by "1.234".
+            (Delimiter::Semicolon, _) => Some(','),
+            (_, true) => None,
+            (_, false) => Some('.'),
+        };
+        Ok(Numbers::new(found.or(usual), options))
+    }
+}
+
+/// A sheet whose header is known, and whose rows are all as wide.
+pub(super) struct Table<'a> {
+    pub source: Source<'a>,
+    pub numbers: Numbers,
+    /// Empty if there is no header.
+    pub names: Vec<&'a str>,
+    /// The names that a comment just above the rows gives, as NumPy and SNAP write them.
+    pub comment_names: Vec<&'a str>,
+    pub width: usize,
+    /// The first rows of data.
+    pub sample: Vec<Vec<&'a str>>,
+    body: Splitter<'a>,
+    options: &'a Options,
+}
+
+impl<'a> Table<'a> {
+    /// `is_header` knows a header by its names, where the kinds of the cells cannot tell.
+    pub fn open(
+        text: &'a str,
+        options: &'a Options,
+        is_header: impl Fn(&[&str]) -> bool,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let sheet = Sheet::open(text, options)?;
+        let (mut sample, mut starts, mut cells) = (Vec::new(), vec![sheet.rows.clone()], 0);
+        let (mut rows, mut row) = (sheet.rows.clone(), Vec::new());
+        while sample.len() < SAMPLE_ROWS && (cells < SAMPLE_CELLS || sample.len() < 4) && rows.next_row(&mut row)? {
+            cells += row.len();
+            sample.push(row.clone());
+            starts.push(rows.clone());
+        }
+        let pattern = Pattern::of(&sample);
+        let (first, header) = find_data(&sheet, &sample, &pattern, is_header, options)?;
+        for (index, row) in sample[..first].iter().enumerate() {
+            let (line, start) = (sheet.source.line(row[0]), quoted(row[..used(row)].join(" ").trim()));
+            if Some(index) != header {
+                notes.push(format!("line {line} ({start}) is skipped as a title"));
+            } else if options.header.is_none() {
+                notes.push(format!("line {line} ({start}) is read as the header"));
+            }
+        }
+        let names = header.map_or(Vec::new(), |index| sample[index][..used(&sample[index])].to_vec());
+        let width = pattern.width.max(names.len());
+        let mut comment_names = Vec::new();
+        let mut comment = Splitter::new(sheet.source, starts[first + 1].comments.1, sheet.delimiter);
+        if header.is_some() || comment.next_row(&mut comment_names).is_err() || used(&comment_names) != width {
+            comment_names.clear();
+        }
+        let body = starts.swap_remove(first);
+        let numbers = sheet.numbers(body.clone(), options)?;
+        sample.drain(..first);
+        let mut table = Self { source: sheet.source, numbers, names, comment_names, width, sample, body, options };
+        table.align_names()?;
+        Ok(table)
+    }
+
+    /// R leaves out the name of its first column, which numbers the rows.
+    fn align_names(&mut self) -> Result<()> {
+        let Some(&first) = self.names.first().filter(|_| self.names.len() < self.width) else { return Ok(()) };
+        if self.names.len() + 1 == self.width && self.counts_rows(0) {
+            self.names.insert(0, &first[..0]);
+            return Ok(());
+        }
+        let message = format!("the header names {} columns, but the rows have {}", self.names.len(), self.width);
+        Err(self.source.error(first, message).cure(self.options.cure("name every column", "\"skip\" to pass it")))
+    }
+
+    /// Whether a column counts 0, 1, 2, … or 1, 2, 3, … in the first rows.
+    pub fn counts_rows(&self, column: usize) -> bool {
+        let counts_from = |start: usize| {
+            self.sample.iter().zip(start..).all(|(row, n)| row.get(column).is_some_and(|cell| cell.parse() == Ok(n)))
+        };
+        self.sample.len() > 1 && (counts_from(0) || counts_from(1))
+    }
+
+    /// How many leading columns hold no data: a sheet's empty margin, or row names with no name above them.
+    pub fn margin(&self, notes: &mut Vec<String>) -> Result<usize> {
+        let unnamed = |column: usize| self.names.get(column).is_none_or(|name| name.is_empty());
+        let blank = |row: &[&str]| row.iter().take_while(|cell| cell.is_empty()).count();
+        let mut margin = (0..self.width).take_while(|&column| unnamed(column)).count().min(blank(&self.sample[0]));
+        let (mut rows, mut cells) = (self.body.clone(), Vec::new());
+        while margin > 0 && rows.next_row(&mut cells)? {
+            margin = margin.min(blank(&cells));
+        }
+        if margin > 0 {
+            notes.push(format!("the columns before column {} are empty, and are left out", margin + 1));
+        }
+        if self.names.get(margin).is_some_and(|&name| name.is_empty() || name == "Unnamed: 0") {
+            margin += 1;
+            notes.push(format!("column {margin} has no name, so it is taken for row names and left out"));
+        }
+        Ok(margin)
+    }
+
+    /// Room for `columns` numbers from every row, if there is that much memory.
+    pub fn room(&self, columns: usize) -> Result<Vec<f64>> {
+        let most = (count(self.body.rest, b'\n') + 1).saturating_mul(columns).min(self.body.rest.len() / 2 + 1);
+        limits::check_dimension(columns, "columns")?;
+        limits::check_memory(8.0 * most as f64, "the table")?;
+        Ok(Vec::with_capacity(most))
+    }
+
+    /// Visits the rows of data, each with `width` cells.
+    pub fn for_each_row(
+        &self,
+        notes: &mut Vec<String>,
+        mut visit: impl FnMut(&[&'a str]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut rows, mut cells, mut comments_above) = (self.body.clone(), Vec::new(), None);
+        while rows.next_row(&mut cells)? {
+            comments_above.get_or_insert(rows.comments.0);
+            if cells.len() < self.width || used(&cells) > self.width {
+                return Err(self.ragged(&cells));
+            }
+            if !self.names.is_empty() && cells[..self.width] == self.names[..] {
+                return Err(self.source.error(cells[0], "the header comes again here").cure("remove this line"));
+            }
+            visit(&cells[..self.width])?;
+        }
+        if let Some(count @ 1..) = comments_above.map(|above| rows.comments.0 - above) {
+            let line = self.source.line(rows.comments.1);
+            notes.push(format!("comment lines below the first row are skipped: {count}, the last at line {line}"));
+        }
+        Ok(())
+    }
+
+    fn ragged(&self, cells: &[&str]) -> Error {
+        let (found, width) = (used(cells), self.width);
+        let place = cells.get(width).copied().unwrap_or_else(|| end_of(cells[cells.len() - 1]));
+        let fault = if found < width { "a value is missing" } else { "there are too many values" };
+        let mend = "mend or remove the line, or start it with # if it is no data";
+        self.source
+            .error(place, format!("{fault}: this row ends at column {found}, the table at column {width}"))
+            .cure(self.options.cure(mend, "\"delimiter\" or \"skip\" if the table was misjudged"))
+    }
+
+    /// The number in a cell; true and false are 1 and 0.
+    #[inline]
+    pub fn number(&self, row: &[&str], column: usize) -> Result<f64> {
+        let cell = row[column];
+        self.numbers.parse(cell).or_else(|error| head::truth(cell).ok_or_else(|| self.in_cell(error, cell, column)))
+    }
+
+    /// Places an error, and names the table's column in it.
+    pub fn in_cell(&self, error: Error, cell: &str, column: usize) -> Error {
+        let name = self.names.get(column).map_or(String::new(), |name| format!(" ({})", quoted(name)));
+        self.source.place(cell, error.within(&format!("column {}{name}", column + 1)))
+    }
+}
+
+/// The index of the first row of data, and of the header.
+fn find_data(
+    sheet: &Sheet,
+    sample: &[Vec<&str>],
+    pattern: &Pattern,
+    is_header: impl Fn(&[&str]) -> bool,
+    options: &Options,
+) -> Result<(usize, Option<usize>)> {
+    let roles: Vec<Role> = sample.iter().map(|row| pattern.role(row)).collect();
+    let top = roles.iter().position(|&role| role == Role::Data).unwrap_or(roles.len());
+    let named = sample.iter().take(top + 1).position(|row| is_header(row));
+    // Above a row of empty last cells, the header is wider than the rows seem.
+    let is_wide_header = |index: usize| {
+        let names = used(&sample[index]);
+        names > pattern.width && sample.get(index + 1).is_some_and(|below| below.len() >= names)
+    };
+    // Any other row of words that just lacks one name is a header too, to be aligned or refused.
+    let is_short_header = |index: usize| {
+        let below = |count: usize| sample.get(index + count).map(|row| row[0]);
+        used(&sample[index]) + 1 == pattern.width && pattern.width > 2 && (below(1), below(2)) == (Some("1"), Some("2"))
+    };
+    let by_kind = (0..top).rev().find(|&index| {
+        roles[index] == Role::Header || (index + 1 == top && (is_wide_header(index) || is_short_header(index)))
+    });
+    let untitled = roles.iter().position(|&role| role != Role::Title).unwrap_or(roles.len());
+    let header = match options.header {
+        Some(true) => named.or(by_kind).or(Some(untitled)),
+        Some(false) => None,
+        None => named.or(by_kind),
+    };
+    let first = header.map_or(untitled, |index| index + 1);
+    let Some(row) = sample.get(first) else {
+        let cure = options.cure("check that this is the right file", "\"skip\" lower if it passes the rows");
+        return Err(Error::input("the file holds no rows of data").cure(cure));
+    };
+    if header.is_none() && options.header.is_none() && roles[first] == Role::Unclear {
+        let line = sheet.source.line(row[0]);
+        let word = row.iter().find(|cell| !super::number::is_number(cell)).unwrap_or(&row[0]);
+        let message = format!(
+            "this line has both numbers and text ({}) where the rows below have numbers, so it is neither clearly a header nor data",
+            quoted(word)
+        );
+        let set = format!("\"skip\": {line} to pass it, or \"header\" to true or false");
+        return Err(sheet.source.error(word, message).cure(options.cure("mend or remove the line", &set)));
+    }
+    Ok((first, header))
+}

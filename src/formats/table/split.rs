@@ -1,0 +1,187 @@
+//! Splits text into rows of cells, and finds the delimiter.
+//!
+//! The csv crate knows neither runs of blanks nor where in the text a cell lies, which errors need.
+
+use crate::Result;
+use crate::formats::number::{is_missing, is_number, is_spreadsheet_error};
+use crate::formats::source::Source;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::formats) enum Delimiter {
+    Tab,
+    Semicolon,
+    Bar,
+    Comma,
+    Whitespace,
+}
+
+impl Delimiter {
+    /// Where two fit equally well, the earlier is taken.
+    pub const ALL: [Self; 5] = [Self::Tab, Self::Semicolon, Self::Bar, Self::Comma, Self::Whitespace];
+
+    pub fn word(self) -> &'static str {
+        ["\t", ";", "|", ",", "whitespace"][self as usize]
+    }
+
+    fn byte(self) -> Option<u8> {
+        (self != Self::Whitespace).then(|| self.word().as_bytes()[0])
+    }
+
+    /// The delimiter that splits most of the first lines, and into most numbers.
+    pub fn of(text: &str) -> Self {
+        let mut scores = [0.0; 5];
+        let mut cells = Vec::new();
+        for line in text.lines().filter(|line| !line.trim().is_empty() && comment(line).is_none()).take(50) {
+            let line = &line[..line.floor_char_boundary(2000)];
+            let line = line.split('{').next().and_then(|line| line.split(" # ").next()).unwrap_or(line);
+            let mut delimited = false;
+            for delimiter in Self::ALL {
+                let mut rows = Splitter::new(Source(line), line, delimiter);
+                if !matches!(rows.next_row(&mut cells), Ok(true)) || used(&cells) < 2 {
+                    continue;
+                }
+                let cells = &cells[..used(&cells)];
+                let numbers = cells.iter().filter(|cell| is_number(cell) || is_missing(cell)).count();
+                // Blanks within names, as in "Node 1,Node 2", part nothing.
+                if delimiter != Self::Whitespace || !delimited || numbers == cells.len() {
+                    scores[delimiter as usize] += 1.0 + numbers as f64 / cells.len() as f64;
+                }
+                delimited = true;
+            }
+        }
+        let best = scores.into_iter().fold(0.0, f64::max);
+        Self::ALL.into_iter().find(|&one| best > 0.0 && scores[one as usize] == best).unwrap_or(Self::Comma)
+    }
+}
+
+/// The text of a comment line, after its mark.
+pub(in crate::formats) fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start();
+    let is_comment = line.starts_with(['#', '%']) && !is_spreadsheet_error(line) || line.starts_with("//");
+    is_comment.then(|| line.trim_start_matches(['#', '%', '/']))
+}
+
+/// How many cells there are up to the last one that is not empty.
+pub(in crate::formats) fn used(cells: &[&str]) -> usize {
+    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+}
+
+/// A cell as text, with its doubled quotes undone.
+pub(in crate::formats) fn unescaped(cell: &str) -> String {
+    cell.replace("\"\"", "\"")
+}
+
+#[derive(Clone)]
+pub(in crate::formats) struct Splitter<'a> {
+    source: Source<'a>,
+    pub rest: &'a str,
+    delimiter: Option<u8>,
+    /// The comment lines passed so far: how many, and the last.
+    pub comments: (usize, &'a str),
+}
+
+impl<'a> Splitter<'a> {
+    pub fn new(source: Source<'a>, rest: &'a str, delimiter: Delimiter) -> Self {
+        Self { source, rest, delimiter: delimiter.byte(), comments: (0, "") }
+    }
+
+    /// Fills `cells` with the next row that is neither blank nor a comment; false at the end.
+    /// Cells come without their padding and their quotes.
+    pub fn next_row(&mut self, cells: &mut Vec<&'a str>) -> Result<bool> {
+        cells.clear();
+        while !self.rest.is_empty() {
+            let (line, after) = self.rest.split_at(self.rest.find('\n').map_or(self.rest.len(), |at| at + 1));
+            if let Some(text) = comment(line) {
+                self.comments = (self.comments.0 + 1, text);
+                self.rest = after;
+                continue;
+            }
+            while self.next_cell(cells)? {}
+            if used(cells) > 0 {
+                return Ok(true);
+            }
+            cells.clear();
+        }
+        Ok(false)
+    }
+
+    /// Returns whether the row goes on.
+    fn next_cell(&mut self, cells: &mut Vec<&'a str>) -> Result<bool> {
+        let start = self.after_padding(self.rest);
+        let (cell, after) = match self.enclosed(start)? {
+            Some(parts) => parts,
+            None if self.delimiter.is_none() && start.starts_with('#') && !is_spreadsheet_error(start) => {
+                (&start[..0], start)
+            }
+            None => self.bare(start),
+        };
+        if self.delimiter.is_some() || after.len() < start.len() {
+            cells.push(cell);
+        }
+        let (goes_on, rest) = match after.bytes().next() {
+            None => (false, after),
+            Some(b'\n' | b'#') => (false, &after[after.find('\n').map_or(after.len(), |at| at + 1)..]),
+            Some(_) => (true, &after[usize::from(self.delimiter.is_some())..]),
+        };
+        self.rest = rest;
+        Ok(goes_on)
+    }
+
+    fn after_padding(&self, text: &'a str) -> &'a str {
+        text.trim_start_matches(|c: char| c.is_whitespace() && c != '\n' && Some(c) != self.delimiter.map(char::from))
+    }
+
+    /// A cell without quotes, and the text from its delimiter, line end or comment on.
+    fn bare(&self, start: &'a str) -> (&'a str, &'a str) {
+        let Some(delimiter) = self.delimiter else {
+            return start.split_at(start.find(char::is_whitespace).unwrap_or(start.len()));
+        };
+        for (at, byte) in start.bytes().enumerate() {
+            if byte == delimiter || byte == b'\n' || (byte == b'#' && starts_comment(start, at, delimiter)) {
+                return (start[..at].trim_end(), &start[at..]);
+            }
+        }
+        (start.trim_end(), &start[start.len()..])
+    }
+
+    /// A cell in quotes, or a dictionary in braces, which keeps them.
+    fn enclosed(&self, start: &'a str) -> Result<Option<(&'a str, &'a str)>> {
+        let (cell, after) = match start.bytes().next() {
+            Some(b'"') => {
+                let Some(end) = closing_quote(&start[1..]) else {
+                    return Err(self.source.error(start, "this quote is never closed").cure("close or remove it"));
+                };
+                (start[1..=end].trim(), &start[end + 2..])
+            }
+            Some(b'{') => match start.bytes().enumerate().skip(1).find(|(_, byte)| b"{}\n".contains(byte)) {
+                Some((end, b'}')) => start.split_at(end + 1),
+                Some((_, b'{')) => start.split_at(start.find('\n').unwrap_or(start.len())),
+                _ => return Ok(None),
+            },
+            _ => return Ok(None),
+        };
+        let next = self.after_padding(after);
+        let ends_here = next.bytes().next().is_none_or(|byte| {
+            matches!(byte, b'\n' | b'#') || self.delimiter.map_or(next.len() < after.len(), |d| d == byte)
+        });
+        Ok(ends_here.then_some((cell, next)))
+    }
+}
+
+/// In "1.5 # why" and in a last cell "cat # why" it does; in "Room #3" it does not.
+fn starts_comment(text: &str, at: usize, delimiter: u8) -> bool {
+    let (before, after) = (&text[..at], &text[at + 1..]);
+    let is_last = || after.bytes().find(|&byte| byte == b'\n' || byte == delimiter) != Some(delimiter);
+    before.ends_with([' ', '\t']) && (before.len() < 40 && is_number(before.trim_end()) || after.starts_with(' ') && is_last())
+}
+
+fn closing_quote(text: &str) -> Option<usize> {
+    let mut from = 0;
+    loop {
+        let at = from + text[from..].find('"')?;
+        if !text[at + 1..].starts_with('"') {
+            return Some(at);
+        }
+        from = at + 2;
+    }
+}

@@ -1,0 +1,135 @@
+//! Turns bytes into text with LF line ends, whatever the encoding.
+
+use super::source::Source;
+use crate::{Error, Result, limits};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::path::Path;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TextOptions {
+    /// A label such as "shift_jis". A byte-order mark in the file wins over it.
+    pub encoding: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Text {
+    pub text: String,
+    pub notes: Vec<String>,
+}
+
+pub(crate) fn read_text(path: &Path, options: TextOptions) -> Result<Text> {
+    let (text, notes) = super::load(path, |bytes, notes| decode(bytes, options.encoding.as_deref(), notes))?;
+    Ok(Text { text, notes })
+}
+
+pub(crate) fn read_scenario_text(path: &Path) -> Result<Text> {
+    let parse = |bytes, notes: &mut _| decode(bytes, None, notes);
+    let (text, notes) = super::load_within(path, limits::SCENARIO_BYTES, parse)?;
+    Ok(Text { text, notes })
+}
+
+pub(super) fn decode(bytes: Vec<u8>, label: Option<&str>, notes: &mut Vec<String>) -> Result<String> {
+    let given = label.map(encoding_named).transpose()?;
+    let text = if let Some(rest) = bytes.strip_prefix(&[0xFF, 0xFE, 0, 0]) {
+        utf32(rest, u32::from_le_bytes)?
+    } else if let Some(rest) = bytes.strip_prefix(&[0, 0, 0xFE, 0xFF]) {
+        utf32(rest, u32::from_be_bytes)?
+    } else if let Some((marked, length)) = Encoding::for_bom(&bytes) {
+        strictly(marked, &bytes[length..])?
+    } else if let Some(encoding) = unmarked_utf16(&bytes).or(given) {
+        strictly(encoding, &bytes)?
+    } else {
+        String::from_utf8(bytes).or_else(|error| legacy(error.as_bytes(), notes))?
+    };
+    tidy(text)
+}
+
+fn encoding_named(label: &str) -> Result<&'static Encoding> {
+    let spellings = [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], "")];
+    spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes())).ok_or_else(|| {
+        Error::input(format!("the encoding \"{label}\" is unknown"))
+            .cure("use a name such as utf-8, utf-16le, windows-1251, macintosh, shift_jis or gbk")
+    })
+}
+
+/// Text that is mostly ASCII has a zero in every other byte.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    let (pairs, _) = bytes[..bytes.len().min(4096)].as_chunks::<2>();
+    let mostly = |zero: usize| {
+        2 * pairs.iter().filter(|pair| pair[zero] == 0 && pair[1 - zero] >= b'\t').count() > pairs.len()
+    };
+    mostly(1).then_some(UTF_16LE).or(mostly(0).then_some(UTF_16BE))
+}
+
+fn legacy(bytes: &[u8], notes: &mut Vec<String>) -> Result<String> {
+    if let Some(declared) = xml_encoding(bytes) {
+        return strictly(declared, bytes);
+    }
+    let text = strictly(WINDOWS_1252, bytes)?;
+    let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    let line = valid.replace("\r\n", "\n").matches(['\n', '\r']).count() + 1;
+    notes.push(format!(
+        "line {line} is not UTF-8, so the file is read as windows-1252; if names look wrong, save it as UTF-8"
+    ));
+    Ok(text)
+}
+
+fn xml_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    let label = str::from_utf8(declaration).ok()?.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    Encoding::for_label(label.as_bytes()).filter(|&found| found != UTF_8 && found.is_ascii_compatible())
+}
+
+fn strictly(encoding: &'static Encoding, mut bytes: &[u8]) -> Result<String> {
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let mut text = String::new();
+    loop {
+        text.reserve(bytes.len() + 16);
+        match decoder.decode_to_string_without_replacement(bytes, &mut text, true) {
+            (DecoderResult::InputEmpty, _) => return Ok(text),
+            (DecoderResult::OutputFull, read) => bytes = &bytes[read..],
+            (DecoderResult::Malformed(..), _) => return Err(malformed_after(text, encoding.name())),
+        }
+    }
+}
+
+fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String> {
+    let mut text = String::with_capacity(bytes.len() / 4);
+    for chunk in bytes.chunks(4) {
+        match chunk.try_into().ok().map(unit).and_then(char::from_u32) {
+            Some(character) => text.push(character),
+            None => return Err(malformed_after(text, "UTF-32")),
+        }
+    }
+    Ok(text)
+}
+
+fn malformed_after(text: String, encoding: &str) -> Error {
+    let text = unix_lines(text);
+    Source(&text)
+        .error_at_end(format!("the bytes here are not {encoding}, as the rest of the file is"))
+        .cure("save the file again as UTF-8")
+}
+
+fn unix_lines(text: String) -> String {
+    // CR CR LF is what Python's csv module writes on Windows unless it is told not to.
+    ["\r\r\n", "\r\n", "\r"]
+        .iter()
+        .fold(text, |text, end| if text.contains('\r') { text.replace(end, "\n") } else { text })
+}
+
+fn tidy(text: String) -> Result<String> {
+    let mut text = unix_lines(text);
+    // Files that were joined keep a byte-order mark each.
+    if text.contains('\u{FEFF}') {
+        text = text.replace('\u{FEFF}', "");
+    }
+    // DOS marks the end of a file with Ctrl-Z.
+    text.truncate(text.trim_end_matches('\u{1A}').len());
+    match text.find('\0') {
+        Some(at) => Err(Source(&text)
+            .error(&text[at..], "there is a zero byte here, so this is not a text file, or it is damaged")
+            .cure("check that this is the right file, and save it as UTF-8 text")),
+        None => Ok(text),
+    }
+}
