@@ -50,6 +50,12 @@ impl Error {
         self
     }
 
+    /// Puts the part that is at fault, such as a table's column, before the message.
+    pub(crate) fn within(mut self, part: &str) -> Self {
+        self.0.message = format!("{part}: {}", self.0.message);
+        self
+    }
+
     /// Lines count from 1.
     pub(crate) fn at_line(mut self, line: usize) -> Self {
         self.0.line = Some(line);

@@ -45,7 +45,10 @@ fn number_and_unit(value: &Value) -> Option<(f64, &str)> {
 impl Duration {
     pub fn parse(value: &Value) -> Option<Self> {
         let (number, unit) = number_and_unit(value)?;
-        let nanos = number * TIME_UNITS.iter().find(|(name, _)| *name == unit)?.1;
+        Self::from_nanos(number * TIME_UNITS.iter().find(|(name, _)| *name == unit)?.1)
+    }
+
+    pub fn from_nanos(nanos: f64) -> Option<Self> {
         (0.0..=LONGEST).contains(&nanos).then(|| Self(nanos.round() as Nanos))
     }
 }
@@ -58,7 +61,10 @@ impl BitRate {
         let (number, unit) = number_and_unit(value)?;
         let prefix = ["bps", "bit/s", "b/s"].iter().find_map(|suffix| unit.strip_suffix(suffix));
         let prefix = prefix.or(unit.is_empty().then_some(""))?;
-        let rate = number * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1;
+        Self::from_bits(number * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1)
+    }
+
+    pub fn from_bits(rate: f64) -> Option<Self> {
         (1.0..=1e18).contains(&rate).then(|| Self(Some(rate.round() as u64)))
     }
 }
