@@ -63,7 +63,9 @@ impl<'a> Array<'a> {
         let broken = || damaged("the .npy header is damaged");
         let (header, data) = match bytes[NPY_MAGIC.len()..] {
             [1, _, a, b, ref rest @ ..] => rest.split_at_checked(u16::from_le_bytes([a, b]).into()),
-            [2 | 3, _, a, b, c, d, ref rest @ ..] => rest.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize),
+            [2 | 3, _, a, b, c, d, ref rest @ ..] => {
+                rest.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize)
+            }
             _ => None,
         }
         .ok_or_else(broken)?;
@@ -73,17 +75,25 @@ impl<'a> Array<'a> {
         let kind = kind.strip_prefix('\'').and_then(|rest| rest.split('\'').next()).unwrap_or("records");
         let (order, element) = match *kind.as_bytes() {
             [order @ (b'<' | b'>' | b'|' | b'='), letter, size]
-                if matches!((letter, size), (b'f', b'4' | b'8') | (b'i' | b'u', b'1' | b'2' | b'4' | b'8') | (b'b', b'1')) =>
+                if matches!(
+                    (letter, size),
+                    (b'f', b'4' | b'8') | (b'i' | b'u', b'1' | b'2' | b'4' | b'8') | (b'b', b'1')
+                ) =>
             {
                 (order, (letter, usize::from(size - b'0')))
             }
             _ => {
-                let message = format!("the array's type is {}; only integers, float32 and float64 are read", quoted(kind));
+                let message = format!(
+                    "the array's type is {}; only integers, float32 and float64 are read",
+                    quoted(kind)
+                );
                 return Err(Error::input(message).cure("save array.astype(float) instead"));
             }
         };
-        let sides = field("'shape'").and_then(|rest| rest.strip_prefix('(')?.split_once(')')).ok_or_else(broken)?.0;
-        let sides = sides.split(',').map(|side| side.trim().trim_end_matches('L')).filter(|side| !side.is_empty());
+        let sides =
+            field("'shape'").and_then(|rest| rest.strip_prefix('(')?.split_once(')')).ok_or_else(broken)?.0;
+        let sides =
+            sides.split(',').map(|side| side.trim().trim_end_matches('L')).filter(|side| !side.is_empty());
         let shape = sides.map(|side| side.parse().ok()).collect::<Option<Vec<usize>>>();
         let shape = shape.filter(|shape| shape.len() <= limits::NESTING).ok_or_else(broken)?;
         let column_major = match field("'fortran_order'") {
@@ -116,8 +126,11 @@ impl<'a> Array<'a> {
             (0..count).map(|index| self.decode(&self.data[self.stored_at(index) * size..][..size])).collect();
         let Some(bad) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
         let (row, column) = (bad / width, bad % width);
-        Err(Error::input(format!("the entry in row {row}, column {column}, counted from 0, is {}", values[bad]))
-            .cure("fill it in or remove the row; a missing value is never taken for zero"))
+        Err(Error::input(format!(
+            "the entry in row {row}, column {column}, counted from 0, is {}",
+            values[bad]
+        ))
+        .cure("fill it in or remove the row; a missing value is never taken for zero"))
     }
 
     fn stored_at(&self, mut index: usize) -> usize {

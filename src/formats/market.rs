@@ -32,7 +32,8 @@ pub(super) struct Entry<'a> {
 pub(super) fn from_banner(text: &str) -> Option<&str> {
     let is_banner = |line: &&str| {
         let word = line.trim_start().trim_start_matches('%').trim_start();
-        line.contains('%') && word.get(..BANNER.len() - 2).is_some_and(|word| word.eq_ignore_ascii_case(&BANNER[2..]))
+        line.contains('%')
+            && word.get(..BANNER.len() - 2).is_some_and(|word| word.eq_ignore_ascii_case(&BANNER[2..]))
     };
     text.lines().take(50).find(is_banner).map(|line| &text[Source(text).offset(line)..])
 }
@@ -48,7 +49,8 @@ impl<'a> Market<'a> {
         }
         let mut lines = body.lines().map(str::trim).filter(is_content);
         let size_line = lines.next().unwrap_or(end_of(text));
-        let sizes: Option<Vec<usize>> = size_line.split_whitespace().take(4).map(|word| word.parse().ok()).collect();
+        let sizes: Option<Vec<usize>> =
+            size_line.split_whitespace().take(4).map(|word| word.parse().ok()).collect();
         let (height, width, promised) = match (sizes.as_deref(), is_dense, mirror) {
             (Some(&[height, width, entries]), false, _) => (height, width, entries),
             (Some(&[height, width]), true, None) => (height, width, height.saturating_mul(width)),
@@ -58,13 +60,18 @@ impl<'a> Market<'a> {
             }
             _ => {
                 let sizes = if is_dense { "rows and columns" } else { "rows, columns and entries" };
-                return Err(source.error(size_line, "the size line is missing or damaged").cure(format!("give the numbers of {sizes}")));
+                return Err(source
+                    .error(size_line, "the size line is missing or damaged")
+                    .cure(format!("give the numbers of {sizes}")));
             }
         };
-        limits::check_dimension(height.max(width), "rows or columns").map_err(|error| source.place(size_line, error))?;
+        limits::check_dimension(height.max(width), "rows or columns")
+            .map_err(|error| source.place(size_line, error))?;
         if mirror.is_some() && height != width {
             let message = format!("a symmetric matrix cannot be {height} × {width}");
-            return Err(source.error(size_line, message).cure("mend the sizes, or write \"general\" in the banner"));
+            return Err(source
+                .error(size_line, message)
+                .cure("mend the sizes, or write \"general\" in the banner"));
         }
         let found = lines.clone().count();
         if found != promised {
@@ -72,15 +79,18 @@ impl<'a> Market<'a> {
             return Err(source.error(size_line, message).cure("download the file again, or mend the count"));
         }
         limits::check_memory((found * size_of::<Entry>()) as f64, "the matrix")?;
-        let mut market = Self { source, height, width, mirror, is_dense, size_line, entries: Vec::with_capacity(found) };
+        let mut market =
+            Self { source, height, width, mirror, is_dense, size_line, entries: Vec::with_capacity(found) };
         market.read_entries(lines, has_values)?;
         Ok(market)
     }
 
     fn read_entries(&mut self, lines: impl Iterator<Item = &'a str>, has_values: bool) -> Result<()> {
-        let (source, numbers, height, mirror) = (self.source, Numbers::with_point(), self.height, self.mirror);
+        let (source, numbers, height, mirror) =
+            (self.source, Numbers::with_point(), self.height, self.mirror);
         let first_row = |column: usize| mirror.map_or(0, |sign| column + usize::from(sign < 0.0));
-        let mut places = (0..self.width).flat_map(|column| (first_row(column)..height).map(move |row| (row, column)));
+        let mut places =
+            (0..self.width).flat_map(|column| (first_row(column)..height).map(move |row| (row, column)));
         for text in lines {
             let mut words = text.split_whitespace();
             let mut next = || words.next().unwrap_or(end_of(text));
@@ -94,10 +104,14 @@ impl<'a> Market<'a> {
                 Some(place) => place,
                 None => (index(next(), height)?, index(next(), self.width)?),
             };
-            let value = has_values.then(&mut next).map(|word| numbers.parse(word).map_err(|error| source.place(word, error)));
+            let value = has_values
+                .then(&mut next)
+                .map(|word| numbers.parse(word).map_err(|error| source.place(word, error)));
             self.entries.push(Entry { row, column, value: value.transpose()?, text });
             if let Some(extra) = words.next().filter(|word| comment(word).is_none()) {
-                return Err(source.error(extra, "this entry has more values than the banner allows").cure("mend one of them"));
+                return Err(source
+                    .error(extra, "this entry has more values than the banner allows")
+                    .cure("mend one of them"));
             }
         }
         Ok(())
@@ -108,7 +122,11 @@ impl<'a> Market<'a> {
 fn banner(source: Source, line: &str) -> Result<(bool, bool, Option<f64>)> {
     let lower = line.to_ascii_lowercase();
     let words: Vec<&str> = lower.split_whitespace().skip_while(|word| *word != "matrix").take(5).collect();
-    let wrong = |what: &str| source.error(line, what).cure("start the file with a line such as %%MatrixMarket matrix coordinate real symmetric");
+    let wrong = |what: &str| {
+        source
+            .error(line, what)
+            .cure("start the file with a line such as %%MatrixMarket matrix coordinate real symmetric")
+    };
     let [_, form @ ("coordinate" | "array"), field, symmetry] = words[..] else {
         return Err(wrong("this is not the banner of a Matrix Market matrix"));
     };

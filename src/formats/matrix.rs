@@ -49,8 +49,13 @@ pub(super) fn is_numbered_header(row: &[&str]) -> bool {
 }
 
 pub(super) fn from_rows(values: Vec<f64>, width: usize) -> Result<Array2<f64>> {
-    let matrix = values.len().checked_div(width).and_then(|height| Array2::from_shape_vec((height, width), values).ok());
-    matrix.ok_or_else(|| Error::input("the file has no columns of numbers").cure("check that this is the right file"))
+    let matrix = values
+        .len()
+        .checked_div(width)
+        .and_then(|height| Array2::from_shape_vec((height, width), values).ok());
+    matrix.ok_or_else(|| {
+        Error::input("the file has no columns of numbers").cure("check that this is the right file")
+    })
 }
 
 fn from_market(market: &Market) -> Result<Array2<f64>> {
@@ -64,7 +69,10 @@ fn from_market(market: &Market) -> Result<Array2<f64>> {
         for (place, value) in [(row * width + column, value)].into_iter().chain(image) {
             if std::mem::replace(&mut given[place], true) {
                 let message = format!("the entry ({}, {}) is given twice", row + 1, column + 1);
-                return Err(market.source.error(entry.text, message).cure("keep one; a symmetric file lists one triangle"));
+                return Err(market
+                    .source
+                    .error(entry.text, message)
+                    .cure("keep one; a symmetric file lists one triangle"));
             }
             values[place] = value;
         }

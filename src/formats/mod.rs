@@ -23,7 +23,10 @@ use crate::{Result, limits};
 use std::path::Path;
 
 /// Unpacks a file for `parse`, and names the file in the errors and notes that come back.
-fn load<T>(path: &Path, parse: impl FnOnce(Vec<u8>, &mut Vec<String>) -> Result<T>) -> Result<(T, Vec<String>)> {
+fn load<T>(
+    path: &Path,
+    parse: impl FnOnce(Vec<u8>, &mut Vec<String>) -> Result<T>,
+) -> Result<(T, Vec<String>)> {
     load_within(path, limits::UNPACKED_BYTES, parse)
 }
 

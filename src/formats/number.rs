@@ -45,7 +45,9 @@ impl Numbers {
                 };
                 return Err(error.cure("fill it in or remove the row; it is never taken for zero"));
             }
-            (None, None, _) => return Err(fault("is not a number").cure("write a plain number such as -1.5e3")),
+            (None, None, _) => {
+                return Err(fault("is not a number").cure("write a plain number such as -1.5e3"));
+            }
             (Some(point), Some(comma), _) if point == comma => point,
             (Some(point), Some(comma), mark) => {
                 let is_decimal = |mark| text.contains(mark) || self.options.decimal.is_some();

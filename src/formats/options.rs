@@ -25,10 +25,18 @@ impl Options {
             Key::new("skip", Shape::integer(0, 1 << 53), "How many lines to skip at the top of the file."),
             Key::new("header", Shape::flag(), "Whether a table's first row names its columns.")
                 .derived("found from the content"),
-            Key::new("delimiter", Shape::choice(Delimiter::ALL.map(Delimiter::word)), "What parts a table's cells.")
-                .derived("found from the content"),
-            Key::new("decimal", Shape::choice([".", ","]), "The decimal mark; the other one may group thousands.")
-                .derived("found from the content"),
+            Key::new(
+                "delimiter",
+                Shape::choice(Delimiter::ALL.map(Delimiter::word)),
+                "What parts a table's cells.",
+            )
+            .derived("found from the content"),
+            Key::new(
+                "decimal",
+                Shape::choice([".", ","]),
+                "The decimal mark; the other one may group thousands.",
+            )
+            .derived("found from the content"),
         ]
     }
 

@@ -76,7 +76,11 @@ fn foreign_format(bytes: &[u8]) -> Option<Error> {
         _ if bytes.starts_with(b"version https://git-lfs") => {
             ("a Git LFS pointer, without the content", "fetch the content with `git lfs pull`")
         }
-        _ if bytes.trim_ascii_start().get(..14).is_some_and(|s| s.eq_ignore_ascii_case(b"<!doctype html")) => {
+        _ if bytes
+            .trim_ascii_start()
+            .get(..14)
+            .is_some_and(|s| s.eq_ignore_ascii_case(b"<!doctype html")) =>
+        {
             ("a web page", "download the raw file, not the page that shows it")
         }
         _ => return None,
@@ -99,9 +103,11 @@ impl Packing {
         match self {
             Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
             Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(packed)),
-            Self::Xz => {
-                Box::new(lzma_rust2::XzReader::new_mem_limit(packed, true, (limits::WINDOW_BYTES >> 10) as u32))
-            }
+            Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(
+                packed,
+                true,
+                (limits::WINDOW_BYTES >> 10) as u32,
+            )),
             Self::Zstd => Box::new(ZstdFrames { rest: packed, frame: None }),
         }
     }

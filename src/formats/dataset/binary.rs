@@ -10,8 +10,11 @@ fn check_sides(array: &Array) -> Result<()> {
     if array.shape.len() >= 2 {
         return Ok(());
     }
-    Err(Error::input(format!("this array has the shape {:?}, as labels do, and no rows of features", array.shape))
-        .cure("name the features or images in \"file\", and their labels in \"labels\""))
+    Err(Error::input(format!(
+        "this array has the shape {:?}, as labels do, and no rows of features",
+        array.shape
+    ))
+    .cure("name the features or images in \"file\", and their labels in \"labels\""))
 }
 
 pub(super) fn idx(array: &Array, settings: &Settings) -> Result<Content> {
@@ -53,9 +56,14 @@ pub(super) fn npy(array: &Array, settings: &Settings) -> Result<Content> {
     let mut values = array.values()?;
     let labels = columns.label.map(|label| values.chunks_exact(width).map(|row| row[label]).collect());
     // In place, since an entry only ever moves towards the front.
-    let kept = (0..array.height()).flat_map(|row| columns.features.iter().map(move |column| row * width + column));
+    let kept =
+        (0..array.height()).flat_map(|row| columns.features.iter().map(move |column| row * width + column));
     kept.enumerate().for_each(|(to, from)| values[to] = values[from]);
     values.truncate(array.height() * columns.features.len());
     let rows = Rows::Dense(from_rows(values, columns.features.len())?);
-    Ok(Content { rows, labels: Labels { values: labels.unwrap_or_default(), names: Vec::new() }, first_index: 0 })
+    Ok(Content {
+        rows,
+        labels: Labels { values: labels.unwrap_or_default(), names: Vec::new() },
+        first_index: 0,
+    })
 }

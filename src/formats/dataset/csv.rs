@@ -9,9 +9,21 @@ use crate::formats::table::Table;
 use crate::math::Rows;
 use crate::{Error, Result, Settings};
 
-pub(super) fn parse(text: &str, settings: &Settings, options: &Options, notes: &mut Vec<String>) -> Result<Content> {
+pub(super) fn parse(
+    text: &str,
+    settings: &Settings,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Content> {
     let wanted = settings.word("label");
-    let is_header = |row: &[&str]| is_numbered_header(row) || (!wanted.is_empty() && row.len() > 1 && row.contains(&wanted) && !is_number(wanted) && row.iter().all(|cell| !is_number(cell)));
+    let is_header = |row: &[&str]| {
+        is_numbered_header(row)
+            || (!wanted.is_empty()
+                && row.len() > 1
+                && row.contains(&wanted)
+                && !is_number(wanted)
+                && row.iter().all(|cell| !is_number(cell)))
+    };
     let table = Table::open(text, options, is_header, notes)?;
     let names = if table.names.is_empty() { &table.comment_names } else { &table.names };
     let columns = Columns::choose(settings, names, table.margin(notes)?, table.width)?;
@@ -47,10 +59,13 @@ fn with_cure(error: Error, table: &Table, column: usize) -> Error {
 /// pandas names the columns of an array 0, 1, 2, …, which looks like data.
 fn check_first_row(table: &Table, columns: &Columns, notes: &mut Vec<String>) -> Result<()> {
     let (first, features) = (&table.sample[0], &columns.features);
-    let counts = features.iter().all(|&column| first.get(column).is_some_and(|cell| cell.parse() == Ok(column)));
-    let label_fits = columns.label.and_then(|column| Some((column, *first.get(column)?))).is_none_or(|(column, cell)| {
-        cell.parse() == Ok(column) || (!is_number(cell) && table.sample[1..].iter().all(|row| row.get(column) != Some(&cell)))
-    });
+    let counts =
+        features.iter().all(|&column| first.get(column).is_some_and(|cell| cell.parse() == Ok(column)));
+    let label_fits =
+        columns.label.and_then(|column| Some((column, *first.get(column)?))).is_none_or(|(column, cell)| {
+            cell.parse() == Ok(column)
+                || (!is_number(cell) && table.sample[1..].iter().all(|row| row.get(column) != Some(&cell)))
+        });
     if !counts || !label_fits || table.width < 3 || table.sample.len() < 2 {
         return Ok(());
     }
@@ -59,27 +74,43 @@ fn check_first_row(table: &Table, columns: &Columns, notes: &mut Vec<String>) ->
         return Err(table.source.error(first[0], message).cure("set \"header\" to true or false"));
     }
     let line = table.source.line(first[0]);
-    notes.push(format!("line {line} counts 0, 1, 2, … and is read as data; set \"header\": true if it is not"));
+    notes.push(format!(
+        "line {line} counts 0, 1, 2, … and is read as data; set \"header\": true if it is not"
+    ));
     Ok(())
 }
 
-fn note_doubtful_columns(table: &Table, names: &[&str], columns: &Columns, settings: &Settings, notes: &mut Vec<String>) {
+fn note_doubtful_columns(
+    table: &Table,
+    names: &[&str],
+    columns: &Columns,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) {
     let named = |options: &[&str]| {
-        let is_named = |column: &usize| names.get(*column).is_some_and(|name| options.contains(&&*name.to_lowercase()));
+        let is_named =
+            |column: &usize| names.get(*column).is_some_and(|name| options.contains(&&*name.to_lowercase()));
         columns.features.iter().copied().find(is_named)
     };
     if let Some(column) = named(&["id", "index", "row", "no", "nr"]) {
         let name = quoted(names[column]);
-        notes.push(format!("the column {name} is used as a feature; set \"ignore\": [{name}] to leave it out"));
+        notes.push(format!(
+            "the column {name} is used as a feature; set \"ignore\": [{name}] to leave it out"
+        ));
     }
     if columns.label.is_none() || settings.at("label").is_set() {
         return;
     }
     if let Some(column) = named(&["label", "labels", "class", "target"]) {
         let name = quoted(names[column]);
-        notes.push(format!("the labels are taken from the last column; set \"label\": {name} if they are in that one"));
+        notes.push(format!(
+            "the labels are taken from the last column; set \"label\": {name} if they are in that one"
+        ));
     }
     if table.names.is_empty() && table.sample.iter().all(|row| row.len() > table.width) {
-        notes.push(format!("the rows end in an empty cell, so the labels are taken from column {}", table.width));
+        notes.push(format!(
+            "the rows end in an empty cell, so the labels are taken from column {}",
+            table.width
+        ));
     }
 }

@@ -24,7 +24,8 @@ impl Labels {
     ) -> Result<Self> {
         let is_word = |cell: &str| cell.parse::<f64>().is_err() && !is_number(cell) && !is_missing(cell);
         let words = cells.iter().filter(|cell| is_word(cell)).count();
-        let number = |cell: &&str| numbers.parse(cell).map_err(|error| place(error.within("the label"), cell));
+        let number =
+            |cell: &&str| numbers.parse(cell).map_err(|error| place(error.within("the label"), cell));
         if words == 0 {
             return Ok(Self { values: cells.iter().map(number).collect::<Result<_>>()?, names: Vec::new() });
         }
@@ -38,9 +39,16 @@ impl Labels {
         cells.iter().find(|cell| is_missing(cell)).map(number).transpose()?;
         let mostly_words = 2 * words > cells.len();
         if let Some(odd) = cells.iter().find(|cell| is_word(cell) != mostly_words) {
-            let kinds = if mostly_words { "a number, but other labels are text" } else { "not a number, as other labels are" };
+            let kinds = if mostly_words {
+                "a number, but other labels are text"
+            } else {
+                "not a number, as other labels are"
+            };
             let error = Error::input(format!("the label {} is {kinds}", quoted(odd)));
-            return Err(place(error.cure("write all labels as numbers or all as text, or remove the line"), odd));
+            return Err(place(
+                error.cure("write all labels as numbers or all as text, or remove the line"),
+                odd,
+            ));
         }
         let sorted: Vec<&str> = cells.iter().copied().collect::<BTreeSet<_>>().into_iter().collect();
         let values = cells.iter().map(|cell| sorted.partition_point(|name| name < cell) as f64).collect();
@@ -48,7 +56,10 @@ impl Labels {
         notes.push(format!("the text labels are numbered from 0 in this order: {}", listed(&names)));
         let mut seen = BTreeSet::new();
         if let Some(twin) = names.iter().find(|name| !seen.insert(name.to_lowercase())) {
-            notes.push(format!("the label {} differs from another only in case; they are two classes", quoted(twin)));
+            notes.push(format!(
+                "the label {} differs from another only in case; they are two classes",
+                quoted(twin)
+            ));
         }
         Ok(Self { values, names })
     }

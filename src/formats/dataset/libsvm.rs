@@ -30,12 +30,19 @@ fn has_pairs(line: &str) -> bool {
 
 pub(super) fn recognises(text: &str, options: &Options) -> bool {
     // A line with a label alone speaks for neither format.
-    let lines = content_lines(text, options).filter(|line| line.contains([' ', '\t', ',', ';', ':', '|', '\u{A0}']));
-    let (with, all) = lines.take(100).fold((0, 0), |(with, all), line| (with + usize::from(has_pairs(line)), all + 1));
+    let lines =
+        content_lines(text, options).filter(|line| line.contains([' ', '\t', ',', ';', ':', '|', '\u{A0}']));
+    let (with, all) =
+        lines.take(100).fold((0, 0), |(with, all), line| (with + usize::from(has_pairs(line)), all + 1));
     3 * with > all
 }
 
-pub(super) fn parse(text: &str, settings: &Settings, options: &Options, notes: &mut Vec<String>) -> Result<Content> {
+pub(super) fn parse(
+    text: &str,
+    settings: &Settings,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<Content> {
     let source = Source(text);
     let lines = content_lines(text, options);
     let lines = lines.clone().skip(titles(source, lines, notes));
@@ -59,15 +66,22 @@ pub(super) fn parse(text: &str, settings: &Settings, options: &Options, notes: &
 }
 
 /// How many lines at the top are titles: words without pairs, which no row's label could be.
-fn titles<'a>(source: Source, lines: impl Iterator<Item = &'a str> + Clone, notes: &mut Vec<String>) -> usize {
+fn titles<'a>(
+    source: Source,
+    lines: impl Iterator<Item = &'a str> + Clone,
+    notes: &mut Vec<String>,
+) -> usize {
     let label = |line: &'a str| line.split_whitespace().next().unwrap_or(line);
     let numeric = lines.clone().find(|line| has_pairs(line)).is_some_and(|line| is_number(label(line)));
     let is_title = |line: &&'a str| {
         let first = label(line);
-        let is_word = !is_number(first) && !is_missing(first) && !first.starts_with(|c: char| c.is_ascii_digit());
+        let is_word =
+            !is_number(first) && !is_missing(first) && !first.starts_with(|c: char| c.is_ascii_digit());
         is_word && !has_pairs(line) && (numeric || first.len() < line.len())
     };
-    let note = |line: &str| notes.push(format!("line {} ({}) is skipped as a title", source.line(line), quoted(line)));
+    let note = |line: &str| {
+        notes.push(format!("line {} ({}) is skipped as a title", source.line(line), quoted(line)))
+    };
     lines.clone().take(20).take_while(is_title).map(note).count()
 }
 
@@ -88,10 +102,14 @@ impl<'a> Reader<'a> {
         let mut words = line.split_whitespace();
         let label = words.next().unwrap_or(line);
         if label.contains(':') && is_pair(label) {
-            return Err(self.source.error(label, "this row has no label").cure("start the line with one label"));
+            return Err(self
+                .source
+                .error(label, "this row has no label")
+                .cure("start the line with one label"));
         }
         if label.contains(',') && !(self.numbers.has_decimal_comma() && is_number(label)) {
-            let message = format!("this row has several labels, {}; multi-label data is not read", quoted(label));
+            let message =
+                format!("this row has several labels, {}; multi-label data is not read", quoted(label));
             let cure = "keep one label a row, or set \"decimal\": \",\" if this is one number";
             return Err(self.source.error(label, message).cure(cure));
         }
@@ -104,7 +122,10 @@ impl<'a> Reader<'a> {
                     true => format!("the index {index} comes twice in this row"),
                     false => format!("the indices are out of order: {index} comes after {previous}"),
                 };
-                return Err(self.source.error(word, message).cure("give each row's indices once, in rising order"));
+                return Err(self
+                    .source
+                    .error(word, message)
+                    .cure("give each row's indices once, in rising order"));
             }
             previous = Some(index);
             if index == 0 {
@@ -124,7 +145,10 @@ impl<'a> Reader<'a> {
         let colon = word.bytes().position(|byte| byte == b':');
         let Some((index, value)) = colon.map(|at| (&word[..at], &word[at + 1..])) else {
             let cure = "write pairs such as 3:0.5, with no blank in them; if this is a table, set \"format\": \"csv\"";
-            return Err(self.source.error(word, format!("{} is not an index:value pair", quoted(word))).cure(cure));
+            return Err(self
+                .source
+                .error(word, format!("{} is not an index:value pair", quoted(word)))
+                .cure(cure));
         };
         let index = match index.parse::<usize>() {
             Ok(index) if index <= limits::DIMENSION => index,
@@ -133,26 +157,39 @@ impl<'a> Reader<'a> {
                 return Ok(None);
             }
             _ => {
-                let message = format!("the index {} is not a whole number from 0 to the limit of {}", quoted(index), limits::DIMENSION);
+                let message = format!(
+                    "the index {} is not a whole number from 0 to the limit of {}",
+                    quoted(index),
+                    limits::DIMENSION
+                );
                 return Err(self.source.error(word, message).cure("number the features 1, 2, 3, …"));
             }
         };
         let number = self.numbers.parse(value);
-        Ok(Some((index, number.map_err(|error| self.source.place(value, error.within(&format!("feature {index}"))))?)))
+        Ok(Some((
+            index,
+            number.map_err(|error| self.source.place(value, error.within(&format!("feature {index}"))))?,
+        )))
     }
 
     fn finish(mut self, settings: &Settings, notes: &mut Vec<String>) -> Result<Content> {
         let source = self.source;
         let Some((largest, widest)) = self.largest else {
-            return Err(Error::input("the file holds no index:value pairs").cure("check that this is the right file, and \"skip\""));
+            return Err(Error::input("the file holds no index:value pairs")
+                .cure("check that this is the right file, and \"skip\""));
         };
         let first_index = match (settings.optional("first_index")?, self.zero) {
             (Some(1..), Some(zero)) => {
-                return Err(source.error(zero, "the index 0 is used, but \"first_index\" is 1").cure("set it to 0"));
+                return Err(source
+                    .error(zero, "the index 0 is used, but \"first_index\" is 1")
+                    .cure("set it to 0"));
             }
             (Some(given), _) => usize::min(given, 1),
             (None, Some(zero)) => {
-                notes.push(format!("line {} uses the index 0, so the features count from 0", source.line(zero)));
+                notes.push(format!(
+                    "line {} uses the index 0, so the features count from 0",
+                    source.line(zero)
+                ));
                 0
             }
             (None, None) => 1,
@@ -160,14 +197,18 @@ impl<'a> Reader<'a> {
         let needed = largest + 1 - first_index;
         self.rows.width = settings.optional("features")?.unwrap_or(needed);
         if self.rows.width < needed {
-            let message = format!("the index {largest} is past the {} features that \"features\" gives", self.rows.width);
+            let message = format!(
+                "the index {largest} is past the {} features that \"features\" gives",
+                self.rows.width
+            );
             return Err(source.error(widest, message).cure(format!("set it to at least {needed}")));
         }
         self.rows.columns.iter_mut().for_each(|column| *column -= first_index as u32);
         if self.has_queries {
             notes.push("the query ids (qid) are left out".into());
         }
-        let labels = Labels::read(&self.labels, &self.numbers, |error, cell| source.place(cell, error), notes)?;
+        let labels =
+            Labels::read(&self.labels, &self.numbers, |error, cell| source.place(cell, error), notes)?;
         Ok(Content { rows: Rows::Sparse(self.rows), labels, first_index })
     }
 }

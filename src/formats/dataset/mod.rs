@@ -37,9 +37,18 @@ pub(crate) fn dataset_keys() -> Vec<Key> {
     keys.extend([
         Key::new("format", Shape::choice(["libsvm", "csv"]), "The format of a text file.")
             .derived("found from the content"),
-        Key::new("labels", Shape::file(), "A file with one label for each row: IDX, .npy or one column of text."),
-        Key::new("label", column(), "The column of labels, by name or by index from 0.").derived("the last column"),
-        Key::new("ignore", Shape::list(column()), "Columns that are no features, by name or by index from 0."),
+        Key::new(
+            "labels",
+            Shape::file(),
+            "A file with one label for each row: IDX, .npy or one column of text.",
+        ),
+        Key::new("label", column(), "The column of labels, by name or by index from 0.")
+            .derived("the last column"),
+        Key::new(
+            "ignore",
+            Shape::list(column()),
+            "Columns that are no features, by name or by index from 0.",
+        ),
         Key::new("first_index", Shape::integer(0, 1), "The index of the first feature in a LIBSVM file.")
             .derived("0 if the file uses that index, else 1"),
         Key::new(
@@ -62,8 +71,11 @@ pub(crate) fn read_dataset(settings: &Settings) -> Result<Dataset> {
         notes.extend(own_notes);
         if labels.values.len() != rows.height() {
             let (found, height) = (labels.values.len(), rows.height());
-            let message = format!("there are {found} labels here for the {height} rows of {}", path.display());
-            return Err(Error::input(message).in_file(&file).cure("name the label file that belongs to these rows"));
+            let message =
+                format!("there are {found} labels here for the {height} rows of {}", path.display());
+            return Err(Error::input(message)
+                .in_file(&file)
+                .cure("name the label file that belongs to these rows"));
         }
     }
     Ok(Dataset { rows, labels: labels.values, label_names: labels.names, first_index, notes })
@@ -72,7 +84,8 @@ pub(crate) fn read_dataset(settings: &Settings) -> Result<Dataset> {
 fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec<String>) -> Result<Content> {
     let refuse = |keys: &[&str], format: &str| refuse_keys(settings, keys, format);
     if let Some(array) = Array::detect(&bytes)? {
-        let text_keys = ["format", "encoding", "skip", "header", "delimiter", "decimal", "first_index", "features"];
+        let text_keys =
+            ["format", "encoding", "skip", "header", "delimiter", "decimal", "first_index", "features"];
         refuse(&text_keys, "an IDX or .npy file")?;
         if !array::is_idx(&bytes) {
             return binary::npy(&array, settings);
@@ -82,7 +95,8 @@ fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec
     }
     let text = super::text::decode(bytes, options.encoding.as_deref(), notes)?;
     if super::market::from_banner(&text).is_some() {
-        return Err(Error::input("this is a Matrix Market file, which has no labels").cure("save the data as LIBSVM, CSV or .npy"));
+        return Err(Error::input("this is a Matrix Market file, which has no labels")
+            .cure("save the data as LIBSVM, CSV or .npy"));
     }
     let format = settings.word("format");
     if format == "libsvm" || (format.is_empty() && libsvm::recognises(&text, options)) {
@@ -109,7 +123,11 @@ impl Columns {
         let mut features: Vec<usize> = (first..width).filter(|column| !ignored.contains(column)).collect();
         let key = settings.at("label");
         let label = match (key.is_set(), settings.at("labels").is_set()) {
-            (true, true) => return Err(key.error("\"labels\" names a file of labels already").cure("remove one of the two")),
+            (true, true) => {
+                return Err(key
+                    .error("\"labels\" names a file of labels already")
+                    .cure("remove one of the two"));
+            }
             (true, false) => Some(find(&key)?),
             (false, true) => None,
             (false, false) => features.last().copied(),
@@ -126,17 +144,28 @@ impl Columns {
 fn find_column(key: &Settings, names: &[&str], width: usize) -> Result<usize> {
     let Some(wanted) = key.value().as_str() else {
         let index: usize = key.read()?;
-        let error = || key.error(format!("there is no column {index}")).cure(format!("the columns count from 0 to {}", width - 1));
+        let error = || {
+            key.error(format!("there is no column {index}"))
+                .cure(format!("the columns count from 0 to {}", width - 1))
+        };
         return (index < width).then_some(index).ok_or_else(error);
     };
     let matching = |same: fn(&str, &str) -> bool| -> Vec<usize> {
-        (0..names.len()).filter(|&column| same(&super::table::unescaped(names[column]), wanted.trim())).collect()
+        (0..names.len())
+            .filter(|&column| same(&super::table::unescaped(names[column]), wanted.trim()))
+            .collect()
     };
     let exact = matching(|name, wanted| name == wanted);
-    let found = if exact.is_empty() { matching(|name, wanted| name.to_lowercase() == wanted.to_lowercase()) } else { exact };
+    let found = if exact.is_empty() {
+        matching(|name, wanted| name.to_lowercase() == wanted.to_lowercase())
+    } else {
+        exact
+    };
     let (fault, cure) = match found[..] {
         [column] => return Ok(column),
-        [] if names.is_empty() => ("no column", "the file has no header, so give the index from 0".to_owned()),
+        [] if names.is_empty() => {
+            ("no column", "the file has no header, so give the index from 0".to_owned())
+        }
         [] => ("no column", format!("the columns are {}", listed(names))),
         _ => ("more than one column", format!("give its index, one of {found:?}")),
     };

@@ -66,7 +66,8 @@ impl Quantity {
             (Self::Bandwidth, unit) => {
                 // MB/s and MBps are bytes, whereas MBPS is only shouting.
                 let in_bytes = written.contains("B/s") || written.contains("Bps");
-                let prefix = ["bps", "bitss", "bits", "bit", "bs"].iter().find_map(|end| unit.strip_suffix(end))?;
+                let prefix =
+                    ["bps", "bitss", "bits", "bit", "bs"].iter().find_map(|end| unit.strip_suffix(end))?;
                 let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix)?;
                 Some([1.0, 1e3, 1e6, 1e9, 1e12][power] * if in_bytes { 8.0 } else { 1.0 })
             }
@@ -103,7 +104,11 @@ pub(super) struct Attributes {
 
 impl Attributes {
     pub fn new(latency_unit: &str) -> Self {
-        Self { latency_unit: Quantity::Latency.unit(latency_unit), assumptions: BTreeSet::new(), unknown: BTreeSet::new() }
+        Self {
+            latency_unit: Quantity::Latency.unit(latency_unit),
+            assumptions: BTreeSet::new(),
+            unknown: BTreeSet::new(),
+        }
     }
 
     /// Remembers a name that the user may have expected to be read.
@@ -130,17 +135,22 @@ impl Attributes {
             return Ok(());
         }
         let (number, unit) = split_unit(text);
-        let wrong = |what: &str, cure: &str| Error::input(format!("{} is not {what}", quoted(text))).cure(cure);
+        let wrong =
+            |what: &str, cure: &str| Error::input(format!("{} is not {what}", quoted(text))).cure(cure);
         let unit = match (unit, quantity.unit(unit)) {
             ("", _) => field.unit,
-            (_, None) => return Err(wrong("a number with a known unit", "write the like of 2.5, 2.5ms, 10Mbps or 1%")),
+            (_, None) => {
+                return Err(wrong("a number with a known unit", "write the like of 2.5, 2.5ms, 10Mbps or 1%"));
+            }
             (_, own) => own,
         };
         let number = numbers.parse(number)?;
         let is_repeat = match quantity {
             Quantity::Latency | Quantity::RoundTrip => {
                 let unit = unit.or(self.latency_unit).unwrap_or_else(|| {
-                    self.assumptions.insert("latencies without a unit are read as seconds; set \"latency_unit\" if they are not");
+                    self.assumptions.insert(
+                        "latencies without a unit are read as seconds; set \"latency_unit\" if they are not",
+                    );
                     1e9
                 });
                 let mut nanos = number * unit;
@@ -148,18 +158,24 @@ impl Attributes {
                     self.assumptions.insert("round-trip times are halved to give latencies");
                     nanos /= 2.0;
                 }
-                let latency = Duration::from_nanos(nanos).ok_or_else(|| wrong("a latency", "give a time from 0 to 30 years"))?;
+                let latency = Duration::from_nanos(nanos)
+                    .ok_or_else(|| wrong("a latency", "give a time from 0 to 30 years"))?;
                 edge.latency.replace(latency.0).is_some()
             }
             Quantity::Bandwidth => {
                 let rate = BitRate::from_bits(number * unit.unwrap_or(1.0));
-                let rate = rate.ok_or_else(|| wrong("a bandwidth", "give at least 1 bit per second, or leave it empty"))?;
+                let rate = rate.ok_or_else(|| {
+                    wrong("a bandwidth", "give at least 1 bit per second, or leave it empty")
+                })?;
                 std::mem::replace(&mut edge.bandwidth, rate.0).is_some()
             }
             Quantity::Loss => {
                 let loss = if unit.is_some() { number / 100.0 } else { number };
                 if !(0.0..=1.0).contains(&loss) {
-                    return Err(wrong("a probability of loss", "give a number from 0 to 1, or add % to it or to the column's name"));
+                    return Err(wrong(
+                        "a probability of loss",
+                        "give a number from 0 to 1, or add % to it or to the column's name",
+                    ));
                 }
                 edge.loss.replace(loss).is_some()
             }
@@ -168,7 +184,8 @@ impl Attributes {
             Quantity::Weight => edge.weight.replace(number).is_some(),
         };
         if is_repeat {
-            return Err(Error::input("this edge has a value for the same quantity already").cure("remove or rename one of the two"));
+            return Err(Error::input("this edge has a value for the same quantity already")
+                .cure("remove or rename one of the two"));
         }
         Ok(())
     }

@@ -15,15 +15,20 @@ pub(super) struct Builder {
 pub(super) fn check_size(nodes: usize, edges: usize) -> Result<()> {
     for (count, limit, what) in [(nodes, limits::NODES, "nodes"), (edges, limits::LINKS, "edges")] {
         if count > limit {
-            return Err(Error::input(format!("{count} {what} are past the limit of {limit}")).cure("use a smaller network"));
+            return Err(Error::input(format!("{count} {what} are past the limit of {limit}"))
+                .cure("use a smaller network"));
         }
     }
-    limits::check_memory((nodes * 2 * size_of::<FileNode>() + edges * size_of::<FileEdge>()) as f64, "the network")
+    limits::check_memory(
+        (nodes * 2 * size_of::<FileNode>() + edges * size_of::<FileEdge>()) as f64,
+        "the network",
+    )
 }
 
 /// The integer that an id stands for. NumPy and spreadsheets write 3 as 3.000e+00 or 3.0.
 pub(super) fn integer(id: &str) -> Option<i128> {
-    let written_as_float = || id.parse::<f64>().ok().filter(|x| id.contains('.') && x.fract() == 0.0 && x.abs() < 9e15);
+    let written_as_float =
+        || id.parse::<f64>().ok().filter(|x| id.contains('.') && x.fract() == 0.0 && x.abs() < 9e15);
     id.parse().ok().or_else(|| written_as_float().map(|x| x as i128))
 }
 
@@ -53,9 +58,13 @@ impl Builder {
         let integers: Vec<i128> = self.nodes.iter().filter_map(|node| integer(&node.id)).collect();
         if integers.len() == self.nodes.len() {
             self.sort_by(&integers);
-        } else if let Some(odd) = self.nodes.iter().find(|node| integer(&node.id).is_none()).filter(|_| !integers.is_empty()) {
+        } else if let Some(odd) =
+            self.nodes.iter().find(|node| integer(&node.id).is_none()).filter(|_| !integers.is_empty())
+        {
             let id = quoted(&odd.id);
-            notes.push(format!("the node id {id} is no integer, so the nodes are numbered in order of appearance"));
+            notes.push(format!(
+                "the node id {id} is no integer, so the nodes are numbered in order of appearance"
+            ));
         }
         Ok(GraphFile { nodes: self.nodes, edges: self.edges, directed, notes: Vec::new() })
     }

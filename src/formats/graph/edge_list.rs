@@ -43,7 +43,11 @@ fn names_a_field(names: &[&str]) -> bool {
 /// Names such as u and v or node1 and node2 head a list only if they are not nodes of it.
 fn is_header(row: &[&str], text: &str) -> bool {
     let comes_again = |name: &str| {
-        let mut words = text.lines().take(1000).filter(|line| comment(line).is_none()).flat_map(|line| line.split([' ', '\t', ',', ';', '|', '"']));
+        let mut words = text
+            .lines()
+            .take(1000)
+            .filter(|line| comment(line).is_none())
+            .flat_map(|line| line.split([' ', '\t', ',', ';', '|', '"']));
         words.by_ref().filter(|word| *word == name).nth(1).is_some()
     };
     let is_plain_header = |ends: [usize; 2]| {
@@ -60,19 +64,28 @@ struct Layout {
 }
 
 impl Layout {
-    fn of(table: &Table, settings: &Settings, attributes: &mut Attributes, notes: &mut Vec<String>) -> Result<Self> {
+    fn of(
+        table: &Table,
+        settings: &Settings,
+        attributes: &mut Attributes,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
         let given: Vec<String> = settings.optional("columns")?.unwrap_or_default();
         let names: Vec<&str> = match (&given[..], &table.names[..]) {
-            ([], []) if names_a_field(&table.comment_names) || named_ends(&table.comment_names).is_some() => table.comment_names.clone(),
+            ([], []) if names_a_field(&table.comment_names) || named_ends(&table.comment_names).is_some() => {
+                table.comment_names.clone()
+            }
             ([], header) => header.to_vec(),
             _ if given.len() == table.width => given.iter().map(String::as_str).collect(),
             _ => {
-                let message = format!("{} columns are named here, but the file has {}", given.len(), table.width);
+                let message =
+                    format!("{} columns are named here, but the file has {}", given.len(), table.width);
                 return Err(settings.at("columns").error(message).cure("give one name for each"));
             }
         };
         let (first, row) = (table.margin(notes)?, &table.sample[0]);
-        let dictionary = Some(table.width - 1).filter(|&last| row.get(last).is_some_and(|cell| cell.starts_with('{')));
+        let dictionary =
+            Some(table.width - 1).filter(|&last| row.get(last).is_some_and(|cell| cell.starts_with('{')));
         let columns = first..dictionary.unwrap_or(table.width);
         let error = |message: String| table.source.error(row[0], message);
         if columns.len() < 2 {
@@ -85,7 +98,9 @@ impl Layout {
             ));
         }
         let ends = named_ends(&names).unwrap_or([first, first + 1]);
-        if let Some(name) = ends.iter().filter_map(|&end| names.get(end)).find(|name| Field::named(name).is_some()) {
+        if let Some(name) =
+            ends.iter().filter_map(|&end| names.get(end)).find(|name| Field::named(name).is_some())
+        {
             return Err(error(format!("the column {} stands where a node is expected", quoted(name)))
                 .cure("name the columns of nodes \"from\" and \"to\""));
         }
@@ -119,13 +134,21 @@ pub(super) fn parse(
     let layout = Layout::of(&table, settings, attributes, notes)?;
     check_size(0, count(text, b'\n'))?;
     let (mut builder, mut lines) = (Builder::default(), LineCounter::new(table.source));
-    let numbered = table.sample.iter().flat_map(|row| layout.ends.map(|end| row.get(end))).flatten().all(|id| is_missing(id) || integer(id).is_some());
+    let numbered = table
+        .sample
+        .iter()
+        .flat_map(|row| layout.ends.map(|end| row.get(end)))
+        .flatten()
+        .all(|id| is_missing(id) || integer(id).is_some());
     table.for_each_row(notes, |row| {
         let [from, to] = layout.ends.map(|column| match row[column] {
-            id if id.is_empty() || (numbered && is_missing(id)) => {
-                Err(table.in_cell(Error::input("a node is missing").cure("name both ends of the edge"), id, column))
-            }
-            id => builder.node(&integer(id).filter(|_| numbered).map_or_else(|| unescaped(id), |id| id.to_string())),
+            id if id.is_empty() || (numbered && is_missing(id)) => Err(table.in_cell(
+                Error::input("a node is missing").cure("name both ends of the edge"),
+                id,
+                column,
+            )),
+            id => builder
+                .node(&integer(id).filter(|_| numbered).map_or_else(|| unescaped(id), |id| id.to_string())),
         });
         let mut edge = FileEdge { from: from?, to: to?, line: lines.line(row[0]), ..FileEdge::default() };
         for &(column, field) in &layout.fields {
@@ -149,13 +172,28 @@ fn declared_direction(text: &str) -> Option<bool> {
         return None;
     }
     let starts = |words: [&str; 2]| words.iter().any(|word| line.starts_with(word));
-    starts(["directed graph", "asym "]).then_some(true).or(starts(["undirected graph", "sym "]).then_some(false))
+    starts(["directed graph", "asym "])
+        .then_some(true)
+        .or(starts(["undirected graph", "sym "]).then_some(false))
 }
 
 /// Reads the like of `{'weight': 3, 'latency': '2ms'}`.
-fn read_dictionary(source: Source, cell: &str, edge: &mut FileEdge, attributes: &mut Attributes) -> Result<()> {
-    let broken = |place: &str| source.error(place, "this is not a dictionary of attributes").cure("write the like of {'weight': 3}, or {}");
-    let inside = cell.trim_end().strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).ok_or_else(|| broken(cell))?;
+fn read_dictionary(
+    source: Source,
+    cell: &str,
+    edge: &mut FileEdge,
+    attributes: &mut Attributes,
+) -> Result<()> {
+    let broken = |place: &str| {
+        source
+            .error(place, "this is not a dictionary of attributes")
+            .cure("write the like of {'weight': 3}, or {}")
+    };
+    let inside = cell
+        .trim_end()
+        .strip_prefix('{')
+        .and_then(|rest| rest.strip_suffix('}'))
+        .ok_or_else(|| broken(cell))?;
     let numbers = Numbers::with_point();
     for entry in outermost_parts(inside).filter(|entry| !entry.is_empty()) {
         let (name, value) = entry.split_once(':').ok_or_else(|| broken(entry))?;
@@ -163,7 +201,9 @@ fn read_dictionary(source: Source, cell: &str, edge: &mut FileEdge, attributes: 
         // NumPy 2 prints its numbers as np.float64(0.5).
         let wrapped = value.strip_prefix("np.").and_then(|call| call.split_once('(')?.1.strip_suffix(')'));
         match Field::named(name) {
-            Some(field) => attributes.set(edge, field, wrapped.unwrap_or(value), &numbers).map_err(|error| source.place(value, error.within(name)))?,
+            Some(field) => attributes
+                .set(edge, field, wrapped.unwrap_or(value), &numbers)
+                .map_err(|error| source.place(value, error.within(name)))?,
             None => attributes.ignore(name),
         }
     }

@@ -68,7 +68,12 @@ pub(crate) fn read_graph(settings: &Settings) -> Result<GraphFile> {
     Ok(GraphFile { notes, ..graph })
 }
 
-fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec<String>) -> Result<GraphFile> {
+fn parse(
+    bytes: Vec<u8>,
+    settings: &Settings,
+    options: &Options,
+    notes: &mut Vec<String>,
+) -> Result<GraphFile> {
     let text = super::text::decode(bytes, options.encoding.as_deref(), notes)?;
     let mut attributes = Attributes::new(settings.word("latency_unit"));
     let format = match settings.word("format") {
@@ -77,7 +82,11 @@ fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec
         given => given,
     };
     if format != "edge-list" {
-        refuse_keys(settings, &["skip", "header", "delimiter", "decimal", "columns"], &format!("a {format} file"))?;
+        refuse_keys(
+            settings,
+            &["skip", "header", "delimiter", "decimal", "columns"],
+            &format!("a {format} file"),
+        )?;
     }
     let graph = match format {
         "matrix-market" => from_market(&Market::parse(&text, notes)?)?,
@@ -91,10 +100,14 @@ fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec
 fn from_market(market: &Market) -> Result<GraphFile> {
     let (source, count): (Source, _) = (market.source, market.height);
     if count != market.width || count == 0 {
-        let message = format!("an adjacency matrix is square and not empty, but this one is {count} × {}", market.width);
+        let message = format!(
+            "an adjacency matrix is square and not empty, but this one is {count} × {}",
+            market.width
+        );
         return Err(source.error(market.size_line, message).cure("check that this is the right file"));
     }
-    builder::check_size(count, market.entries.len()).map_err(|error| source.place(market.size_line, error))?;
+    builder::check_size(count, market.entries.len())
+        .map_err(|error| source.place(market.size_line, error))?;
     let nodes = (1..=count).map(|id| FileNode { id: id.to_string(), ..FileNode::default() }).collect();
     let mut lines = LineCounter::new(source);
     let edges = market.entries.iter().filter(|entry| entry.value != Some(0.0)).map(|entry| FileEdge {

@@ -83,7 +83,10 @@ impl<'a> Table<'a> {
         let sheet = Sheet::open(text, options)?;
         let (mut sample, mut starts, mut cells) = (Vec::new(), vec![sheet.rows.clone()], 0);
         let (mut rows, mut row) = (sheet.rows.clone(), Vec::new());
-        while sample.len() < SAMPLE_ROWS && (cells < SAMPLE_CELLS || sample.len() < 4) && rows.next_row(&mut row)? {
+        while sample.len() < SAMPLE_ROWS
+            && (cells < SAMPLE_CELLS || sample.len() < 4)
+            && rows.next_row(&mut row)?
+        {
             cells += row.len();
             sample.push(row.clone());
             starts.push(rows.clone());
@@ -102,32 +105,43 @@ impl<'a> Table<'a> {
         let width = pattern.width.max(names.len());
         let mut comment_names = Vec::new();
         let mut comment = Splitter::new(sheet.source, starts[first + 1].comments.1, sheet.delimiter);
-        if header.is_some() || comment.next_row(&mut comment_names).is_err() || used(&comment_names) != width {
+        if header.is_some() || comment.next_row(&mut comment_names).is_err() || used(&comment_names) != width
+        {
             comment_names.clear();
         }
         let body = starts.swap_remove(first);
         let numbers = sheet.numbers(body.clone(), options)?;
         sample.drain(..first);
-        let mut table = Self { source: sheet.source, numbers, names, comment_names, width, sample, body, options };
+        let mut table =
+            Self { source: sheet.source, numbers, names, comment_names, width, sample, body, options };
         table.align_names()?;
         Ok(table)
     }
 
     /// R leaves out the name of its first column, which numbers the rows.
     fn align_names(&mut self) -> Result<()> {
-        let Some(&first) = self.names.first().filter(|_| self.names.len() < self.width) else { return Ok(()) };
+        let Some(&first) = self.names.first().filter(|_| self.names.len() < self.width) else {
+            return Ok(());
+        };
         if self.names.len() + 1 == self.width && self.counts_rows(0) {
             self.names.insert(0, &first[..0]);
             return Ok(());
         }
-        let message = format!("the header names {} columns, but the rows have {}", self.names.len(), self.width);
-        Err(self.source.error(first, message).cure(self.options.cure("name every column", "\"skip\" to pass it")))
+        let message =
+            format!("the header names {} columns, but the rows have {}", self.names.len(), self.width);
+        Err(self
+            .source
+            .error(first, message)
+            .cure(self.options.cure("name every column", "\"skip\" to pass it")))
     }
 
     /// Whether a column counts 0, 1, 2, … or 1, 2, 3, … in the first rows.
     pub fn counts_rows(&self, column: usize) -> bool {
         let counts_from = |start: usize| {
-            self.sample.iter().zip(start..).all(|(row, n)| row.get(column).is_some_and(|cell| cell.parse() == Ok(n)))
+            self.sample
+                .iter()
+                .zip(start..)
+                .all(|(row, n)| row.get(column).is_some_and(|cell| cell.parse() == Ok(n)))
         };
         self.sample.len() > 1 && (counts_from(0) || counts_from(1))
     }
@@ -136,7 +150,8 @@ impl<'a> Table<'a> {
     pub fn margin(&self, notes: &mut Vec<String>) -> Result<usize> {
         let unnamed = |column: usize| self.names.get(column).is_none_or(|name| name.is_empty());
         let blank = |row: &[&str]| row.iter().take_while(|cell| cell.is_empty()).count();
-        let mut margin = (0..self.width).take_while(|&column| unnamed(column)).count().min(blank(&self.sample[0]));
+        let mut margin =
+            (0..self.width).take_while(|&column| unnamed(column)).count().min(blank(&self.sample[0]));
         let (mut rows, mut cells) = (self.body.clone(), Vec::new());
         while margin > 0 && rows.next_row(&mut cells)? {
             margin = margin.min(blank(&cells));
@@ -153,7 +168,8 @@ impl<'a> Table<'a> {
 
     /// Room for `columns` numbers from every row, if there is that much memory.
     pub fn room(&self, columns: usize) -> Result<Vec<f64>> {
-        let most = (count(self.body.rest, b'\n') + 1).saturating_mul(columns).min(self.body.rest.len() / 2 + 1);
+        let most =
+            (count(self.body.rest, b'\n') + 1).saturating_mul(columns).min(self.body.rest.len() / 2 + 1);
         limits::check_dimension(columns, "columns")?;
         limits::check_memory(8.0 * most as f64, "the table")?;
         Ok(Vec::with_capacity(most))
@@ -172,13 +188,18 @@ impl<'a> Table<'a> {
                 return Err(self.ragged(&cells));
             }
             if !self.names.is_empty() && cells[..self.width] == self.names[..] {
-                return Err(self.source.error(cells[0], "the header comes again here").cure("remove this line"));
+                return Err(self
+                    .source
+                    .error(cells[0], "the header comes again here")
+                    .cure("remove this line"));
             }
             visit(&cells[..self.width])?;
         }
         if let Some(count @ 1..) = comments_above.map(|above| rows.comments.0 - above) {
             let line = self.source.line(rows.comments.1);
-            notes.push(format!("comment lines below the first row are skipped: {count}, the last at line {line}"));
+            notes.push(format!(
+                "comment lines below the first row are skipped: {count}, the last at line {line}"
+            ));
         }
         Ok(())
     }
@@ -197,7 +218,9 @@ impl<'a> Table<'a> {
     #[inline]
     pub fn number(&self, row: &[&str], column: usize) -> Result<f64> {
         let cell = row[column];
-        self.numbers.parse(cell).or_else(|error| head::truth(cell).ok_or_else(|| self.in_cell(error, cell, column)))
+        self.numbers
+            .parse(cell)
+            .or_else(|error| head::truth(cell).ok_or_else(|| self.in_cell(error, cell, column)))
     }
 
     /// Places an error, and names the table's column in it.
@@ -226,10 +249,13 @@ fn find_data(
     // Any other row of words that just lacks one name is a header too, to be aligned or refused.
     let is_short_header = |index: usize| {
         let below = |count: usize| sample.get(index + count).map(|row| row[0]);
-        used(&sample[index]) + 1 == pattern.width && pattern.width > 2 && (below(1), below(2)) == (Some("1"), Some("2"))
+        used(&sample[index]) + 1 == pattern.width
+            && pattern.width > 2
+            && (below(1), below(2)) == (Some("1"), Some("2"))
     };
     let by_kind = (0..top).rev().find(|&index| {
-        roles[index] == Role::Header || (index + 1 == top && (is_wide_header(index) || is_short_header(index)))
+        roles[index] == Role::Header
+            || (index + 1 == top && (is_wide_header(index) || is_short_header(index)))
     });
     let untitled = roles.iter().position(|&role| role != Role::Title).unwrap_or(roles.len());
     let header = match options.header {

@@ -128,7 +128,9 @@ impl<'a> Splitter<'a> {
     }
 
     fn after_padding(&self, text: &'a str) -> &'a str {
-        text.trim_start_matches(|c: char| c.is_whitespace() && c != '\n' && Some(c) != self.delimiter.map(char::from))
+        text.trim_start_matches(|c: char| {
+            c.is_whitespace() && c != '\n' && Some(c) != self.delimiter.map(char::from)
+        })
     }
 
     /// A cell without quotes, and the text from its delimiter, line end or comment on.
@@ -149,7 +151,10 @@ impl<'a> Splitter<'a> {
         let (cell, after) = match start.bytes().next() {
             Some(b'"') => {
                 let Some(end) = closing_quote(&start[1..]) else {
-                    return Err(self.source.error(start, "this quote is never closed").cure("close or remove it"));
+                    return Err(self
+                        .source
+                        .error(start, "this quote is never closed")
+                        .cure("close or remove it"));
                 };
                 (start[1..=end].trim(), &start[end + 2..])
             }
@@ -172,7 +177,8 @@ impl<'a> Splitter<'a> {
 fn starts_comment(text: &str, at: usize, delimiter: u8) -> bool {
     let (before, after) = (&text[..at], &text[at + 1..]);
     let is_last = || after.bytes().find(|&byte| byte == b'\n' || byte == delimiter) != Some(delimiter);
-    before.ends_with([' ', '\t']) && (before.len() < 40 && is_number(before.trim_end()) || after.starts_with(' ') && is_last())
+    before.ends_with([' ', '\t'])
+        && (before.len() < 40 && is_number(before.trim_end()) || after.starts_with(' ') && is_last())
 }
 
 fn closing_quote(text: &str) -> Option<usize> {
