@@ -1,13 +1,26 @@
 //! Topologies, mixing weights, spectra, link properties and faults.
 
+mod components;
+mod delay;
+mod faults;
 mod graph;
+mod links;
+mod matchings;
+mod selection;
 mod spec;
+mod spectrum;
+mod topology;
+mod uplink;
+mod weights;
 
 pub(crate) use graph::Graph;
 pub(crate) use spec::{Budget, Delay, Interval, LinkSpec, Loss, OnLoss};
 
 use crate::Result;
-use crate::settings::{Nanos, Settings, Shape};
+use crate::settings::{Key, Nanos, Settings, Shape};
+use links::Links;
+use spectrum::Spectra;
+use topology::Topology;
 
 /// Everything under a scenario's `network`, built and checked.
 #[derive(Debug)]
@@ -29,12 +42,15 @@ pub(crate) struct Network {
     pub pauses: Vec<Pauses>,
     /// By node, for tables and drawings; each is empty if unknown.
     pub names: Vec<String>,
+    /// In any unit, with y pointing up; on a map, longitude and latitude.
     pub positions: Vec<Option<[f64; 2]>>,
     /// What was mended or assumed while reading, for the user.
     pub notes: Vec<String>,
+    spectra: Spectra,
 }
 
-/// A tree whose leaves are the agents. Hubs are numbered after them, layer by layer from the root.
+/// A tree whose leaves are the agents, which may lie in different layers. Hubs are numbered after
+/// them, layer by layer from the root.
 #[derive(Debug)]
 pub(crate) struct Hierarchy {
     /// By node; `None` at the root.
@@ -107,11 +123,57 @@ pub struct Spectrum {
 
 impl Network {
     pub fn shape() -> Shape {
-        todo!()
+        Shape::object([
+            Key::new("topology", Topology::shape(), "Who is linked to whom.").required(),
+            matchings::key(),
+            weights::key(),
+            Key::new(
+                "precision",
+                Shape::integer(32, 64),
+                "Bits of a number on the wire: 64, or 32 to round it.",
+            )
+            .default(64),
+            links::key(),
+            links::overrides_key(),
+            uplink::key(),
+            faults::key(),
+        ])
     }
 
-    pub fn build(_settings: &Settings, _seed: u64) -> Result<Self> {
-        todo!()
+    pub fn build(settings: &Settings, seed: u64) -> Result<Self> {
+        let precision = settings.get("precision")?;
+        if ![32, 64].contains(&precision) {
+            let message = format!("{precision} is not allowed here");
+            return Err(settings.at("precision").error(message).cure("give 32 or 64"));
+        }
+        let mut notes = Vec::new();
+        let mut topology = Topology::build(&settings.at("topology"), seed, &mut notes)?;
+        matchings::add(&settings.at("matchings"), &mut topology, seed)?;
+
+        let rule = settings.at("weights");
+        let spectra = Spectra::new(topology.closed_form);
+        let weights = weights::build(&rule, &topology, &spectra)?;
+        let weigh = |graph| Phase { weights: weights::by_rule(&rule, &graph), graph };
+        let phases: Vec<Phase> = std::mem::take(&mut topology.phases).into_iter().map(weigh).collect();
+
+        let mut links = Links::build(settings, &topology, seed, &mut notes)?;
+        let pauses = faults::build(&settings.at("faults"), &topology, &mut links)?;
+        let (specs, spec_of) = links.finish();
+        Ok(Self {
+            uplinks: uplink::build(&settings.at("uplink"), &topology)?,
+            variation: (!phases.is_empty()).then_some(Variation { phases, random: topology.random_phases }),
+            graph: topology.graph,
+            hierarchy: topology.hierarchy,
+            names: topology.names,
+            positions: topology.positions,
+            weights,
+            precision,
+            specs,
+            spec_of,
+            pauses,
+            notes,
+            spectra,
+        })
     }
 
     #[inline]
@@ -120,23 +182,21 @@ impl Network {
     }
 
     /// Computed on first use, then kept. For one agent alone both eigenvalues are given as 1.
-    pub fn spectrum(&self, _operator: Operator) -> Spectrum {
-        todo!()
+    /// The graph must be undirected.
+    pub fn spectrum(&self, operator: Operator) -> Spectrum {
+        match operator {
+            Operator::Laplacian => self.spectra.laplacian(&self.graph),
+            Operator::Mixing => self.spectra.mixing(&self.graph, &self.weights),
+        }
     }
 
     /// The largest eigenvalue of degree plus adjacency; 1 for one agent alone.
     pub fn signless_norm(&self) -> f64 {
-        todo!()
+        self.spectra.signless_norm(&self.graph)
     }
 }
 
-impl Delay {
-    /// A duration, or a distribution of durations.
-    pub fn shape() -> Shape {
-        todo!()
-    }
-
-    pub fn build(_settings: &Settings) -> Result<Self> {
-        todo!()
-    }
+/// "1 edge", "2 edges".
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -3,7 +3,7 @@
 use crate::settings::Nanos;
 
 /// The properties of one direction of an edge. Links that are alike share one.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, PartialOrd)]
 pub(crate) struct LinkSpec {
     pub latency: Delay,
     /// Bits per second; `None` is unlimited.
@@ -22,7 +22,7 @@ pub(crate) struct LinkSpec {
 }
 
 /// A span of time, drawn anew at each use unless it is constant.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Delay {
     Constant(Nanos),
     Uniform {
@@ -40,7 +40,7 @@ pub(crate) enum Delay {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Loss {
     Independent(f64),
     /// Gilbert–Elliott: a chain that moves before each attempt, started from its stationary law.
@@ -52,14 +52,14 @@ pub(crate) enum Loss {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum OnLoss {
     Retransmit,
     Stale,
     Own,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) enum Budget {
     Total {
         bits: u64,
@@ -72,7 +72,7 @@ pub(crate) enum Budget {
 }
 
 /// From `start` until just before `end`; an `end` of `Nanos::MAX` means for ever.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) struct Interval {
     pub start: Nanos,
     pub end: Nanos,

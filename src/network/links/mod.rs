@@ -1,0 +1,90 @@
+//! Gives each link its spec: from the topology's file, then `links`, then each override in turn.
+
+mod latency;
+mod properties;
+mod table;
+
+pub(super) use table::Links;
+
+use super::selection::{self, Link};
+use super::topology::Topology;
+use super::{Delay, LinkSpec, Loss, OnLoss};
+use crate::math::Stream;
+use crate::settings::{Key, Settings, Shape};
+use crate::{Result, limits};
+
+pub(super) fn key() -> Key {
+    Key::new("links", Shape::object(properties::keys(true)), "What every link is like.")
+        .default(serde_json::Map::new())
+}
+
+pub(super) fn overrides_key() -> Key {
+    let entry = Shape::object(selection::link_keys().into_iter().chain(properties::keys(false)));
+    Key::new("overrides", Shape::list(entry), "Link keys beside a selector of links; later entries win.")
+}
+
+impl Links {
+    pub fn build(
+        network: &Settings,
+        topology: &Topology,
+        seed: u64,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
+        let perfect = LinkSpec {
+            latency: Delay::Constant(0),
+            bandwidth: None,
+            loss: Loss::Independent(0.0),
+            on_loss: OnLoss::Retransmit,
+            timeout: table::NO_TIMEOUT,
+            budget: None,
+            header_bits: 0,
+            message_cost: 0.0,
+            bit_cost: 0.0,
+            outages: Vec::new(),
+        };
+        let mut links = Self::alike(topology.graph.links(), perfect);
+        let (common, all) = (network.at("links"), selection::all_links(&topology.graph).collect::<Vec<_>>());
+        let stream = |entry| Stream::new(seed, "fixed latency", entry);
+        links.apply(&common, &all, topology, stream(0), notes)?;
+        for (entry, number) in network.at("overrides").items().iter().zip(1..) {
+            if properties::keys(false).iter().all(|key| !entry.at(key.name).is_set()) {
+                return Err(entry
+                    .error("this entry changes nothing")
+                    .cure("add a link key, such as \"latency\""));
+            }
+            links.apply(entry, &selection::links(entry, topology)?, topology, stream(number), notes)?;
+        }
+        Ok(links)
+    }
+
+    fn apply(
+        &mut self,
+        settings: &Settings,
+        links: &[Link],
+        topology: &Topology,
+        mut stream: Stream,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
+        let changes = properties::changes(settings)?;
+        self.edit_alike(links, |spec| changes.iter().for_each(|change| change(spec)));
+        let place = settings.at("latency");
+        if !place.is_set() {
+            return Ok(());
+        }
+        let Some(latencies) = latency::by_link(&place, links, topology, &mut stream, notes)? else {
+            let latency = Delay::build(&place)?;
+            self.edit_alike(links, |spec| spec.latency = latency);
+            return Ok(());
+        };
+        check_room_for_specs(&place, links.len())?;
+        for (link, latency) in links.iter().zip(latencies) {
+            self.own_spec(link).latency = Delay::Constant(latency);
+        }
+        Ok(())
+    }
+}
+
+fn check_room_for_specs(place: &Settings, links: usize) -> Result<()> {
+    let bytes = 2.0 * links as f64 * size_of::<LinkSpec>() as f64;
+    limits::check_memory(bytes, "giving each link its own values").map_err(|error| error.at_key(place.path()))
+}
