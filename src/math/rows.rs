@@ -42,21 +42,49 @@ impl SparseRows {
         (&self.columns[span.clone()], &self.values[span])
     }
 
-    pub fn transposed(&self) -> Self {
-        let mut starts = vec![0; self.width + 1];
-        self.columns.iter().for_each(|&column| starts[column as usize + 1] += 1);
-        (0..self.width).for_each(|column| starts[column + 1] += starts[column]);
-        let (mut columns, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
-        let mut next = starts.clone();
-        for row in 0..self.height() {
-            let (own_columns, own_values) = self.row(row);
-            for (&column, &value) in own_columns.iter().zip(own_values) {
-                let place = &mut next[column as usize];
-                (columns[*place], values[*place]) = (row as u32, value);
-                *place += 1;
+    pub fn row_dot(&self, row: usize, x: &[f64]) -> f64 {
+        match self.row(row) {
+            (_, values) if values.len() == self.width => super::dot(values, x),
+            (columns, values) => columns.iter().zip(values).map(|(&at, value)| value * x[at as usize]).sum(),
+        }
+    }
+
+    /// `out += weight · row`.
+    pub fn add_row(&self, row: usize, weight: f64, out: &mut [f64]) {
+        match self.row(row) {
+            (_, values) if values.len() == self.width => super::add_scaled(out, weight, values),
+            (columns, values) => {
+                columns.iter().zip(values).for_each(|(&at, value)| out[at as usize] += weight * value)
             }
         }
-        Self { width: self.height(), starts, columns, values }
+    }
+
+    pub fn transposed(&self) -> Self {
+        let mut transposed = Self::new(0);
+        self.transpose_into(0..self.height(), &mut transposed);
+        transposed
+    }
+
+    /// Makes `out` the transpose of the matrix of these rows. Allocates only to grow it.
+    pub fn transpose_into(&self, rows: impl ExactSizeIterator<Item = usize> + Clone, out: &mut Self) {
+        out.width = rows.len();
+        out.starts.clear();
+        out.starts.resize(self.width + 1, 0);
+        // Each column's cursor runs from its start to its end, which is the next column's start.
+        let (cursors, mut total) = (&mut out.starts[1..], 0);
+        rows.clone().for_each(|row| self.row(row).0.iter().for_each(|&column| cursors[column as usize] += 1));
+        cursors.iter_mut().for_each(|cursor| total += std::mem::replace(cursor, total));
+        out.columns.resize(total, 0);
+        out.values.resize(total, 0.0);
+        let (places, entries) = (&mut out.columns[..total], &mut out.values[..total]);
+        for (place, row) in rows.enumerate() {
+            let (columns, values) = self.row(row);
+            for (&column, &value) in columns.iter().zip(values) {
+                let cursor = cursors[column as usize];
+                (places[cursor], entries[cursor]) = (place as u32, value);
+                cursors[column as usize] = cursor + 1;
+            }
+        }
     }
 }
 

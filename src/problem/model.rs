@@ -1,7 +1,7 @@
 //! How x and a row of data make a loss.
 
 use super::Loss;
-use crate::math::{self, Matrix};
+use crate::math::{self, Matrix, Stream};
 use std::cell::Cell;
 
 /// The rows that one agent holds.
@@ -40,12 +40,26 @@ pub(crate) trait Model: Send + Sync {
 
     /// The share of rows classified rightly, if this is a classifier.
     fn accuracy(&self, shard: &Shard, x: &[f64]) -> Option<f64>;
+
+    /// Fills `x` with a random starting point.
+    fn draw(&self, stream: &mut Stream, x: &mut [f64]) {
+        x.fill_with(|| stream.normal());
+    }
+
+    /// The loss, if it is one of the prediction a·x.
+    fn loss(&self) -> Option<&dyn Loss> {
+        None
+    }
 }
 
 /// A [`Loss`] of the prediction a·x.
 pub(crate) struct Linear(pub Box<dyn Loss>);
 
 impl Model for Linear {
+    fn loss(&self) -> Option<&dyn Loss> {
+        Some(&*self.0)
+    }
+
     fn total_loss(&self, shard: &Shard, x: &[f64]) -> f64 {
         let total = Cell::new(0.0);
         shard.matrix.predict(x, &|first, run| {

@@ -59,12 +59,18 @@ impl Problem {
 
     /// F(x).
     pub fn value(&self, x: &[f64]) -> f64 {
+        if let Some(program) = &self.program {
+            return program.value(x);
+        }
         let loss = |agent: usize| self.shards[agent].weight * self.model.total_loss(&self.shards[agent], x);
         self.sum_over_agents(loss) + self.shards.len() as f64 * self.penalty.value(x)
     }
 
     /// ∇F(x), without the l1 term.
     pub fn gradient(&self, x: &[f64]) -> Vector {
+        if let Some(program) = &self.program {
+            return Vector::from(&program.cost[..]);
+        }
         let parts = self.map_runs(|agents| {
             let (mut sum, mut own) = (Vector::zeros(x.len()), Vector::zeros(x.len()));
             for agent in agents {
@@ -96,6 +102,8 @@ impl Problem {
     pub fn project(&self, x: &mut [f64]) {
         if let Some(constraint) = &self.constraint {
             constraint.project(x);
+        } else if let Some(program) = &self.program {
+            program.project(x);
         }
     }
 

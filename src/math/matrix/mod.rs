@@ -41,6 +41,12 @@ fn even_runs(total: usize, most: usize) -> impl Iterator<Item = (usize, usize)> 
     (0..runs.min(total)).map(move |run| (run * length + run.min(longer), length + usize::from(run < longer)))
 }
 
+impl From<SparseRows> for Matrix {
+    fn from(rows: SparseRows) -> Self {
+        Self::Sparse(Box::new(sparse::Sparse::new(rows)))
+    }
+}
+
 impl Matrix {
     /// Packs the rows `members` of `rows`. The layout depends on their values alone, so a data
     /// set gives the same bits whichever format it was read from.
@@ -55,12 +61,16 @@ impl Matrix {
                 rows.for_each_in_row(row as usize, |column, value| own.push(column, value));
                 own.end_row();
             }
-            Self::Sparse(Box::new(sparse::Sparse::new(own)))
+            Self::from(own)
         } else if width <= 48 && height >= 16 {
             Self::Tall(tall::Tall::pack(rows, members))
         } else {
             Self::Wide(wide::Wide::pack(rows, members))
         }
+    }
+
+    pub fn sparse_rows(&self) -> Option<&SparseRows> {
+        if let Self::Sparse(matrix) = self { Some(&matrix.rows) } else { None }
     }
 
     pub fn height(&self) -> usize {

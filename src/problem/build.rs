@@ -1,0 +1,107 @@
+//! From the keys under `problem` to a [`Problem`].
+
+use super::data::{self, DataCache, FROM_FILE};
+use super::keys::LINEAR_PROGRAM;
+use super::labels::Task;
+use super::loss::{Hinge, Huber, LeastSquares, Logistic};
+use super::model::Linear;
+use super::perceptron::Perceptron;
+use super::{Constraint, CustomLoss, Equality, LinearProgram, Loss, Penalty, Problem, split, start};
+use crate::{Result, Settings};
+
+/// `None` for the models with a score for each class.
+fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Option<Box<dyn Loss>>> {
+    Ok(Some(match settings.word("loss") {
+        "softmax" | "mlp" => return Ok(None),
+        "least-squares" => Box::new(LeastSquares),
+        "logistic" => Box::new(Logistic),
+        "hinge" => Box::new(Hinge),
+        "huber" => Box::new(Huber { threshold: settings.get("threshold")? }),
+        name => match custom.iter().find(|loss| loss.name == name) {
+            Some(loss) => (loss.build)(settings)?,
+            None => return Err(settings.at("loss").error(format!("there is no loss \"{name}\""))),
+        },
+    }))
+}
+
+impl Problem {
+    pub fn build(
+        settings: &Settings,
+        agents: usize,
+        seed: u64,
+        custom: &[CustomLoss],
+        cache: &DataCache,
+    ) -> Result<Self> {
+        let mut problem = Self {
+            dimension: 0,
+            shards: Vec::new(),
+            model: Box::new(Linear(Box::new(LeastSquares))),
+            penalty: Penalty {
+                l2: settings.get("l2")?,
+                l1: settings.get("l1")?,
+                nonconvex: settings.get("nonconvex")?,
+            },
+            constraint: Constraint::build(&settings.at("constraint"))?,
+            program: None,
+            equality: None,
+            starts: Vec::new(),
+            test: None,
+            notes: Vec::new(),
+            loss: settings.word("loss").to_owned(),
+            constants: Default::default(),
+            optimum: Default::default(),
+        };
+        if problem.loss == LINEAR_PROGRAM {
+            let program = LinearProgram::build(settings, seed, &mut problem.notes)?;
+            (problem.dimension, problem.program) = (program.cost.len(), Some(program));
+        } else {
+            problem.load(settings, agents, seed, custom, cache)?;
+        }
+        let Self { dimension, constraint, equality, shards, model, notes, .. } = &mut problem;
+        *equality = Equality::build(&settings.at("equality"), *dimension, *constraint, seed, notes)?;
+        let size = (shards.len().max(1), *dimension);
+        let mut starts = start::points(settings, size, seed, |stream, x| model.draw(stream, x), notes)?;
+        starts.iter_mut().for_each(|start| problem.project(start));
+        Ok(Self { starts, ..problem })
+    }
+
+    fn load(
+        &mut self,
+        settings: &Settings,
+        agents: usize,
+        seed: u64,
+        custom: &[CustomLoss],
+        cache: &DataCache,
+    ) -> Result<()> {
+        let loss = loss_of_a_prediction(settings, custom)?;
+        let task = match &loss {
+            None => Task::ManyClasses,
+            Some(loss) if loss.classifies() => Task::TwoClasses,
+            Some(_) => Task::Regression,
+        };
+        let data = data::load(settings, task, agents, seed, cache)?;
+        if let Some(loss) = loss {
+            (self.dimension, self.model) = (data.features, Box::new(Linear(loss)));
+        } else {
+            let network = Perceptron::build(settings, data.features, data.classes)?;
+            (self.dimension, self.model) = (network.dimension(), Box::new(network));
+        }
+        (self.shards, self.test, self.notes) = (data.shards, data.test, data.notes);
+        Ok(())
+    }
+
+    /// Whether `build` draws on the seed; if not, runs with different seeds can share one problem.
+    pub fn uses_seed(settings: &Settings) -> bool {
+        let data = settings.at("data");
+        let data_is_random = data.word("generator") != FROM_FILE
+            || data.value()["shuffle"] == true
+            || settings.value()["test"].is_number();
+        let parts = [
+            ("data", data_is_random),
+            ("split", split::is_random(&settings.at("split"))),
+            ("start", start::is_random(settings)),
+            ("equality", settings.at("equality").at("rows").is_set()),
+        ];
+        parts.iter().any(|&(part, is_random)| is_random && !settings.at(part).at("seed").is_set())
+    }
+}

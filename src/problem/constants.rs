@@ -1,0 +1,150 @@
+//! The constants that methods assume known, each computed on first use.
+
+use super::{Problem, Shard, gram};
+use crate::math::{self, Matrix};
+use std::sync::OnceLock;
+
+/// Up to this many rows or columns, the Gram matrix is sooner made than Lanczos's method has settled.
+const SMALL_GRAM: usize = 32;
+
+/// Up to this width the least eigenvalue, which Lanczos's method finds slowly, comes from the Gram matrix.
+const LARGE_GRAM: usize = 1000;
+
+#[derive(Default)]
+pub(super) struct Constants {
+    smoothness: OnceLock<Option<f64>>,
+    smoothness_in_l1: OnceLock<Option<f64>>,
+    convexity: OnceLock<f64>,
+    subgradient_bound: OnceLock<Option<f64>>,
+}
+
+fn gram_product(matrix: &Matrix) -> impl Fn(&[f64], &mut [f64]) {
+    |x, out| matrix.round_trip(x, &|_, _| (), 1.0, out)
+}
+
+/// The larger of the two, or NaN if either is.
+fn larger(a: f64, b: f64) -> f64 {
+    if a.is_nan() || a > b { a } else { b }
+}
+
+/// ω‖A‖₂², or anything up to `known` if it is no more than that.
+fn weighted_norm(shard: &Shard, known: f64) -> f64 {
+    let matrix = &shard.matrix;
+    if matrix.height().min(matrix.width()) > SMALL_GRAM {
+        return shard.weight * math::largest_eigenvalue(matrix.width(), gram_product(matrix));
+    }
+    let gram = gram::short_side(matrix);
+    // No eigenvalue exceeds the Frobenius norm, which rules out most of many agents.
+    if shard.weight * gram.iter().map(|entry| entry * entry).sum::<f64>().sqrt() < known {
+        return known;
+    }
+    shard.weight * math::eigenvalues(gram).last().copied().unwrap_or(0.0)
+}
+
+/// ω·λmin(AᵀA), or 0 where it is lost in rounding.
+fn weighted_least_eigenvalue(shard: &Shard) -> f64 {
+    let (matrix, width) = (&shard.matrix, shard.matrix.width());
+    let (least, noise) = if width <= LARGE_GRAM {
+        let values = math::eigenvalues(gram::short_side(matrix));
+        (values[0], 1e-14 * values[width - 1])
+    } else {
+        let (least, largest) = math::extreme_eigenvalues(width, gram_product(matrix));
+        (least, 1e-11 * largest)
+    };
+    if least > noise { shard.weight * least } else { 0.0 }
+}
+
+impl Problem {
+    /// `measure` also gets the largest so far, below which it need not be exact.
+    fn largest(&self, measure: impl Fn(&Shard, f64) -> f64 + Sync) -> f64 {
+        let step = |known: f64, shard: &Shard| larger(known, measure(shard, known));
+        self.map_runs(|agents| self.shards[agents].iter().fold(f64::MIN, step))
+            .into_iter()
+            .fold(f64::MIN, larger)
+    }
+
+    /// `size` is that of ωAᵀA.
+    fn smoothness_from(&self, size: impl Fn(&Shard, f64) -> f64 + Sync) -> Option<f64> {
+        let curvature = self.model.curvature().filter(|_| self.program.is_none())?;
+        Some(curvature * self.largest(size) + self.penalty.l2 + 2.0 * self.penalty.nonconvex)
+    }
+
+    /// The largest smoothness constant of any fᵢ, penalties included.
+    pub fn smoothness(&self) -> Option<f64> {
+        once(&self.constants.smoothness, || self.smoothness_from(weighted_norm))
+    }
+
+    /// The same from the ℓ₁ norm to the ℓ∞ norm, for the entropy distance.
+    pub fn smoothness_in_l1(&self) -> Option<f64> {
+        let largest_diagonal_entry = |shard: &Shard, _| {
+            let mut squares = vec![0.0; shard.matrix.width()];
+            for row in 0..shard.labels.len() {
+                shard.matrix.for_each_in_row(row, |column, value| squares[column] += value * value);
+            }
+            shard.weight * squares.into_iter().fold(0.0, larger)
+        };
+        once(&self.constants.smoothness_in_l1, || self.smoothness_from(largest_diagonal_entry))
+    }
+
+    /// The least strong convexity of any fᵢ; 0 also if they are not convex.
+    pub fn strong_convexity(&self) -> f64 {
+        if self.model.is_convex() { self.least_curvature().max(0.0) } else { 0.0 }
+    }
+
+    /// Whether every fᵢ is known to be convex.
+    pub fn is_convex(&self) -> bool {
+        self.model.is_convex() && (self.penalty.nonconvex == 0.0 || self.least_curvature() >= 0.0)
+    }
+
+    fn least_curvature(&self) -> f64 {
+        once(&self.constants.convexity, || {
+            let is_tall = |shard: &Shard| shard.labels.len() >= self.dimension;
+            let counts = self.loss == "least-squares" && self.shards.iter().all(is_tall);
+            let negated =
+                |shard: &Shard, known| if known < 0.0 { -weighted_least_eigenvalue(shard) } else { 0.0 };
+            let data = if counts { -self.largest(negated) } else { 0.0 };
+            // The second derivative of x²/(1 + x²) lies between −½ and 2.
+            data + self.penalty.l2 - 0.5 * self.penalty.nonconvex
+        })
+    }
+
+    /// G: a bound on the data part of any fᵢ's subgradient, within the constraint.
+    pub fn subgradient_bound(&self) -> Option<f64> {
+        once(&self.constants.subgradient_bound, || match self.model.steepest() {
+            Some(steepest) => Some(steepest * self.largest(|shard, _| total_weight_times_longest_row(shard))),
+            None => {
+                let (radius, curvature) = (self.constraint?.radius(self.dimension), self.model.curvature()?);
+                Some(self.largest(|shard, _| {
+                    let (zero, mut gradient) = (vec![0.0; self.dimension], vec![0.0; self.dimension]);
+                    self.model.gradient(shard, &zero, shard.weight, &mut gradient);
+                    math::norm(&gradient) + curvature * weighted_norm(shard, 0.0) * radius
+                }))
+            }
+        })
+    }
+}
+
+fn total_weight_times_longest_row(shard: &Shard) -> f64 {
+    let square = |row: usize| {
+        let mut sum = 0.0;
+        shard.matrix.for_each_in_row(row, |_, value| sum += value * value);
+        sum
+    };
+    // Unit rows, and the weights of a mean, miss 1 only by rounding.
+    let tidy = |size: f64| if (size - 1.0).abs() < 1e-13 { 1.0 } else { size };
+    let rows = shard.labels.len();
+    tidy(shard.weight * rows as f64) * tidy((0..rows).map(square).fold(0.0, larger).sqrt())
+}
+
+/// Unlike `get_or_init`, holds no lock during `work`. A rayon worker that waits inside it may take
+/// up another run of the same problem, and would then wait for itself.
+pub(super) fn once_by_reference<T>(cell: &OnceLock<T>, work: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = work();
+        cell.get_or_init(|| value)
+    })
+}
+
+fn once<T: Copy>(cell: &OnceLock<T>, work: impl FnOnce() -> T) -> T {
+    *once_by_reference(cell, work)
+}
