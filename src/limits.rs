@@ -28,6 +28,15 @@ pub(crate) fn check_dimension(count: usize, what: &str) -> Result<()> {
         .cure("check that this is the right file, and that it is not damaged"))
 }
 
+/// Refuses brackets or tags that lie `depth` levels deep, if that is too deep.
+pub(crate) fn check_nesting(depth: usize) -> Result<()> {
+    if depth <= NESTING {
+        return Ok(());
+    }
+    Err(Error::input(format!("the nesting is deeper than the limit of {NESTING} levels"))
+        .cure("check that what opens above is closed again"))
+}
+
 /// The memory that can still be had, where the system tells.
 pub(crate) fn free_memory() -> Option<u64> {
     let read = |path: &str| std::fs::read_to_string(path).ok();

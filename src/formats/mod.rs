@@ -5,8 +5,10 @@
 mod array;
 mod dataset;
 mod graph;
+mod latency;
 mod market;
 mod matrix;
+mod mps;
 mod number;
 mod options;
 mod source;
@@ -16,7 +18,9 @@ mod unpack;
 
 pub(crate) use dataset::{Dataset, dataset_keys, read_dataset};
 pub(crate) use graph::{FileEdge, FileNode, GraphFile, graph_keys, read_graph};
+pub(crate) use latency::{LatencyMatrix, read_latency_matrix};
 pub(crate) use matrix::{Matrix, read_matrix};
+pub(crate) use mps::{Mps, read_mps};
 pub(crate) use text::{Text, TextOptions, read_scenario_text, read_text};
 
 use crate::{Result, limits};

@@ -17,6 +17,11 @@ impl Numbers {
         Self::new(Some('.'), &Options::default())
     }
 
+    /// For a value that stands alone, where "1,5" is plain enough but "1,500" is not.
+    pub fn for_one(text: &str) -> Self {
+        Self::new((!text.contains(',')).then_some('.'), &Options::default())
+    }
+
     /// `found` is the mark that the file shows, if any.
     pub fn new(found: Option<char>, options: &Options) -> Self {
         Self { decimal: options.decimal.or(found), options: options.clone() }
@@ -88,6 +93,11 @@ pub(super) fn decimal_mark(text: &str) -> Option<char> {
         (None, Some(_)) => Some(','),
         _ => None,
     }
+}
+
+/// Whether this is neither a number nor a mark for a missing one.
+pub(super) fn is_word(text: &str) -> bool {
+    text.parse::<f64>().is_err() && !is_number(text) && !is_missing(text)
 }
 
 pub(super) fn is_missing(text: &str) -> bool {

@@ -1,7 +1,7 @@
 //! Labels, which are all numbers or all text.
 
 use crate::formats::array::Array;
-use crate::formats::number::{Numbers, is_missing, is_number};
+use crate::formats::number::{Numbers, is_missing, is_word};
 use crate::formats::options::Options;
 use crate::formats::source::{listed, quoted};
 use crate::formats::table::{Table, unescaped};
@@ -22,7 +22,6 @@ impl Labels {
         place: impl Fn(Error, &str) -> Error,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let is_word = |cell: &str| cell.parse::<f64>().is_err() && !is_number(cell) && !is_missing(cell);
         let words = cells.iter().filter(|cell| is_word(cell)).count();
         let number =
             |cell: &&str| numbers.parse(cell).map_err(|error| place(error.within("the label"), cell));

@@ -140,7 +140,10 @@ impl Attributes {
         let unit = match (unit, quantity.unit(unit)) {
             ("", _) => field.unit,
             (_, None) => {
-                return Err(wrong("a number with a known unit", "write the like of 2.5, 2.5ms, 10Mbps or 1%"));
+                return Err(wrong(
+                    "a number with a known unit",
+                    "write the like of 2.5, 2.5ms, 10Mbps or 1%",
+                ));
             }
             (_, own) => own,
         };

@@ -2,13 +2,16 @@
 
 mod attributes;
 mod builder;
+mod declared;
 mod edge_list;
+mod gml;
+mod graphml;
 
 use super::market::{self, Market};
 use super::options::{Options, refuse_keys};
-use super::source::{LineCounter, Source};
+use super::source::LineCounter;
 use crate::settings::Nanos;
-use crate::{Key, Result, Settings, Shape, limits};
+use crate::{Key, Result, Settings, Shape};
 use attributes::Attributes;
 use std::path::PathBuf;
 
@@ -78,6 +81,8 @@ fn parse(
     let mut attributes = Attributes::new(settings.word("latency_unit"));
     let format = match settings.word("format") {
         "" if market::from_banner(&text).is_some() => "matrix-market",
+        "" if graphml::from_first_tag(&text).is_some() => "graphml",
+        "" if gml::from_graph(&text).is_some() => "gml",
         "" => "edge-list",
         given => given,
     };
@@ -90,6 +95,8 @@ fn parse(
     }
     let graph = match format {
         "matrix-market" => from_market(&Market::parse(&text, notes)?)?,
+        "gml" => gml::parse(&text, &mut attributes, notes)?,
+        "graphml" => graphml::parse(&text, &mut attributes, notes)?,
         _ => edge_list::parse(&text, settings, options, &mut attributes, notes)?,
     };
     attributes.report(notes);
@@ -98,7 +105,7 @@ fn parse(
 
 /// Every entry of the adjacency matrix that is not zero is an edge.
 fn from_market(market: &Market) -> Result<GraphFile> {
-    let (source, count): (Source, _) = (market.source, market.height);
+    let (source, count) = (market.source, market.height);
     if count != market.width || count == 0 {
         let message = format!(
             "an adjacency matrix is square and not empty, but this one is {count} × {}",

@@ -5,7 +5,7 @@ mod split;
 
 pub(super) use split::{Delimiter, Splitter, comment, unescaped, used};
 
-use super::number::{Numbers, decimal_mark};
+use super::number::{Numbers, decimal_mark, is_number, is_word};
 use super::options::Options;
 use super::source::{Source, count, end_of, quoted};
 use crate::{Error, Result, limits};
@@ -45,7 +45,7 @@ impl<'a> Sheet<'a> {
         let (mut found, mut cells, mut has_commas) = (plain.then_some('.'), Vec::new(), false);
         while found.is_none() && rows.next_row(&mut cells)? {
             found = cells.iter().find_map(|cell| decimal_mark(cell));
-            has_commas |= cells.iter().any(|cell| cell.contains(',') && super::number::is_number(cell));
+            has_commas |= cells.iter().any(|cell| cell.contains(',') && is_number(cell));
         }
         let usual = match (self.delimiter, has_commas) {
             // Those who part cells with semicolons write decimal commas, and may mean 1234 by "1.234".
@@ -118,12 +118,12 @@ impl<'a> Table<'a> {
         Ok(table)
     }
 
-    /// R leaves out the name of its first column, which numbers the rows.
+    /// R leaves out the name of its first column, which numbers or names the rows.
     fn align_names(&mut self) -> Result<()> {
         let Some(&first) = self.names.first().filter(|_| self.names.len() < self.width) else {
             return Ok(());
         };
-        if self.names.len() + 1 == self.width && self.counts_rows(0) {
+        if self.names.len() + 1 == self.width && (self.counts_rows(0) || self.sample[0][0] == first) {
             self.names.insert(0, &first[..0]);
             return Ok(());
         }
@@ -146,8 +146,8 @@ impl<'a> Table<'a> {
         self.sample.len() > 1 && (counts_from(0) || counts_from(1))
     }
 
-    /// How many leading columns hold no data: a sheet's empty margin, or row names with no name above them.
-    pub fn margin(&self, notes: &mut Vec<String>) -> Result<usize> {
+    /// How many leading columns are wholly empty, as in a sheet that does not start in its corner.
+    pub fn empty_margin(&self, notes: &mut Vec<String>) -> Result<usize> {
         let unnamed = |column: usize| self.names.get(column).is_none_or(|name| name.is_empty());
         let blank = |row: &[&str]| row.iter().take_while(|cell| cell.is_empty()).count();
         let mut margin =
@@ -159,6 +159,12 @@ impl<'a> Table<'a> {
         if margin > 0 {
             notes.push(format!("the columns before column {} are empty, and are left out", margin + 1));
         }
+        Ok(margin)
+    }
+
+    /// How many leading columns hold no data: the empty ones, and row names with no name above them.
+    pub fn margin(&self, notes: &mut Vec<String>) -> Result<usize> {
+        let mut margin = self.empty_margin(notes)?;
         if self.names.get(margin).is_some_and(|&name| name.is_empty() || name == "Unnamed: 0") {
             margin += 1;
             notes.push(format!("column {margin} has no name, so it is taken for row names and left out"));
@@ -240,7 +246,14 @@ fn find_data(
 ) -> Result<(usize, Option<usize>)> {
     let roles: Vec<Role> = sample.iter().map(|row| pattern.role(row)).collect();
     let top = roles.iter().position(|&role| role == Role::Data).unwrap_or(roles.len());
-    let named = sample.iter().take(top + 1).position(|row| is_header(row));
+    // A square matrix whose rows are named as its columns are, with nothing in the corner.
+    let names_rows = |index: usize| {
+        let (names, below) = (&sample[index], &sample[index + 1..]);
+        names.len() + 1 == pattern.width
+            && below.len() > 1
+            && below.iter().zip(names).all(|(row, name)| row[0] == *name && is_word(name))
+    };
+    let named = (0..sample.len()).take(top + 1).find(|&index| is_header(&sample[index]) || names_rows(index));
     // Above a row of empty last cells, the header is wider than the rows seem.
     let is_wide_header = |index: usize| {
         let names = used(&sample[index]);
@@ -270,7 +283,7 @@ fn find_data(
     };
     if header.is_none() && options.header.is_none() && roles[first] == Role::Unclear {
         let line = sheet.source.line(row[0]);
-        let word = row.iter().find(|cell| !super::number::is_number(cell)).unwrap_or(&row[0]);
+        let word = row.iter().find(|cell| !is_number(cell)).unwrap_or(&row[0]);
         let message = format!(
             "this line has both numbers and text ({}) where the rows below have numbers, so it is neither clearly a header nor data",
             quoted(word)

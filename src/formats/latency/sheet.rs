@@ -1,0 +1,93 @@
+//! Latency matrices in tables, with names above them, beside them, both or neither.
+
+use super::{LatencyMatrix, check_size, latency, not_square};
+use crate::formats::matrix::is_numbered_header;
+use crate::formats::number::{is_missing, is_word};
+use crate::formats::options::Options;
+use crate::formats::source::quoted;
+use crate::formats::table::{Table, unescaped};
+use crate::{Error, Result};
+use std::collections::BTreeMap;
+
+pub(super) fn parse(text: &str, notes: &mut Vec<String>) -> Result<LatencyMatrix> {
+    let options = Options::default();
+    let table = Table::open(text, &options, is_numbered_header, notes)?;
+    let margin = table.empty_margin(notes)?;
+    let mut rows = Vec::new();
+    table.for_each_row(notes, |row| {
+        if rows.len() == 1 {
+            check_size(table.width)?;
+        }
+        rows.push(row[margin..].to_vec());
+        if rows.len() > table.width { Err(not_square(text.lines().count(), table.width)) } else { Ok(()) }
+    })?;
+    let mut header = table.names.get(margin..).unwrap_or_default().to_vec();
+    if header.is_empty() && has_ids_above(&rows) {
+        header = rows.remove(0);
+        notes.push(format!("line {} is read as the header", table.source.line(header[0])));
+    }
+    let (side, width) = (rows.len(), table.width - margin);
+    let has_names =
+        rows.iter().all(|row| is_word(row[0])) || (width == side + 1 && names_rows(&header, &rows));
+    let first = usize::from(has_names);
+    // Without names, a triangle's empty row and empty column cannot be told from padding.
+    let is_padded = table.sample[0].len() > table.width || margin > 0;
+    let is_triangle = header.is_empty()
+        && is_padded
+        && side > 1
+        && (rows[0][width - 1].is_empty() || rows[side - 1][0].is_empty());
+    if width != side + first || is_triangle {
+        return Err(table
+            .source
+            .place(rows[side - 1][0], not_square(side, width - first + usize::from(is_triangle))));
+    }
+    let above = header.get(first..).unwrap_or_default();
+    let names: Vec<&str> = if has_names { rows.iter().map(|row| row[0]).collect() } else { above.to_vec() };
+    let columns = columns(&table, &names, above)?;
+    let cell = |row: &[&str], index: usize| {
+        let column = first + columns.get(index).unwrap_or(&index);
+        latency(row[column], &table.numbers)
+            .map_err(|error| table.in_cell(error, row[column], margin + column))
+    };
+    let values =
+        rows.iter().map(|row| (0..side).map(|index| cell(row, index)).collect()).collect::<Result<_>>()?;
+    Ok(LatencyMatrix { names: names.into_iter().map(unescaped).collect(), values, notes: Vec::new() })
+}
+
+/// Whether the first column repeats the header.
+fn names_rows(header: &[&str], rows: &[Vec<&str>]) -> bool {
+    header.len() == rows.len() + 1 && header[1..].iter().zip(rows).all(|(name, row)| *name == row[0])
+}
+
+/// Numbers as names look like a symmetric matrix's first row and column, but for the empty corner.
+fn has_ids_above(rows: &[Vec<&str>]) -> bool {
+    let has_diagonal = || rows.iter().enumerate().skip(1).all(|(index, row)| !is_missing(row[index]));
+    rows.len() > 2 && rows[0][0].is_empty() && names_rows(&rows[0], &rows[1..]) && has_diagonal()
+}
+
+/// For each name, its place among the names above the columns; nothing if there are none.
+fn columns(table: &Table, names: &[&str], above: &[&str]) -> Result<Vec<usize>> {
+    let index = |names: &[&'_ str]| -> Result<BTreeMap<String, usize>> {
+        let mut places = BTreeMap::new();
+        match names.iter().enumerate().find(|&(place, name)| places.insert(name.to_string(), place).is_some())
+        {
+            Some((_, name)) => Err(table
+                .source
+                .error(name, format!("the name {} comes twice", quoted(name)))
+                .cure("rename one")),
+            None => Ok(places),
+        }
+    };
+    let (_, places) = (index(names)?, index(above)?);
+    let unmatched = |name: &str| -> Error {
+        table
+            .source
+            .error(name, format!("no column is named {}, as this row is", quoted(name)))
+            .cure("give rows and columns the same names")
+    };
+    names
+        .iter()
+        .filter(|_| !above.is_empty())
+        .map(|&name| places.get(name).copied().ok_or_else(|| unmatched(name)))
+        .collect()
+}
