@@ -9,6 +9,8 @@ mod matchings;
 mod selection;
 mod spec;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 mod topology;
 mod uplink;
 mod weights;

@@ -55,7 +55,6 @@ pub(super) fn connected_draw(agents: usize, mut draw: impl FnMut() -> (Edges, us
         if Components::of(&graph).count() == 1 {
             return Some(graph);
         }
-        // A small graph gets as many tries as it has room for in a few seconds' work on a large one.
         if attempt >= 3 && work > 2_000_000 {
             break;
         }
