@@ -6,6 +6,7 @@ mod faults;
 mod graph;
 mod links;
 mod matchings;
+mod measured;
 mod selection;
 mod spec;
 mod spectrum;
@@ -154,7 +155,7 @@ impl Network {
 
         let rule = settings.at("weights");
         let spectra = Spectra::new(topology.closed_form);
-        let weights = weights::build(&rule, &topology, &spectra)?;
+        let weights = weights::build(&rule, &topology, &spectra, &mut notes)?;
         let weigh = |graph| Phase { weights: weights::by_rule(&rule, &graph), graph };
         let phases: Vec<Phase> = std::mem::take(&mut topology.phases).into_iter().map(weigh).collect();
 

@@ -4,6 +4,7 @@ use super::spectrum::Spectra;
 use super::topology::Topology;
 use super::{Graph, Weights, counted};
 use crate::Result;
+use crate::formats::{Matrix, read_matrix};
 use crate::settings::{Key, Settings, Shape};
 use ndarray::Array2;
 
@@ -23,7 +24,7 @@ pub(super) fn key() -> Key {
         .default("metropolis")
 }
 
-pub(super) fn build(settings: &Settings, topology: &Topology, spectra: &Spectra) -> Result<Weights> {
+pub(super) fn build(settings: &Settings, topology: &Topology, spectra: &Spectra, notes: &mut Vec<String>) -> Result<Weights> {
     let graph = &topology.graph;
     if graph.is_directed() && settings.value() != "metropolis" {
         let cure = "remove this key; a node then weighs itself and those that send to it alike";
@@ -36,7 +37,7 @@ pub(super) fn build(settings: &Settings, topology: &Topology, spectra: &Spectra)
         let error = settings.error("one matrix cannot fit a graph that changes");
         return Err(error.cure("give a rule: metropolis, lazy or max-degree"));
     }
-    let weights = from_matrix(settings, &read(settings, graph.nodes())?, graph)?;
+    let weights = from_matrix(settings, &read(settings, graph.nodes(), notes)?, graph)?;
     let spectrum = spectra.mixing(graph, &weights);
     let (eigenvalue, cure) = if spectrum.largest < 2.0 - MARGIN {
         if spectrum.second > MARGIN {
@@ -79,13 +80,14 @@ fn from_edges(graph: &Graph, weight: impl Fn(usize, usize) -> f64) -> Weights {
     Weights { own: own.collect(), by_inlet }
 }
 
-fn read(settings: &Settings, nodes: usize) -> Result<Array2<f64>> {
+fn read(settings: &Settings, nodes: usize, notes: &mut Vec<String>) -> Result<Array2<f64>> {
     let wrong_size = |place: &Settings, found: String| {
         let message = format!("{found}, and the graph has {}", counted(nodes, "node"));
         place.error(message).cure("give one row and one column for each agent and hub")
     };
     if let Some(file) = settings.optional::<std::path::PathBuf>("file")? {
-        let matrix: Array2<f64> = todo!("{file:?}");
+        let Matrix { values: matrix, notes: file_notes } = read_matrix(&file)?;
+notes.extend(file_notes);
         let (rows, columns) = matrix.dim();
         let found = || wrong_size(&settings.at("file"), format!("the matrix is {rows} × {columns}"));
         return if (rows, columns) == (nodes, nodes) { Ok(matrix) } else { Err(found()) };

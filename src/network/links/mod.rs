@@ -2,6 +2,7 @@
 
 mod latency;
 mod properties;
+mod recorded;
 mod table;
 
 pub(super) use table::Links;
@@ -45,7 +46,8 @@ impl Links {
         let mut links = Self::alike(topology.graph.links(), perfect);
         let (common, all) = (network.at("links"), selection::all_links(&topology.graph).collect::<Vec<_>>());
         let stream = |entry| Stream::new(seed, "fixed latency", entry);
-        links.apply(&common, &all, topology, stream(0), notes)?;
+        links.take_recorded(network, &all, topology, notes)?;
+links.apply(&common, &all, topology, stream(0), notes)?;
         for (entry, number) in network.at("overrides").items().iter().zip(1..) {
             if properties::keys(false).iter().all(|key| !entry.at(key.name).is_set()) {
                 return Err(entry
@@ -77,9 +79,7 @@ impl Links {
             return Ok(());
         };
         check_room_for_specs(&place, links.len())?;
-        for (link, latency) in links.iter().zip(latencies) {
-            self.own_spec(link).latency = Delay::Constant(latency);
-        }
+        self.set_each(links, latencies, |spec, latency| spec.latency = Delay::Constant(latency));
         Ok(())
     }
 }

@@ -11,7 +11,7 @@ fn mixing_matrix(network: &Network) -> Array2<f64> {
 }
 
 /// λ₂ and λₘ of both operators, and the signless norm.
-fn constants(network: &Network) -> [f64; 5] {
+pub(super) fn constants(network: &Network) -> [f64; 5] {
     let [laplacian, mixing] = [Operator::Laplacian, Operator::Mixing].map(|which| network.spectrum(which));
     [laplacian.second, laplacian.largest, mixing.second, mixing.largest, network.signless_norm()]
 }
@@ -30,7 +30,7 @@ fn dense_constants(network: &Network) -> [f64; 5] {
 }
 
 #[track_caller]
-fn assert_close(found: [f64; 5], exact: [f64; 5]) {
+pub(super) fn assert_close(found: [f64; 5], exact: [f64; 5]) {
     let norms = [exact[1], exact[1], 1.0, 1.0, exact[4]];
     assert!((0..5).all(|k| (found[k] - exact[k]).abs() < 1e-13 * norms[k]), "{found:?}\n{exact:?}");
 }

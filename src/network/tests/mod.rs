@@ -1,8 +1,10 @@
 //! Tests that go from scenario keys to a built network.
 
 mod faults;
+mod files;
 mod links;
 mod matrices;
+mod public_data;
 mod topologies;
 
 use super::*;

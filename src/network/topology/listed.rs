@@ -42,7 +42,9 @@ pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topo
     check_size(settings, agents as f64, edges.len() as f64)?;
     let directed = settings.get("directed")?;
     let graph = Graph::new(agents, 0, simplify(edges, directed, notes), directed);
-    Ok(keep_connected(settings, Topology { names, ..Topology::new(graph) }, notes)?.0)
+    let skips_zero = graph.edges().iter().map(|&(a, b)| a.min(b)).min().is_some_and(|least| least > 0);
+let mend = if skips_zero { "number the agents from 0" } else { "add edges" };
+Ok(keep_connected(settings, Topology { names, ..Topology::new(graph) }, mend, notes)?.0)
 }
 
 pub(super) fn read_edges(list: &Settings, agents: Option<usize>) -> Result<Edges> {
@@ -71,11 +73,11 @@ pub(super) fn simplify(mut edges: Edges, directed: bool, notes: &mut Vec<String>
     places.into_iter().map(|place| edges[place]).collect()
 }
 
-/// Follows the `components` key. Also returns, by old node, the new number of each that is kept.
+/// Follows the `components` key; `mend` is the other cure.
+/// Also returns, by old node, the new number of each that is kept.
 pub(super) fn keep_connected(
     settings: &Settings,
-    topology: Topology,
-    notes: &mut Vec<String>,
+    topology: Topology, mend: &str, notes: &mut Vec<String>,
 ) -> Result<(Topology, Vec<Option<u32>>)> {
     let (graph, parts) = (&topology.graph, Components::of(&topology.graph));
     let largest = parts.part_of[parts.anchor()];
@@ -87,9 +89,8 @@ pub(super) fn keep_connected(
     }
     let share = format!("{} of the {} nodes", kept.len(), graph.nodes());
     if settings.word("components") != "largest" {
-        let from_one = settings.word("kind") == "edges" && graph.edges().iter().all(|&(a, b)| a.min(b) > 0);
-        let first = if from_one { "number the agents from 0" } else { "add edges" };
-        let cure = format!("{first}, or set \"components\": \"largest\" to keep {share}");
+        
+        let cure = format!("{mend}, or set \"components\": \"largest\" to keep {share}");
         return Err(disconnected(settings, &topology, &parts).cure(cure));
     }
     notes.push(format!("kept the largest of {} parts: {share}, numbered again from 0", parts.count()));
@@ -107,10 +108,7 @@ pub(super) fn keep_connected(
 pub(super) fn disconnected(settings: &Settings, topology: &Topology, parts: &Components) -> Error {
     let anchor = parts.anchor();
     let stray = parts.part_of.iter().position(|&part| part != parts.part_of[anchor]).unwrap_or(anchor);
-    let [stray, anchor] = [stray, anchor].map(|node| match topology.names.get(node) {
-        Some(name) => format!("agent {node} ({name:?})"),
-        None => format!("agent {node}"),
-    });
+    let [stray, anchor] = [stray, anchor].map(|node| topology.describe(node));
     let (how, ways) = if topology.graph.is_directed() { ("strongly ", " both ways") } else { ("", "") };
     let count = parts.count();
     settings.error(format!(

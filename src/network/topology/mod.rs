@@ -2,9 +2,11 @@
 
 mod clusters;
 mod erdos_renyi;
+mod file;
 mod hierarchy;
 mod lattice;
 mod listed;
+mod nearest;
 mod random;
 mod sequence;
 
@@ -31,24 +33,36 @@ pub(super) struct Topology {
     pub random_phases: bool,
     pub names: Vec<String>,
     pub positions: Vec<Option<[f64; 2]>>,
+/// Whether the positions are longitudes and latitudes.
+pub is_map: bool,
+pub recorded: file::Recorded,
 }
 
 impl Topology {
     pub fn shape() -> Shape {
-        let others = [listed::variant(), hierarchy::variant(), sequence::variant()];
+        let others = [listed::variant(), file::variant(), nearest::variant(), hierarchy::variant(), sequence::variant()];
         Shape::tagged("kind", [], generated_variants().into_iter().chain(others))
     }
 
     pub fn build(settings: &Settings, seed: u64, notes: &mut Vec<String>) -> Result<Self> {
         match settings.word("kind") {
             "edges" => listed::build(settings, notes),
-            "hierarchy" => hierarchy::build(settings),
+            "file" => file::build(settings, notes),
+"latency-matrix" => nearest::build(settings, notes),
+"hierarchy" => hierarchy::build(settings),
             "sequence" => sequence::build(settings, seed, notes),
             _ => generate(settings, seed, 0, notes),
         }
     }
 
-    fn new(graph: Graph) -> Self {
+    /// A node as messages name it.
+pub fn describe(&self, node: usize) -> String {
+let kind = if node < self.graph.agents() { "agent" } else { "hub" };
+let name = self.names.get(node).filter(|name| **name != node.to_string());
+name.map_or(format!("{kind} {node}"), |name| format!("{kind} {node} ({name:?})"))
+}
+
+fn new(graph: Graph) -> Self {
         Self {
             graph,
             closed_form: None,
@@ -58,6 +72,8 @@ impl Topology {
             random_phases: false,
             names: Vec::new(),
             positions: Vec::new(),
+is_map: false,
+recorded: file::Recorded::default(),
         }
     }
 
