@@ -2,6 +2,24 @@
 
 use super::*;
 
+/// The nodes and distinct edges of each map's largest part, and whether that is all of it.
+const ZOO: [(&str, usize, usize, bool); 8] = [
+("Abilene", 11, 14, true),
+("Cogentco", 197, 243, true),
+("Geant2009", 34, 52, true),
+("Geant2012", 40, 61, true),
+("Interoute", 110, 146, true),
+("Kdl", 754, 895, true),
+("Nsfcnet", 9, 10, false),
+("Ntt", 32, 63, false),
+];
+
+/// Nodes, edges, and the constants as SciPy's `eigsh` gives them.
+const SPECTRA: [(&str, usize, usize, [f64; 5]); 2] = [
+("as20000102.txt", 6474, 12572, [0.08803079534783294, 1459.0026624074385, 0.00013696780533082264, 1.107509501414391, 1459.008171650904]),
+("karate.mtx", 34, 78, [0.46852522670139163, 18.13669597300441, 0.031236417946955947, 1.0798932847142226, 18.83294929076558]),
+];
+
 fn published(name: &str, more: Value) -> Value {
     with(json!({"kind": "file", "file": format!("topologies/{name}")}), more)
 }
