@@ -131,7 +131,7 @@ impl Attributes {
     pub fn set(&mut self, edge: &mut FileEdge, field: Field, text: &str, numbers: &Numbers) -> Result<()> {
         let (quantity, text) = (field.quantity, text.trim());
         if is_missing(text) || text == "None" {
-            self.assumptions.insert("some edges lack a value, and keep the scenario's setting for it");
+            self.assumptions.insert("some edges lack a value");
             return Ok(());
         }
         let (number, unit) = split_unit(text);

@@ -66,7 +66,7 @@ impl Builder {
                 "the node id {id} is no integer, so the nodes are numbered in order of appearance"
             ));
         }
-        Ok(GraphFile { nodes: self.nodes, edges: self.edges, directed, notes: Vec::new() })
+        Ok(GraphFile { nodes: self.nodes, edges: self.edges, directed, ..GraphFile::default() })
     }
 
     fn sort_by(&mut self, integers: &[i128]) {

@@ -23,6 +23,8 @@ pub(crate) struct GraphFile {
     pub edges: Vec<FileEdge>,
     /// What the file declares, if anything.
     pub directed: Option<bool>,
+    /// GML or GraphML, where the order of the edges means nothing.
+    pub is_markup: bool,
     pub notes: Vec<String>,
 }
 
@@ -100,7 +102,7 @@ fn parse(
         _ => edge_list::parse(&text, settings, options, &mut attributes, notes)?,
     };
     attributes.report(notes);
-    Ok(graph)
+    Ok(GraphFile { is_markup: matches!(format, "gml" | "graphml"), ..graph })
 }
 
 /// Every entry of the adjacency matrix that is not zero is an edge.
@@ -132,5 +134,5 @@ fn from_market(market: &Market) -> Result<GraphFile> {
         Some(_) => Some(false),
         None => pairs.iter().any(|&(from, to)| pairs.binary_search(&(to, from)).is_err()).then_some(true),
     };
-    Ok(GraphFile { nodes, edges, directed, notes: Vec::new() })
+    Ok(GraphFile { nodes, edges, directed, ..GraphFile::default() })
 }
