@@ -19,24 +19,34 @@ impl Measured {
     pub fn keys(sites_rule: &'static str) -> [Key; 5] {
         let site = Shape::either([Shape::integer(0, 1 << 53), Shape::text()]);
         [
-            Key::new("file", Shape::file(), "A square table of latencies: CSV, blank-separated or JSON.").required(),
+            Key::new("file", Shape::file(), "A square table of latencies: CSV, blank-separated or JSON.")
+                .required(),
             Key::new("source", Shape::text(), "Where to download the file; shown when it is missing."),
-            Key::new("unit", Shape::choice(UNITS.map(|(name, _)| name)), "The unit of the file's numbers.").required(),
-            Key::new("round_trip", Shape::flag(), "Halves the numbers, for a file of round trips.").default(false),
-            Key::new("sites", Shape::list(site), "For each node, the name or number of its row; a row may be repeated.")
-                .derived(sites_rule),
+            Key::new("unit", Shape::choice(UNITS.map(|(name, _)| name)), "The unit of the file's numbers.")
+                .required(),
+            Key::new("round_trip", Shape::flag(), "Halves the numbers, for a file of round trips.")
+                .default(false),
+            Key::new(
+                "sites",
+                Shape::list(site),
+                "For each node, the name or number of its row; a row may be repeated.",
+            )
+            .derived(sites_rule),
         ]
     }
 
     pub fn read(settings: &Settings, notes: &mut Vec<String>) -> Result<Self> {
-        let LatencyMatrix { names, values, notes: file_notes } = read_latency_matrix(&settings.get::<PathBuf>("file")?)?;
+        let LatencyMatrix { names, values, notes: file_notes } =
+            read_latency_matrix(&settings.get::<PathBuf>("file")?)?;
         notes.extend(file_notes);
-        let unit = UNITS.iter().find(|(name, _)| *name == settings.word("unit")).map_or(1.0, |(_, unit)| *unit);
+        let unit =
+            UNITS.iter().find(|(name, _)| *name == settings.word("unit")).map_or(1.0, |(_, unit)| *unit);
         let scale = if settings.get("round_trip")? { unit / 2.0 } else { unit };
         // Data sets write 0 for a probe that got no answer.
         let measured = |from: usize, to: usize| values[from][to].filter(|&value| value > 0.0 || from == to);
         let sites = 0..names.len();
-        let gaps = sites.clone().flat_map(|a| sites.clone().filter(move |&b| a != b && measured(a, b).is_none()));
+        let gaps =
+            sites.clone().flat_map(|a| sites.clone().filter(move |&b| a != b && measured(a, b).is_none()));
         let gaps = gaps.count();
         notes.extend((gaps > 0).then(|| {
             format!("the latency matrix is 0 or empty in {gaps} of its places; the way back, if measured, stands in")
@@ -44,7 +54,8 @@ impl Measured {
         let latency = |from: usize, to: usize| {
             let Some(value) = measured(from, to).or(measured(to, from)) else { return Ok(None) };
             Duration::from_nanos(value * scale).map(|Duration(nanos)| Some(nanos)).ok_or_else(|| {
-                let message = format!("the latency from {:?} to {:?} is over 30 years", names[from], names[to]);
+                let message =
+                    format!("the latency from {:?} to {:?} is over 30 years", names[from], names[to]);
                 settings.at("unit").error(message).cure("check the unit")
             })
         };
@@ -60,7 +71,9 @@ impl Measured {
             None => selection::label(item, count, "row").map(|row| row as usize),
         };
         if list.is_set() && list.items().is_empty() {
-            return Err(list.error("this list is empty").cure("name at least one site, or leave the key out"));
+            return Err(list
+                .error("this list is empty")
+                .cure("name at least one site, or leave the key out"));
         }
         list.is_set().then(|| list.items().iter().map(site).collect()).transpose()
     }

@@ -24,7 +24,12 @@ pub(super) fn key() -> Key {
         .default("metropolis")
 }
 
-pub(super) fn build(settings: &Settings, topology: &Topology, spectra: &Spectra, notes: &mut Vec<String>) -> Result<Weights> {
+pub(super) fn build(
+    settings: &Settings,
+    topology: &Topology,
+    spectra: &Spectra,
+    notes: &mut Vec<String>,
+) -> Result<Weights> {
     let graph = &topology.graph;
     if graph.is_directed() && settings.value() != "metropolis" {
         let cure = "remove this key; a node then weighs itself and those that send to it alike";
@@ -87,7 +92,7 @@ fn read(settings: &Settings, nodes: usize, notes: &mut Vec<String>) -> Result<Ar
     };
     if let Some(file) = settings.optional::<std::path::PathBuf>("file")? {
         let Matrix { values: matrix, notes: file_notes } = read_matrix(&file)?;
-notes.extend(file_notes);
+        notes.extend(file_notes);
         let (rows, columns) = matrix.dim();
         let found = || wrong_size(&settings.at("file"), format!("the matrix is {rows} × {columns}"));
         return if (rows, columns) == (nodes, nodes) { Ok(matrix) } else { Err(found()) };

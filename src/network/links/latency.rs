@@ -17,15 +17,24 @@ pub(super) fn shape() -> Shape {
     let once = Key::new("per_link", Shape::flag(), "Draws once for each link, instead of for each message.");
     let mut kinds = Vec::from(delay::distributions());
     kinds.iter_mut().for_each(|kind| kind.keys.push(once.clone().default(false)));
-    let missing = Key::new("missing", Shape::duration(), "For links measured in neither direction; needed if there are any.");
-    let matrix = Measured::keys("the rows named as the nodes are, else row i for node i").into_iter().chain([missing]);
+    let missing = Key::new(
+        "missing",
+        Shape::duration(),
+        "For links measured in neither direction; needed if there are any.",
+    );
+    let matrix =
+        Measured::keys("the rows named as the nodes are, else row i for node i").into_iter().chain([missing]);
     let distance = [
         Key::new("km_per_ms", Shape::between(1e-3, 1e9), "The speed of a signal.").default(KM_PER_MS),
         Key::new("base", Shape::duration(), "Added to every link's latency.").default(0),
     ];
     kinds.extend([
         Variant::new("matrix", "Measured latencies from a file.", matrix),
-        Variant::new("distance", "The great-circle distance between the nodes' coordinates, at a fixed speed.", distance),
+        Variant::new(
+            "distance",
+            "The great-circle distance between the nodes' coordinates, at a fixed speed.",
+            distance,
+        ),
     ]);
     Shape::either([Shape::tagged("kind", [], kinds), Shape::duration()])
 }
@@ -62,23 +71,35 @@ pub(super) fn travel_times(topology: &Topology, km_per_ms: f64) -> Vec<Option<Na
     all_links(&topology.graph).map(time).collect()
 }
 
-fn from_distance(settings: &Settings, links: &[Link], topology: &Topology, notes: &mut Vec<String>) -> Result<Vec<Nanos>> {
+fn from_distance(
+    settings: &Settings,
+    links: &[Link],
+    topology: &Topology,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Nanos>> {
     let times = if topology.is_map { travel_times(topology, settings.get("km_per_ms")?) } else { Vec::new() };
     let Some(times) = fill_with_median(&times, "coordinates at an end", "ms", 1e6, notes) else {
-        let cure = "use a GML or GraphML file whose nodes have a Latitude and a Longitude, or give a duration";
+        let cure =
+            "use a GML or GraphML file whose nodes have a Latitude and a Longitude, or give a duration";
         return Err(settings.error("no link has coordinates at both ends").cure(cure));
     };
     let base = delay::nanos(settings, "base")?;
     Ok(links.iter().map(|link| base + times[link.index as usize]).collect())
 }
 
-fn from_matrix(settings: &Settings, links: &[Link], topology: &Topology, notes: &mut Vec<String>) -> Result<Vec<Nanos>> {
+fn from_matrix(
+    settings: &Settings,
+    links: &[Link],
+    topology: &Topology,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Nanos>> {
     let measured = Measured::read(settings, notes)?;
     let sites = sites(settings, &measured, topology, notes)?;
     let missing = settings.optional("missing")?.map(|Duration(nanos)| nanos);
     let latency = |link: &Link| {
         measured.latency(sites[link.from as usize], sites[link.to as usize]).or(missing).ok_or_else(|| {
-            let message = format!("the matrix has no latency for {} or its way back", describe(link, topology));
+            let message =
+                format!("the matrix has no latency for {} or its way back", describe(link, topology));
             settings.error(message).cure("give a duration for such links in \"missing\"")
         })
     };
@@ -86,7 +107,12 @@ fn from_matrix(settings: &Settings, links: &[Link], topology: &Topology, notes: 
 }
 
 /// By node, its row of the matrix.
-fn sites(settings: &Settings, measured: &Measured, topology: &Topology, notes: &mut Vec<String>) -> Result<Vec<usize>> {
+fn sites(
+    settings: &Settings,
+    measured: &Measured,
+    topology: &Topology,
+    notes: &mut Vec<String>,
+) -> Result<Vec<usize>> {
     let (nodes, rows) = (topology.graph.nodes(), measured.names.len());
     let wrong_size = |key, found| {
         let error = settings.at(key).error(format!("{found}, and the graph has {}", counted(nodes, "node")));

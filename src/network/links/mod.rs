@@ -47,7 +47,7 @@ impl Links {
         let (common, all) = (network.at("links"), selection::all_links(&topology.graph).collect::<Vec<_>>());
         let stream = |entry| Stream::new(seed, "fixed latency", entry);
         links.take_recorded(network, &all, topology, notes)?;
-links.apply(&common, &all, topology, stream(0), notes)?;
+        links.apply(&common, &all, topology, stream(0), notes)?;
         for (entry, number) in network.at("overrides").items().iter().zip(1..) {
             if properties::keys(false).iter().all(|key| !entry.at(key.name).is_set()) {
                 return Err(entry

@@ -29,39 +29,53 @@ impl Links {
         }
         let [takes_latency, takes_bandwidth, takes_loss, takes_cost] = columns.map(|(key, values)| {
             let is_stated = network.at("links").at(key).is_set();
-            notes.extend((is_stated && values > 0).then(|| format!("links.{key} replaces the values in the topology's file")));
+            notes.extend(
+                (is_stated && values > 0)
+                    .then(|| format!("links.{key} replaces the values in the topology's file")),
+            );
             !is_stated
         });
 
         if takes_latency {
             let latencies = match (latencies(topology, all, notes), missing.optional("latency")?) {
                 (known, Some(Duration(other))) => fill(&known, all, other),
-                (known, None) => fill_with_median(&known, "latency in the file", "ms", 1e6, notes).unwrap_or_default(),
+                (known, None) => {
+                    fill_with_median(&known, "latency in the file", "ms", 1e6, notes).unwrap_or_default()
+                }
             };
             self.set_each(all, latencies, |spec, latency| spec.latency = Delay::Constant(latency));
         }
         if takes_bandwidth {
             let rates = match missing.optional("bandwidth")? {
-                Some(BitRate(other)) => all.iter().map(|link| at(&recorded.bandwidth, link).or(other)).collect(),
+                Some(BitRate(other)) => {
+                    all.iter().map(|link| at(&recorded.bandwidth, link).or(other)).collect()
+                }
                 None => {
-                    let rates = fill_with_median(&recorded.bandwidth, "bandwidth in the file", "Mbps", 1e6, notes);
+                    let rates =
+                        fill_with_median(&recorded.bandwidth, "bandwidth in the file", "Mbps", 1e6, notes);
                     rates.into_iter().flatten().map(Some).collect()
                 }
             };
             self.set_each(all, rates, |spec, rate| spec.bandwidth = rate);
         }
         // A blank here may mean none or unknown, so nothing is assumed.
-        let complete = |values: &[Option<f64>], key| match (missing.optional(key)?, values.iter().position(Option::is_none)) {
+        let complete = |values: &[Option<f64>], key| match (
+            missing.optional(key)?,
+            values.iter().position(Option::is_none),
+        ) {
             (Some(other), _) => Ok(fill(values, all, other)),
             (None, None) => Ok(values.iter().flatten().copied().collect()),
             (None, Some(gap)) => {
-                let message = format!("some edges have a {key}, but {} has none", describe(&all[gap], topology));
+                let message =
+                    format!("some edges have a {key}, but {} has none", describe(&all[gap], topology));
                 let cure = format!("fill it in, or add \"missing\": {{\"{key}\": 0}} to the topology");
                 Err(network.at("topology").at("file").error(message).cure(cure))
             }
         };
         if takes_loss {
-            self.set_each(all, complete(&recorded.loss, "loss")?, |spec, loss| spec.loss = Loss::Independent(loss));
+            self.set_each(all, complete(&recorded.loss, "loss")?, |spec, loss| {
+                spec.loss = Loss::Independent(loss)
+            });
         }
         if takes_cost {
             self.set_each(all, complete(&recorded.cost, "cost")?, |spec, cost| spec.message_cost = cost);
@@ -108,11 +122,17 @@ pub(super) fn fill_with_median(
     let median = *known.get(known.len().checked_sub(1)? / 2)?;
     let (links, gaps, shown) = (values.len(), values.len() - known.len(), median as f64 / unit_size);
     notes.extend((gaps > 0).then(|| {
-        format!("{gaps} of {links} links have no {lacking}, and take the median of the others, {shown} {unit}")
+        format!(
+            "{gaps} of {links} links have no {lacking}, and take the median of the others, {shown} {unit}"
+        )
     }));
     Some(values.iter().map(|value| value.unwrap_or(median)).collect())
 }
 
 pub(super) fn describe(link: &Link, topology: &Topology) -> String {
-    format!("the link from {} to {}", topology.describe(link.from as usize), topology.describe(link.to as usize))
+    format!(
+        "the link from {} to {}",
+        topology.describe(link.from as usize),
+        topology.describe(link.to as usize)
+    )
 }

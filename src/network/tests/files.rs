@@ -20,7 +20,10 @@ const TABLE: &str = "from,to,latency_ms,bandwidth_mbps,cost\n30,10,5,1,2\n10,20,
 #[test]
 fn a_file_gives_each_direction_its_best_values() {
     let network = topology(from(&file(TABLE), json!({})));
-    assert_eq!((network.graph.edges(), &network.names[..]), (&[(2, 0), (0, 1)][..], &["10", "20", "30"].map(String::from)[..]));
+    assert_eq!(
+        (network.graph.edges(), &network.names[..]),
+        (&[(2, 0), (0, 1)][..], &["10", "20", "30"].map(String::from)[..])
+    );
     assert_eq!(latencies(&network, [(0, 2), (2, 0), (0, 1), (1, 0)]), [4.0, 4.0, 7.0, 9.0]);
     let (far, near) = (spec(&network, 0, 2), spec(&network, 0, 1));
     assert_eq!((far.bandwidth, far.message_cost, far.timeout), (Some(2_000_000), 2.0, 8 * MS));
@@ -30,7 +33,9 @@ fn a_file_gives_each_direction_its_best_values() {
 #[test]
 fn links_replace_a_files_values_and_overrides_replace_both() {
     let (table, overrides) = (file(TABLE), json!([{"from": "30", "latency": "2ms", "message_cost": 0}]));
-    let network = build(json!({"topology": from(&table, json!({})), "links": {"latency": "1ms"}, "overrides": overrides}));
+    let network = build(
+        json!({"topology": from(&table, json!({})), "links": {"latency": "1ms"}, "overrides": overrides}),
+    );
     assert_eq!(latencies(&network, [(0, 1), (0, 2), (2, 0)]), [1.0, 1.0, 2.0]);
     assert_eq!([spec(&network, 0, 2).message_cost, spec(&network, 2, 0).message_cost], [2.0, 0.0]);
     assert!(network.notes.iter().any(|note| note.starts_with("links.latency replaces")));
@@ -44,13 +49,19 @@ fn a_missing_value_is_never_taken_for_zero() {
     assert_eq!((latencies(&network, [(3, 4)]), spec(&network, 2, 1).loss), ([2.0], Loss::Independent(0.25)));
     assert!(network.notes.iter().any(|note| note.starts_with("2 of 8 links have no latency")));
     let filled = from(&table, json!({"missing": {"latency": "3ms"}}));
-    assert_eq!(latencies(&build(json!({"topology": filled, "links": {"loss": 0}})), [(3, 4), (0, 1)]), [3.0, 1.0]);
+    assert_eq!(
+        latencies(&build(json!({"topology": filled, "links": {"loss": 0}})), [(3, 4), (0, 1)]),
+        [3.0, 1.0]
+    );
 }
 
 #[test]
 fn the_largest_part_keeps_its_names_and_values() {
     let table = file("from,to,latency_ms\na,b,1\nc,d,2\nd,e,3\n");
-    assert_refused(json!({"topology": from(&table, json!({}))}), "between agent 0 (\"a\") and agent 2 (\"c\")");
+    assert_refused(
+        json!({"topology": from(&table, json!({}))}),
+        "between agent 0 (\"a\") and agent 2 (\"c\")",
+    );
     let network = topology(from(&table, json!({"components": "largest"})));
     assert_eq!(network.names, ["c", "d", "e"]);
     assert_eq!(latencies(&network, [(1, 0), (1, 2)]), [2.0, 3.0]);
@@ -72,8 +83,14 @@ fn coordinates_give_great_circle_latencies() {
 
     let links = json!({"latency": {"kind": "distance", "km_per_ms": 100, "base": "1ms"}});
     let slower = build(json!({"topology": from(&map, json!({})), "links": links}));
-    assert!(is_near(latencies(&slower, [(0, 1), (3, 1), (1, 2)]), [quarter, sixth, sixth].map(|ms| 2.0 * ms + 1.0)));
-    assert_refused(json!({"topology": sized("ring", 4), "links": {"latency": "distance"}}), "no link has coordinates");
+    assert!(is_near(
+        latencies(&slower, [(0, 1), (3, 1), (1, 2)]),
+        [quarter, sixth, sixth].map(|ms| 2.0 * ms + 1.0)
+    ));
+    assert_refused(
+        json!({"topology": sized("ring", 4), "links": {"latency": "distance"}}),
+        "no link has coordinates",
+    );
 }
 
 const PINGS: &str = ",a,b,c,d\na,1,10,40,0\nb,12,0,0,50\nc,40,30,0,8\nd,0,50,8,0\n";
@@ -90,7 +107,8 @@ fn a_latency_matrix_gives_a_graph() {
     assert_eq!(all.graph.edges(), [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)]);
     assert_eq!(latencies(&all, [(0, 1), (1, 0), (1, 2)]), [5.0, 6.0, 15.0]);
     assert_refused(json!({"topology": keys(json!({"nearest": 1}))}), "raise \"nearest\"");
-    let near = topology(keys(json!({"nearest": 1, "sites": ["c", "a", 0, "d", "b"], "components": "largest"})));
+    let near =
+        topology(keys(json!({"nearest": 1, "sites": ["c", "a", 0, "d", "b"], "components": "largest"})));
     assert_eq!(near.names, ["a", "a", "b"]);
     assert_eq!(latencies(&near, [(0, 1), (2, 0)]), [0.5, 6.0]);
 }
@@ -98,11 +116,16 @@ fn a_latency_matrix_gives_a_graph() {
 #[test]
 fn a_latency_matrix_is_matched_to_a_graph_by_name_or_place() {
     let matrix = file(PINGS);
-    let keys = |graph: Value, more| json!({"topology": graph, "links": {"latency": pings("matrix", &matrix, more)}});
-    let named = |names: Value| json!({"kind": "edges", "edges": [[0, 1]], "names": names, "components": "largest"});
+    let keys =
+        |graph: Value, more| json!({"topology": graph, "links": {"latency": pings("matrix", &matrix, more)}});
+    let named =
+        |names: Value| json!({"kind": "edges", "edges": [[0, 1]], "names": names, "components": "largest"});
     assert_eq!(latencies(&build(keys(named(json!(["b", "a"])), json!({}))), [(0, 1)]), [6.0]);
     assert_eq!(latencies(&build(keys(sized("path", 2), json!({"sites": ["d", "b"]}))), [(0, 1)]), [25.0]);
-    assert_eq!(latencies(&build(keys(sized("ring", 4), json!({"missing": "7ms"}))), [(2, 3), (3, 0)]), [4.0, 7.0]);
+    assert_eq!(
+        latencies(&build(keys(sized("ring", 4), json!({"missing": "7ms"}))), [(2, 3), (3, 0)]),
+        [4.0, 7.0]
+    );
     assert_refused(keys(sized("ring", 4), json!({})), "no latency for the link from agent 0 to agent 3");
     assert_refused(keys(sized("ring", 3), json!({})), "the matrix has 4 rows, and the graph has 3 nodes");
     assert_refused(keys(sized("path", 2), json!({"sites": ["a", "bb"]})), "did you mean \"b\"?");

@@ -4,20 +4,36 @@ use super::*;
 
 /// The nodes and distinct edges of each map's largest part, and whether that is all of it.
 const ZOO: [(&str, usize, usize, bool); 8] = [
-("Abilene", 11, 14, true),
-("Cogentco", 197, 243, true),
-("Geant2009", 34, 52, true),
-("Geant2012", 40, 61, true),
-("Interoute", 110, 146, true),
-("Kdl", 754, 895, true),
-("Nsfcnet", 9, 10, false),
-("Ntt", 32, 63, false),
+    ("Abilene", 11, 14, true),
+    ("Cogentco", 197, 243, true),
+    ("Geant2009", 34, 52, true),
+    ("Geant2012", 40, 61, true),
+    ("Interoute", 110, 146, true),
+    ("Kdl", 754, 895, true),
+    ("Nsfcnet", 9, 10, false),
+    ("Ntt", 32, 63, false),
 ];
 
 /// Nodes, edges, and the constants as SciPy's `eigsh` gives them.
 const SPECTRA: [(&str, usize, usize, [f64; 5]); 2] = [
-("as20000102.txt", 6474, 12572, [0.08803079534783294, 1459.0026624074385, 0.00013696780533082264, 1.107509501414391, 1459.008171650904]),
-("karate.mtx", 34, 78, [0.46852522670139163, 18.13669597300441, 0.031236417946955947, 1.0798932847142226, 18.83294929076558]),
+    (
+        "as20000102.txt",
+        6474,
+        12572,
+        [
+            0.08803079534783294,
+            1459.0026624074385,
+            0.00013696780533082264,
+            1.107509501414391,
+            1459.008171650904,
+        ],
+    ),
+    (
+        "karate.mtx",
+        34,
+        78,
+        [0.46852522670139163, 18.13669597300441, 0.031236417946955947, 1.0798932847142226, 18.83294929076558],
+    ),
 ];
 
 fn published(name: &str, more: Value) -> Value {
@@ -33,7 +49,10 @@ fn both_forms_of_a_map_give_the_same_network() {
             if !is_connected {
                 assert_refused(json!({"topology": published(&path, json!({}))}), "not connected");
             }
-            topology(published(&path, if is_connected { json!({}) } else { json!({"components": "largest"}) }))
+            topology(published(
+                &path,
+                if is_connected { json!({}) } else { json!({"components": "largest"}) },
+            ))
         });
         assert_eq!((gml.graph.nodes(), gml.graph.edges().len()), (nodes, edges), "{name}");
         assert_eq!(gml.graph.edges(), graphml.graph.edges(), "{name}");
@@ -65,6 +84,8 @@ fn latency_matrices_load() {
     assert_eq!(spec(&cloud, node("ca-central-1"), node("eu-west-2")).latency, Delay::Constant(39_791_000));
 
     let seattle = measured("SeattleData_1", "s");
-    assert!(seattle.graph.nodes() == 99 && seattle.notes.iter().any(|note| note.contains("in 65 of its places")));
+    assert!(
+        seattle.graph.nodes() == 99 && seattle.notes.iter().any(|note| note.contains("in 65 of its places"))
+    );
     assert!(seattle.specs.iter().all(|spec| spec.latency.mean() > 0.0));
 }

@@ -18,7 +18,8 @@ pub(in crate::network) struct Recorded {
 pub(super) fn variant() -> Variant {
     let median = "the median of the other links";
     let missing = Shape::object([
-        Key::new("latency", Shape::duration(), "For edges with neither a latency nor coordinates.").derived(median),
+        Key::new("latency", Shape::duration(), "For edges with neither a latency nor coordinates.")
+            .derived(median),
         Key::new("bandwidth", Shape::bit_rate(), "For edges without a bandwidth.").derived(median),
         Key::new("loss", Shape::between(0.0, 1.0), "For edges without a loss; needed if only some have one."),
         Key::new("cost", Shape::non_negative(), "For edges without a cost; needed if only some have one."),
@@ -28,11 +29,16 @@ pub(super) fn variant() -> Variant {
         listed::components_key(),
         Key::new("missing", missing, "Values for the edges that lack one in the file."),
     ];
-    Variant::new("file", "A graph from a file, with any values for its links.", graph_keys().into_iter().chain(keys))
+    Variant::new(
+        "file",
+        "A graph from a file, with any values for its links.",
+        graph_keys().into_iter().chain(keys),
+    )
 }
 
 pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topology> {
-    let GraphFile { nodes, edges: mut written, directed, is_markup, notes: file_notes } = read_graph(settings)?;
+    let GraphFile { nodes, edges: mut written, directed, is_markup, notes: file_notes } =
+        read_graph(settings)?;
     notes.extend(file_notes);
     check_size(settings, nodes.len() as f64, 2.0 * written.len() as f64)?;
     let directed = settings.optional("directed")?.or(directed).unwrap_or(false);
@@ -49,7 +55,8 @@ pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topo
     }
 
     let edges: Edges = written.iter().map(|edge| (edge.from as u32, edge.to as u32)).collect();
-    let mut whole = Topology::new(Graph::new(nodes.len(), 0, listed::simplify(edges, directed, notes), directed));
+    let mut whole =
+        Topology::new(Graph::new(nodes.len(), 0, listed::simplify(edges, directed, notes), directed));
     if nodes.iter().any(|node| node.position.is_some()) {
         whole.positions = nodes.iter().map(|node| node.position).collect();
     }

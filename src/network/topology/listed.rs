@@ -43,8 +43,8 @@ pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topo
     let directed = settings.get("directed")?;
     let graph = Graph::new(agents, 0, simplify(edges, directed, notes), directed);
     let skips_zero = graph.edges().iter().map(|&(a, b)| a.min(b)).min().is_some_and(|least| least > 0);
-let mend = if skips_zero { "number the agents from 0" } else { "add edges" };
-Ok(keep_connected(settings, Topology { names, ..Topology::new(graph) }, mend, notes)?.0)
+    let mend = if skips_zero { "number the agents from 0" } else { "add edges" };
+    Ok(keep_connected(settings, Topology { names, ..Topology::new(graph) }, mend, notes)?.0)
 }
 
 pub(super) fn read_edges(list: &Settings, agents: Option<usize>) -> Result<Edges> {
@@ -77,7 +77,9 @@ pub(super) fn simplify(mut edges: Edges, directed: bool, notes: &mut Vec<String>
 /// Also returns, by old node, the new number of each that is kept.
 pub(super) fn keep_connected(
     settings: &Settings,
-    topology: Topology, mend: &str, notes: &mut Vec<String>,
+    topology: Topology,
+    mend: &str,
+    notes: &mut Vec<String>,
 ) -> Result<(Topology, Vec<Option<u32>>)> {
     let (graph, parts) = (&topology.graph, Components::of(&topology.graph));
     let largest = parts.part_of[parts.anchor()];
@@ -89,7 +91,6 @@ pub(super) fn keep_connected(
     }
     let share = format!("{} of the {} nodes", kept.len(), graph.nodes());
     if settings.word("components") != "largest" {
-        
         let cure = format!("{mend}, or set \"components\": \"largest\" to keep {share}");
         return Err(disconnected(settings, &topology, &parts).cure(cure));
     }

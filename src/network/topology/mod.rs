@@ -33,14 +33,20 @@ pub(super) struct Topology {
     pub random_phases: bool,
     pub names: Vec<String>,
     pub positions: Vec<Option<[f64; 2]>>,
-/// Whether the positions are longitudes and latitudes.
-pub is_map: bool,
-pub recorded: file::Recorded,
+    /// Whether the positions are longitudes and latitudes.
+    pub is_map: bool,
+    pub recorded: file::Recorded,
 }
 
 impl Topology {
     pub fn shape() -> Shape {
-        let others = [listed::variant(), file::variant(), nearest::variant(), hierarchy::variant(), sequence::variant()];
+        let others = [
+            listed::variant(),
+            file::variant(),
+            nearest::variant(),
+            hierarchy::variant(),
+            sequence::variant(),
+        ];
         Shape::tagged("kind", [], generated_variants().into_iter().chain(others))
     }
 
@@ -48,21 +54,21 @@ impl Topology {
         match settings.word("kind") {
             "edges" => listed::build(settings, notes),
             "file" => file::build(settings, notes),
-"latency-matrix" => nearest::build(settings, notes),
-"hierarchy" => hierarchy::build(settings),
+            "latency-matrix" => nearest::build(settings, notes),
+            "hierarchy" => hierarchy::build(settings),
             "sequence" => sequence::build(settings, seed, notes),
             _ => generate(settings, seed, 0, notes),
         }
     }
 
     /// A node as messages name it.
-pub fn describe(&self, node: usize) -> String {
-let kind = if node < self.graph.agents() { "agent" } else { "hub" };
-let name = self.names.get(node).filter(|name| **name != node.to_string());
-name.map_or(format!("{kind} {node}"), |name| format!("{kind} {node} ({name:?})"))
-}
+    pub fn describe(&self, node: usize) -> String {
+        let kind = if node < self.graph.agents() { "agent" } else { "hub" };
+        let name = self.names.get(node).filter(|name| **name != node.to_string());
+        name.map_or(format!("{kind} {node}"), |name| format!("{kind} {node} ({name:?})"))
+    }
 
-fn new(graph: Graph) -> Self {
+    fn new(graph: Graph) -> Self {
         Self {
             graph,
             closed_form: None,
@@ -72,8 +78,8 @@ fn new(graph: Graph) -> Self {
             random_phases: false,
             names: Vec::new(),
             positions: Vec::new(),
-is_map: false,
-recorded: file::Recorded::default(),
+            is_map: false,
+            recorded: file::Recorded::default(),
         }
     }
 

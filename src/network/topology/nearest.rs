@@ -7,8 +7,13 @@ use crate::network::selection::all_links;
 use crate::settings::{Key, Settings, Variant};
 
 pub(super) fn variant() -> Variant {
-    let nearest = Key::new("nearest", node_count(), "Links each agent only to this many nearest, and to those that choose it.");
-    let keys = Measured::keys("one agent for each row").into_iter().chain([nearest, listed::components_key()]);
+    let nearest = Key::new(
+        "nearest",
+        node_count(),
+        "Links each agent only to this many nearest, and to those that choose it.",
+    );
+    let keys =
+        Measured::keys("one agent for each row").into_iter().chain([nearest, listed::components_key()]);
     Variant::new("latency-matrix", "An edge for each measured pair of sites, with its latencies.", keys)
 }
 
@@ -35,7 +40,8 @@ pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topo
     let (mut topology, numbers) = listed::keep_connected(settings, whole, mend, notes)?;
 
     let kept: Vec<usize> = (0..agents).filter(|&agent| numbers[agent].is_some()).collect();
-    let latencies = all_links(&topology.graph).map(|link| latency(kept[link.from as usize], kept[link.to as usize]));
+    let latencies =
+        all_links(&topology.graph).map(|link| latency(kept[link.from as usize], kept[link.to as usize]));
     topology.recorded.latency = latencies.collect();
     Ok(topology)
 }
