@@ -49,7 +49,8 @@ impl Measured {
             sites.clone().flat_map(|a| sites.clone().filter(move |&b| a != b && measured(a, b).is_none()));
         let gaps = gaps.count();
         notes.extend((gaps > 0).then(|| {
-            format!("the latency matrix is 0 or empty in {gaps} of its places; the way back, if measured, stands in")
+            let rule = "the way back, if measured, stands in";
+            format!("the latency matrix is 0 or empty in {gaps} of its places; {rule}")
         }));
         let latency = |from: usize, to: usize| {
             let Some(value) = measured(from, to).or(measured(to, from)) else { return Ok(None) };

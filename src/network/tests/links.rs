@@ -52,13 +52,11 @@ fn random_overrides_give_what_editing_each_link_would() {
             let (node, key, value) = (stream.below(5), stream.below(2), stream.below(3));
             let side = ["from", "to", "agents"][stream.below(3)];
             overrides.push(json!({side: node, (["header_bits", "bit_cost"][key]): value}));
-            for other in 0..5 {
-                if side != "to" {
-                    expected[node][other][key] = value;
-                }
-                if side != "from" {
-                    expected[other][node][key] = value;
-                }
+            if side != "to" {
+                expected[node].iter_mut().for_each(|link| link[key] = value);
+            }
+            if side != "from" {
+                expected.iter_mut().for_each(|row| row[node][key] = value);
             }
         }
         let network = build(json!({"topology": sized("complete", 5), "overrides": overrides}));

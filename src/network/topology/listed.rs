@@ -111,8 +111,6 @@ pub(super) fn disconnected(settings: &Settings, topology: &Topology, parts: &Com
     let stray = parts.part_of.iter().position(|&part| part != parts.part_of[anchor]).unwrap_or(anchor);
     let [stray, anchor] = [stray, anchor].map(|node| topology.describe(node));
     let (how, ways) = if topology.graph.is_directed() { ("strongly ", " both ways") } else { ("", "") };
-    let count = parts.count();
-    settings.error(format!(
-        "the graph is not {how}connected: it has {count} parts, and no path leads{ways} between {stray} and {anchor}"
-    ))
+    let (count, gap) = (parts.count(), format!("no path leads{ways} between {stray} and {anchor}"));
+    settings.error(format!("the graph is not {how}connected: it has {count} parts, and {gap}"))
 }
