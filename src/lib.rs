@@ -8,6 +8,7 @@ mod limits;
 mod math;
 mod network;
 mod problem;
+mod report;
 mod settings;
 
 pub use error::{Error, Result};

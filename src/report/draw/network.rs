@@ -1,0 +1,198 @@
+//! The network: a link's width is its traffic, and its colour the waiting that it caused.
+
+use std::collections::BTreeMap;
+
+use super::bars::traffic_histogram;
+use super::canvas::{Canvas, INK, MARGIN, MIDDLE, Px, WIDTH, polyline};
+use super::layout::{Layouts, fill_in};
+use super::scale::extent;
+use crate::report::quantity::{Price, counted, duration};
+use crate::report::read::{Node, Traffic};
+use crate::report::text::{put, shorten};
+
+const TALLEST: f64 = 330.0;
+const PADDING: f64 = 24.0;
+/// From no waiting to the most; each is darker than the last.
+const HEAT: [&str; 5] = ["#b9c2cb", "#e3ac5f", "#dd7a2c", "#bb4219", "#7a1a10"];
+const WIDTHS: f64 = 12.0;
+/// Up to these sizes, every link and node has a tip, and nodes have names.
+const TIPS: usize = 150;
+const NAMES: usize = 48;
+
+/// Both directions of a link.
+#[derive(Default)]
+struct Edge {
+    bits: [f64; 2],
+    /// In the worse direction.
+    delay: f64,
+}
+
+impl Edge {
+    fn total(&self) -> f64 {
+        self.bits[0] + self.bits[1]
+    }
+}
+
+/// `None` if the run has no links.
+pub(in crate::report) fn network(traffic: &Traffic, label: &str, layouts: &mut Layouts) -> Option<String> {
+    if !traffic.whole || traffic.links.is_empty() {
+        return (traffic.link_count > 0).then(|| traffic_histogram(traffic, label));
+    }
+    let nodes: Vec<&Node> = traffic.nodes.values().collect();
+    let mut edges: BTreeMap<[usize; 2], Edge> = BTreeMap::new();
+    for link in &traffic.links {
+        let [from, to] = [link.from, link.to].map(|id| nodes.partition_point(|node| node.id < id));
+        let edge = edges.entry([from.min(to), from.max(to)]).or_default();
+        edge.bits[usize::from(from > to)] += link.bits;
+        edge.delay = edge.delay.max(link.delay);
+    }
+    let ends: Vec<[usize; 2]> = edges.keys().copied().collect();
+    let places = given_places(&nodes, &ends).unwrap_or_else(|| layouts.of(nodes.len(), ends));
+    let (places, height) = fit_to_canvas(&places);
+
+    let mut canvas = Canvas::default();
+    let most_bits = edges.values().map(Edge::total).fold(1.0, f64::max);
+    let most_delay = edges.values().map(|edge| edge.delay).fold(0.0, f64::max);
+    let thickest = (30.0 / (edges.len() as f64).sqrt()).clamp(0.7, 4.5);
+    let stroke = |heat: usize, width: usize| {
+        let width = Px((thickest * width as f64 / WIDTHS).max(0.4));
+        format!(r#"fill="none" stroke="{}" stroke-width="{width}" stroke-linecap="round""#, HEAT[heat])
+    };
+    let width_of = |bits: f64| (WIDTHS * bits / most_bits).round() as usize;
+    // Links that look alike share a path, which keeps large drawings small. The hottest go on top.
+    let mut alike: BTreeMap<(usize, usize), Vec<_>> = BTreeMap::new();
+    for (ends, edge) in &edges {
+        let heat = (edge.delay / most_delay * (HEAT.len() - 1) as f64).round() as usize;
+        alike.entry((heat.min(HEAT.len() - 1), width_of(edge.total()))).or_default().push((ends, edge));
+    }
+    for ((heat, width), members) in alike {
+        let segment = |ends: &[usize; 2]| polyline(ends.map(|node| places[node]));
+        put!(canvas.body, "<g {}>", stroke(heat, width));
+        if edges.len() > TIPS {
+            put!(
+                canvas.body,
+                r#"<path d="{}"/>"#,
+                members.iter().map(|(ends, _)| segment(ends)).collect::<String>()
+            );
+        } else {
+            for (ends, edge) in members {
+                let ([a, b], [there, back]) =
+                    (ends.map(|node| nodes[node].show()), edge.bits.map(|bits| Price::Bits.show(bits)));
+                let tip =
+                    format!("{a} → {b}: {there}\nback: {back}\nwaiting caused: {}", duration(edge.delay));
+                canvas.with_tip("", &tip, |canvas| put!(canvas.body, r#"<path d="{}"/>"#, segment(ends)));
+            }
+        }
+        canvas.body += "</g>";
+    }
+    let straggler = traffic.straggler().map(|node| node.id);
+    draw_nodes(&mut canvas, &nodes, &places, straggler, height);
+
+    canvas.bottom = height;
+    let sample = |heat, width| format!(r#"<path d="M-8 0h16" {}/>"#, stroke(heat, width));
+    let mut amounts = extent(edges.values().map(Edge::total), false)?
+        .map(|bits| (sample(0, width_of(bits)), Price::Bits.show(bits)))
+        .to_vec();
+    amounts.dedup_by(|a, b| a.1 == b.1);
+    if most_delay > 0.0 {
+        let ramp = HEAT
+            .iter()
+            .zip((-10..).step_by(4))
+            .map(|(fill, x)| format!(r#"<path d="M{x}-4h4v8h-4z" fill="{fill}"/>"#));
+        amounts.push((ramp.collect(), format!("0 to {} of waiting caused", duration(most_delay))));
+    }
+    amounts.extend(
+        nodes.iter().any(|node| node.is_hub).then(|| (shape(true, [0.0; 2], 4.5, false), "hub".to_owned())),
+    );
+    amounts.extend(straggler.map(|_| (shape(false, [0.0; 2], 4.5, true), "slowest agent".to_owned())));
+    canvas.legend(20.0, amounts);
+    let size = format!(
+        "{} and {}",
+        counted(traffic.agent_count as f64, "agent"),
+        counted(edges.len() as f64, "link")
+    );
+    canvas
+        .note(&format!("{}: {size}. Width is the bits sent both ways in the whole run.", shorten(label, 40)));
+    Some(canvas.finish("The network and its traffic"))
+}
+
+fn shape(is_hub: bool, [x, y]: [f64; 2], radius: f64, is_dark: bool) -> String {
+    let paint = format!(
+        r#"fill="{}" stroke="{INK}" stroke-width="{}""#,
+        if is_dark { INK } else { "#fff" },
+        Px((radius / 4.0).min(1.0))
+    );
+    if is_hub {
+        format!(
+            r#"<rect x="{}" y="{}" width="{2}" height="{2}" {paint}/>"#,
+            Px(x - radius),
+            Px(y - radius),
+            Px(2.0 * radius)
+        )
+    } else {
+        format!(r#"<circle cx="{}" cy="{}" r="{}" {paint}/>"#, Px(x), Px(y), Px(radius))
+    }
+}
+
+fn draw_nodes(
+    canvas: &mut Canvas,
+    nodes: &[&Node],
+    places: &[[f64; 2]],
+    straggler: Option<u64>,
+    height: f64,
+) {
+    let apart = |a: &[f64; 2], b: &[f64; 2]| libm::hypot(a[0] - b[0], a[1] - b[1]) >= 19.0;
+    let numbered = nodes.len() <= NAMES
+        && nodes.iter().all(|node| node.name.is_empty())
+        && places.iter().enumerate().all(|(n, a)| places[..n].iter().all(|b| apart(a, b)));
+    let radius = if numbered { 8.5 } else { (34.0 / (nodes.len() as f64).sqrt()).clamp(0.8, 4.0) };
+    for (node, &place) in nodes.iter().zip(places) {
+        let is_slowest = straggler == Some(node.id);
+        let draw = |canvas: &mut Canvas| {
+            canvas.body +=
+                &shape(node.is_hub, place, if is_slowest { radius.max(4.5) } else { radius }, is_slowest);
+            if numbered {
+                let attributes =
+                    format!(r#"{MIDDLE} font-size="10" fill="{}""#, if is_slowest { "#fff" } else { INK });
+                canvas.text([place[0], place[1] - 0.7], &attributes, &node.id.to_string());
+            }
+        };
+        if nodes.len() <= TIPS {
+            canvas.with_tip("", &format!("{}\ncomputing: {}", node.show(), duration(node.seconds[0])), draw);
+            canvas.reserve(place, radius);
+        } else if nodes.len() <= 10 * TIPS || is_slowest {
+            draw(canvas);
+        }
+    }
+    for (node, &place) in nodes.iter().zip(places).filter(|_| nodes.len() <= NAMES && !numbered) {
+        let name = if node.name.is_empty() { node.id.to_string() } else { shorten(&node.name, 18) };
+        canvas.name_point(place, &name, 9.5, [MARGIN, 0.0, WIDTH - MARGIN, height]);
+    }
+}
+
+/// The topology's own places, if it gives most of them.
+fn given_places(nodes: &[&Node], edges: &[[usize; 2]]) -> Option<Vec<[f64; 2]>> {
+    let known = || nodes.iter().filter_map(|node| node.place);
+    let first = known().next()?;
+    if 2 * known().count() <= nodes.len() || known().all(|place| place == first) {
+        return None;
+    }
+    // On a map a degree of longitude shrinks with the latitude.
+    let is_map = nodes.iter().any(|node| !node.name.is_empty())
+        && known().all(|[x, y]| x.abs() <= 180.0 && y.abs() <= 90.0);
+    let [south, north] = extent(known().map(|[_, y]| y), false)?;
+    let squeeze = if is_map { libm::cos(south.midpoint(north).to_radians()).max(0.3) } else { 1.0 };
+    Some(fill_in(nodes.iter().map(|node| node.place.map(|[x, y]| [squeeze * x, -y])).collect(), edges))
+}
+
+/// Scales both directions alike. Also gives the height taken.
+fn fit_to_canvas(places: &[[f64; 2]]) -> (Vec<[f64; 2]>, f64) {
+    let [[left, right], [top, bottom]] =
+        [0, 1].map(|axis| extent(places.iter().map(|place| place[axis]), false).unwrap_or_default());
+    let zoom =
+        ((WIDTH - 2.0 * PADDING) / (right - left)).min((TALLEST - PADDING) / (bottom - top)).min(1e100);
+    let moved = |[x, y]: &[f64; 2]| {
+        [WIDTH / 2.0 + zoom * (x - left.midpoint(right)), PADDING * 0.75 + zoom * (y - top)]
+    };
+    (places.iter().map(moved).collect(), zoom * (bottom - top) + 1.5 * PADDING)
+}

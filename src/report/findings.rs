@@ -1,0 +1,121 @@
+//! Everything that the figures and the page show, read from the folder once.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::quantity::Price;
+use super::read::{Curve, Summary, Trace, TraceHead, Traffic};
+use super::standings::{Goal, common_levels, deciding_price, leading_goal};
+use crate::Result;
+
+/// Sweep points with curves and networks of their own. The tables and winners cover all points.
+const DETAILED_POINTS: usize = 64;
+const DETAILED_GROUPS: usize = 400;
+/// Rows of one curve.
+const FEWEST_ROWS: usize = 24;
+const MOST_ROWS: usize = 320;
+/// Numbers in all of the page's curves, and rows held in memory.
+const PAGE_NUMBERS: usize = 400_000;
+const ROWS_IN_MEMORY: usize = 400_000;
+/// Directed links in one drawing, and in all of them.
+const DRAWN_LINKS: usize = 12_000;
+const PAGE_LINKS: usize = 200_000;
+
+pub(super) struct Findings {
+    pub summary: Summary,
+    pub metrics: Vec<String>,
+    pub goals: Vec<Goal>,
+    /// The place of the goal that the page opens with and the figures show.
+    pub lead: usize,
+    /// The sweep points that are shown in detail.
+    pub detailed: Vec<usize>,
+    trace: Trace,
+    traffic: BTreeMap<usize, Traffic>,
+}
+
+impl Findings {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let (summary, head) = (Summary::read(folder)?, TraceHead::read(folder)?);
+        let points = summary.sweep.points.len();
+        let shown = (DETAILED_GROUPS / summary.labels.len().max(1)).clamp(1, DETAILED_POINTS).min(points);
+        let detailed: Vec<usize> = (0..shown).map(|n| n * (points - 1) / (shown - 1).max(1)).collect();
+        let groups: Vec<&[usize]> =
+            detailed.iter().flat_map(|&point| summary.groups(point)).map(|(_, runs)| runs).collect();
+
+        let numbers_in_row = Price::ALL.len() + head.metrics.len() * if summary.seeds() > 1 { 9 } else { 1 };
+        let rows = (PAGE_NUMBERS / numbers_in_row).min(ROWS_IN_MEMORY / summary.seeds().max(1))
+            / groups.len().max(1);
+        let mut room = vec![0; summary.runs.len()];
+        groups.iter().copied().flatten().for_each(|&run| room[run] = rows.clamp(FEWEST_ROWS, MOST_ROWS));
+        let (goals, trace) = goals_and_trace(folder, &summary, &head, &room)?;
+
+        let first_seeds: Vec<usize> = groups.iter().map(|runs| runs[0]).collect();
+        let links = (PAGE_LINKS / groups.len().max(1)).clamp(200, DRAWN_LINKS);
+        let traffic = Traffic::read(folder, &summary, &first_seeds, links)?;
+        Ok(Self {
+            lead: leading_goal(&goals),
+            metrics: head.metrics,
+            summary,
+            goals,
+            detailed,
+            trace,
+            traffic,
+        })
+    }
+
+    pub fn curves(&self, point: usize, metric: usize, price: Price) -> Vec<Curve> {
+        self.trace.curves(&self.summary, point, (metric, &self.metrics[metric]), price)
+    }
+
+    /// Each label at this point, with the place and the traffic of its first seed's run.
+    pub fn traffic(&self, point: usize) -> impl Iterator<Item = (usize, usize, &Traffic)> {
+        self.summary
+            .groups(point)
+            .filter_map(|(label, runs)| Some((label, runs[0], self.traffic.get(&runs[0])?)))
+    }
+
+    pub fn lead_metric(&self) -> usize {
+        let goal = self.goals.get(self.lead);
+        goal.and_then(|goal| self.metrics.iter().position(|metric| *metric == goal.target.metric))
+            .unwrap_or(0)
+    }
+
+    pub fn lead_price(&self) -> Price {
+        deciding_price(&self.summary, self.goals.get(self.lead).map_or(&[], |goal| &goal.standings))
+    }
+
+    /// The sweep point that the page opens at and the figures show: the first at which the lead price is paid.
+    pub fn lead_point(&self) -> usize {
+        let price = self.lead_price();
+        let pays = |&point: &usize| {
+            self.summary.groups(point).any(|(_, runs)| self.summary.runs[runs[0]].spent[price] > 0.0)
+        };
+        self.detailed.iter().copied().find(pays).unwrap_or(0)
+    }
+}
+
+/// The scenario's targets, or else common levels, for which the trace must be read.
+pub(super) fn goals(folder: &Path, summary: &Summary) -> Result<Vec<Goal>> {
+    if !summary.targets.is_empty() {
+        return Ok(Goal::of_scenario(summary));
+    }
+    Ok(goals_and_trace(folder, summary, &TraceHead::read(folder)?, &vec![0; summary.runs.len()])?.0)
+}
+
+fn goals_and_trace(
+    folder: &Path,
+    summary: &Summary,
+    head: &TraceHead,
+    room: &[usize],
+) -> Result<(Vec<Goal>, Trace)> {
+    let levels = if summary.targets.is_empty() { common_levels(summary, head) } else { Vec::new() };
+    let trace = Trace::read(folder, summary, &head.metrics, &levels, room)?;
+    let mut goals = Goal::of_scenario(summary);
+    goals.extend(
+        levels
+            .into_iter()
+            .zip(&trace.reached)
+            .map(|(level, reached)| Goal::new(summary, level, true, |run| reached[run])),
+    );
+    Ok((goals, trace))
+}

@@ -1,0 +1,255 @@
+//! The answer in words, as HTML.
+
+use crate::report::draw::Style;
+use crate::report::quantity::{Price, count, significant};
+use crate::report::read::Summary;
+use crate::report::standings::{Goal, Ranking, Standing, deciding_price};
+use crate::report::text::{Xml, list, put, shorten};
+
+/// A label with its marker.
+pub(super) fn name(summary: &Summary, label: usize) -> String {
+    format!(
+        r#"<span class="label"><svg viewBox="-6 -6 12 12" aria-hidden="true">{}</svg>{}</span>"#,
+        Style::of(label).marker_at([0.0, 0.0]),
+        Xml(&shorten(&summary.labels[label], 60))
+    )
+}
+
+fn names(summary: &Summary, labels: &[usize]) -> String {
+    list(labels.iter().map(|&label| name(summary, label)))
+}
+
+fn plain_names<'a>(summary: &Summary, standings: impl Iterator<Item = &'a Standing>) -> String {
+    list(standings.map(|standing| Xml(&shorten(&summary.labels[standing.label], 60)).to_string()))
+}
+
+fn target(goal: &Goal) -> String {
+    format!(r#"<span class="whole">{}</span>"#, Xml(&goal.target.show()))
+}
+
+/// How the winner by this price reached a target.
+fn superlative(price: Price) -> String {
+    match price {
+        Price::Time => "first".to_owned(),
+        Price::Cost => "most cheaply".to_owned(),
+        _ => format!("with the fewest {}", price.name()),
+    }
+}
+
+fn paragraphs(answer: &str, remarks: &[String]) -> String {
+    format!(r#"<p class="answer">{answer}</p><p class="remarks">{}</p>"#, remarks.join(" "))
+}
+
+fn general_remarks(summary: &Summary, goal: &Goal, price: Price, anyone_arrived: bool) -> Vec<String> {
+    let cases = [
+        (
+            goal.is_chosen,
+            "The scenario sets no target, so this level was chosen as one that most runs reached.".to_owned(),
+        ),
+        (
+            price != Price::Time && anyone_arrived,
+            format!("No simulated time passed, so the ranking is by {}.", price.name()),
+        ),
+        (summary.seeds() > 1, format!("Amounts are medians over {} seeds.", summary.seeds())),
+    ];
+    cases.into_iter().filter(|(applies, _)| *applies).map(|(_, remark)| remark).collect()
+}
+
+/// Who reached the goal first at one sweep point, at what price, and who was cheapest.
+pub(super) fn at_point(summary: &Summary, goal: &Goal, point: usize) -> String {
+    let standings = &goal.standings[point];
+    let price = deciding_price(summary, &goal.standings[point..=point]);
+    let ranking = Ranking::new(standings, price);
+    let mut remarks = Vec::new();
+    let answer = match ranking.winners.first() {
+        None => format!("No method reached {}{}.", target(goal), closest(summary, goal, point)),
+        Some(winner) if winner.took[Price::Iterations].median == 0.0 => {
+            let answer = format!(
+                "{} met {} at the start, so it ranks nobody.",
+                names(summary, &ranking.labels()),
+                target(goal)
+            );
+            return paragraphs(&answer, &general_remarks(summary, goal, price, false));
+        }
+        Some(_) => first(summary, goal, standings, price) + &cheapest(summary, standings, price),
+    };
+    for (some, how) in [(false, "did not reach it"), (true, "reached it with too few seeds to have a median")]
+    {
+        let missed =
+            standings.iter().filter(|s| !s.arrived() && s.diverged < s.seeds && (s.reached > 0) == some);
+        let missed = plain_names(summary, missed);
+        remarks
+            .extend((!missed.is_empty() && !ranking.winners.is_empty()).then(|| format!("{missed} {how}.")));
+    }
+    for (all, how) in [(true, ""), (false, " with some seeds")] {
+        let diverged = plain_names(
+            summary,
+            standings.iter().filter(|s| s.diverged > 0 && (s.diverged == s.seeds) == all),
+        );
+        remarks.extend((!diverged.is_empty()).then(|| format!("{diverged} diverged{how}.")));
+    }
+    remarks.extend(general_remarks(summary, goal, price, !ranking.winners.is_empty()));
+    paragraphs(&answer, &remarks)
+}
+
+fn first(summary: &Summary, goal: &Goal, standings: &[Standing], price: Price) -> String {
+    let ranking = Ranking::new(standings, price);
+    let (who, target, took) = (names(summary, &ranking.labels()), target(goal), ranking.winners[0].took);
+    let amount = format!("<b>{}</b>", price.phrase(took[price].median));
+    let amount = match price {
+        Price::Time => format!("in {amount} of simulated time"),
+        Price::Cost => format!("at {amount}"),
+        _ => format!("after {amount}"),
+    };
+    if ranking.winners.len() > 1 {
+        return format!("{who} tied: each reached {target} {amount}.");
+    }
+    let mut sentence = match ranking.runner_up {
+        Some(_) => format!("{who} reached {target} {}, {amount}", superlative(price)),
+        None if standings.len() > 1 => format!("Only {who} reached {target}, {amount}"),
+        None => format!("{who} reached {target} {amount}"),
+    };
+    let others = [Price::Gradients, Price::Rounds, Price::Bits]
+        .into_iter()
+        .filter(|&other| other != price && took[other].median > 0.0);
+    let others = list(
+        others.map(|other| format!(r#"<span class="whole">{}</span>"#, other.phrase(took[other].median))),
+    );
+    if !others.is_empty() {
+        put!(sentence, ", for {others}");
+    }
+    if let Some((next, margin)) = ranking.runner_up.zip(ranking.margin()) {
+        let more = if price == Price::Time {
+            ["longer", "as long"]
+        } else if price == Price::Cost {
+            ["more", "as much"]
+        } else {
+            ["more", "as many"]
+        };
+        let gap = match margin {
+            ..1.5 => format!("{}% {}", significant(100.0 * (margin - 1.0), 2), more[0]),
+            _ => format!("{}× {}", significant(margin, 2), more[1]),
+        };
+        put!(sentence, "; {} took {gap}", name(summary, next.label));
+    }
+    sentence + "."
+}
+
+/// By cost, or by bits where nothing has a price.
+fn cheapest(summary: &Summary, standings: &[Standing], decided_by: Price) -> String {
+    let paid = |price: &Price| {
+        standings.iter().any(|standing| standing.arrived() && standing.took[*price].median > 0.0)
+    };
+    let Some(price) = [Price::Cost, Price::Bits].into_iter().find(paid).filter(|&price| price != decided_by)
+    else {
+        return String::new();
+    };
+    let ranking = Ranking::new(standings, price);
+    let amount = format!("<b>{}</b>", price.phrase(ranking.least().unwrap_or_default()));
+    let is_winner = ranking.labels() == Ranking::new(standings, decided_by).labels();
+    let (who, unit) = (names(summary, &ranking.labels()), if price == Price::Bits { " in bits" } else { "" });
+    match ranking.winners.len() {
+        1 if ranking.runner_up.is_none() && price == Price::Bits => String::new(),
+        1 if ranking.runner_up.is_none() => format!(" That came at {amount}."),
+        1 => format!(" {who} was {}the cheapest{unit}, at {amount}.", if is_winner { "also " } else { "" }),
+        _ => format!(" {who} tied as the cheapest{unit}, at {amount}."),
+    }
+}
+
+/// "; x came closest, at 0.1", by where the runs ended.
+fn closest(summary: &Summary, goal: &Goal, point: usize) -> String {
+    let end = |run: usize| {
+        summary.runs[run]
+            .last(&goal.target.metric)
+            .filter(|end| end.is_finite() && !summary.runs[run].diverged())
+    };
+    let ends = summary
+        .groups(point)
+        .flat_map(|(label, runs)| runs.iter().filter_map(move |&run| Some((label, end(run)?))));
+    let miss = |end: f64| (end - goal.target.value).abs();
+    match ends.min_by(|a, b| miss(a.1).total_cmp(&miss(b.1))) {
+        Some(_) if goal.standings[point].iter().any(|standing| standing.reached > 0) => {
+            " with most of its seeds".to_owned()
+        }
+        Some((label, end)) => format!(
+            "; the closest run was one of {}, which ended at <b>{}</b>",
+            name(summary, label),
+            significant(end, 4)
+        ),
+        None => String::new(),
+    }
+}
+
+/// Who wins where, over the whole sweep.
+pub(super) fn overall(summary: &Summary, goal: &Goal) -> String {
+    let price = deciding_price(summary, &goal.standings);
+    let winners = |price| {
+        goal.standings.iter().map(|standings| Ranking::new(standings, price).labels()).collect::<Vec<_>>()
+    };
+    let won = winners(price);
+    if won.iter().all(Vec::is_empty) {
+        let answer = format!("No method reached {} anywhere in the sweep.", target(goal));
+        return paragraphs(&answer, &general_remarks(summary, goal, price, false));
+    }
+    let mut answer =
+        format!("Who reached {} {}? {}.", target(goal), superlative(price), territories(summary, &won));
+    let other = [Price::Cost, Price::Bits].into_iter().find(|other| summary.prices().contains(other));
+    if let Some(other) = other.filter(|&other| other != price) {
+        put!(answer, " And {}? {}.", superlative(other), territories(summary, &winners(other)));
+    }
+    let mut remarks = general_remarks(summary, goal, price, true);
+    let diverged = summary.runs.iter().filter(|run| run.diverged()).count();
+    remarks
+        .extend((diverged > 0).then(|| format!("{diverged} of the {} runs diverged.", summary.runs.len())));
+    paragraphs(&answer, &remarks)
+}
+
+/// `won` holds the winners at each point. Along one key they are told by stretch, and otherwise counted.
+fn territories(summary: &Summary, won: &[Vec<usize>]) -> String {
+    let who = |labels: &[usize]| match labels {
+        [] => "nobody".to_owned(),
+        [only] => name(summary, *only),
+        _ if labels.len() == summary.labels.len() && labels.len() > 2 => "all alike".to_owned(),
+        _ => format!("{} alike", names(summary, labels)),
+    };
+    let stretches: Vec<&[Vec<usize>]> = won.chunk_by(|a, b| a == b).collect();
+    let parts: Vec<String> = match summary.sweep.varied()[..] {
+        _ if stretches.len() == 1 => {
+            vec![format!("{}, at all {} points of the sweep", who(&won[0]), count(won.len() as f64))]
+        }
+        [key] if stretches.len() <= 5 => {
+            let (key, mut from) = (&summary.sweep.keys[key], 0);
+            let part = |stretch: &&[Vec<usize>]| {
+                let values: Vec<String> = key.shown[from..][..stretch.len()]
+                    .iter()
+                    .map(|value| Xml(&shorten(value, 40)).to_string())
+                    .collect();
+                let values = match &values[..] {
+                    [low, _, .., high] if key.sizes.is_some() => format!("{low} to {high}"),
+                    _ => list(values),
+                };
+                let name = if from == 0 { format!("{} ", Xml(&key.name)) } else { String::new() };
+                from += stretch.len();
+                format!("{} at {name}{values}", who(&stretch[0]))
+            };
+            stretches.iter().map(part).collect()
+        }
+        _ => {
+            let mut sorted = won.to_vec();
+            sorted.sort();
+            let mut shares: Vec<&[Vec<usize>]> = sorted.chunk_by(|a, b| a == b).collect();
+            shares.sort_by_key(|share| std::cmp::Reverse(share.len()));
+            let rest: usize = shares.iter().skip(5).map(|share| share.len()).sum();
+            let mut parts: Vec<String> =
+                shares.iter().take(5).map(|share| format!("{} at {}", who(&share[0]), share.len())).collect();
+            put!(parts[0], " of {} points", won.len());
+            parts.extend((rest > 0).then(|| format!("others at {rest}")));
+            parts
+        }
+    };
+    let mut text = parts.join("; ");
+    if let Some(initial) = text.get_mut(..1) {
+        initial.make_ascii_uppercase();
+    }
+    text
+}

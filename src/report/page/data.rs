@@ -1,0 +1,82 @@
+//! The curves, as JSON for the page's script. `page.js` describes the shape.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use crate::report::draw::{Style, default_logs};
+use crate::report::findings::Findings;
+use crate::report::quantity::metric_title;
+use crate::report::read::Curve;
+use crate::report::text::{put, shorten};
+
+/// Lists of numbers, each written once however many curves share it.
+#[derive(Default)]
+struct Columns {
+    places: BTreeMap<Vec<u64>, usize>,
+    json: String,
+}
+
+impl Columns {
+    fn add(&mut self, values: &[f64]) -> usize {
+        let next = self.places.len();
+        let place = *self.places.entry(values.iter().map(|value| value.to_bits()).collect()).or_insert(next);
+        if place == next {
+            // Values that barely move need more digits to draw smoothly.
+            let sizes = || values.iter().map(|value| value.abs()).filter(|size| size.is_finite());
+            let decimals =
+                if sizes().fold(0.0, f64::max) > 1e3 * sizes().fold(f64::MAX, f64::min) { 3 } else { 7 };
+            self.json += if next == 0 { "[" } else { ",[" };
+            for (row, value) in values.iter().enumerate() {
+                self.json += if row == 0 { "" } else { "," };
+                match value {
+                    _ if value.is_nan() => self.json += r#""NaN""#,
+                    _ if value.abs() > 1e300 => {
+                        put!(self.json, r#""{}Infinity""#, if *value < 0.0 { "-" } else { "" })
+                    }
+                    _ if value.fract() == 0.0 && value.abs() < 1e9 => put!(self.json, "{}", *value as i64),
+                    _ => put!(self.json, "{value:.decimals$e}"),
+                }
+            }
+            self.json.push(']');
+        }
+        place
+    }
+
+    fn curve(&mut self, curve: &Curve) -> Value {
+        let [x, median, low, high] =
+            [&curve.x, &curve.median, &curve.low, &curve.high].map(|values| self.add(values));
+        json!([curve.label, curve.seeds, curve.diverged, x, median, low, high])
+    }
+}
+
+/// Safe inside a `<script>` element.
+pub(super) fn json(findings: &Findings) -> String {
+    let (summary, prices) = (&findings.summary, findings.summary.prices());
+    let (mut columns, mut curves) = (Columns::default(), serde_json::Map::new());
+    for &point in &findings.detailed {
+        for metric in 0..findings.metrics.len() {
+            for &price in &prices {
+                let drawn =
+                    findings.curves(point, metric, price).iter().map(|curve| columns.curve(curve)).collect();
+                curves.insert(format!("{point} {metric} {}", price.name()), drawn);
+            }
+        }
+    }
+    let label = |(label, name): (usize, &String)| {
+        let Style { colour, dash, marker } = Style::of(label);
+        json!({"name": shorten(name, 40), "colour": colour, "dash": dash, "marker": marker})
+    };
+    let metric =
+        |name: &String| json!({"name": name, "title": metric_title(name), "logs": default_logs(name)});
+    let goals = findings.goals.iter().map(|goal| &goal.target);
+    let rest = json!({
+        "labels": summary.labels.iter().enumerate().map(label).collect::<Value>(),
+        "metrics": findings.metrics.iter().map(metric).collect::<Value>(),
+        "prices": prices.iter().map(|price| (price.name(), price.axis_title())).collect::<Value>(),
+        "goals": goals.map(|to| json!({"metric": to.metric, "value": to.value, "text": to.show()})).collect::<Value>(),
+        "curves": curves,
+    });
+    let rest = rest.to_string().replace('<', r"\u003c");
+    format!(r#"{{"columns":[{}],{}"#, columns.json, &rest[1..])
+}

@@ -1,0 +1,187 @@
+//! The page's tables.
+
+use serde_json::Value;
+
+use super::answer::name;
+use crate::report::findings::Findings;
+use crate::report::quantity::{Price, count, duration, percent, significant};
+use crate::report::read::{Run, Summary, Traffic};
+use crate::report::standings::{Goal, Ranking, deciding_price};
+use crate::report::tables::{NOT_REACHED, last_value, range};
+use crate::report::text::{Xml, list, printable, put, shorten};
+
+/// Runs listed on the whole page; `summary.json` has the rest.
+const LISTED_RUNS: usize = 1000;
+
+fn table<'a>(class: &str, header: impl IntoIterator<Item = &'a str>, rows: &str) -> String {
+    let header: String = header.into_iter().map(|title| format!("<th>{}</th>", Xml(title))).collect();
+    format!(
+        r#"<div class="scroll"><table class="{class}"><thead><tr>{header}</tr></thead><tbody>{rows}</tbody></table></div>"#
+    )
+}
+
+/// What each label took, the winner first, with bars to compare by.
+pub(super) fn standings(summary: &Summary, goal: &Goal, point: usize) -> String {
+    let (standings, prices, has_seeds) = (&goal.standings[point], summary.prices(), summary.seeds() > 1);
+    let deciding = deciding_price(summary, &goal.standings[point..=point]);
+    let mut order: Vec<_> = standings.iter().collect();
+    order.sort_by(|a, b| a.took[deciding].median.total_cmp(&b.took[deciding].median));
+    let mut rows = String::new();
+    for standing in order {
+        let diverged = if standing.diverged > 0 { r#" <span class="flag">diverged</span>"# } else { "" };
+        put!(rows, "<tr><th>{}{diverged}</th>", name(summary, standing.label));
+        if has_seeds {
+            put!(rows, "<td>{} of {}</td>", standing.reached, standing.seeds);
+        }
+        if !standing.arrived() {
+            put!(rows, r#"<td class="missed" colspan="{}">{NOT_REACHED}</td>"#, prices.len());
+        }
+        for &price in prices.iter().filter(|_| standing.arrived()) {
+            let (took, ranking) = (standing.took[price], Ranking::new(standings, price));
+            let best = ranking.runner_up.is_some() && ranking.labels().contains(&standing.label);
+            let most = standings
+                .iter()
+                .filter(|s| s.arrived())
+                .map(|s| s.took[price].median)
+                .fold(f64::MIN_POSITIVE, f64::max);
+            let range = range(took, price).map(|range| format!("<small>{range}</small>")).unwrap_or_default();
+            let class = if best { r#" class="best""# } else { "" };
+            put!(
+                rows,
+                r#"<td{class}>{}{range}<i style="width:{}"></i></td>"#,
+                price.show(took.median),
+                percent(took.median / most)
+            );
+        }
+        rows += "</tr>";
+    }
+    let header = ["method"].into_iter().chain(has_seeds.then_some("seeds that reached it"));
+    table("standings", header.chain(prices.iter().map(|price| price.name())), &rows)
+}
+
+/// Which link or agent held the rest up.
+pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
+    let time = run.spent[Price::Time];
+    if time == 0.0 {
+        return "<p>No simulated time passed, so nothing held anyone up.</p>".to_owned();
+    }
+    let node = |id: u64| Xml(&traffic.nodes[&id].show()).to_string();
+    let share = |seconds: f64| format!("{}, or {} of the run", duration(seconds), percent(seconds / time));
+    let mut verdicts = Vec::new();
+    if let Some(link) = traffic.bottleneck() {
+        let (from, to) = (node(link.from), node(link.to));
+        verdicts.push((
+            link.delay,
+            format!(
+                "The link <b>from {from} to {to}</b> caused the most waiting: about {}.",
+                share(link.delay)
+            ),
+        ));
+    }
+    if let Some(slowest) = traffic.straggler() {
+        let (who, mean) = (Xml(&slowest.show()).to_string(), duration(traffic.mean_working()));
+        let doing = if slowest.working() > slowest.seconds[0] { "computed or paused" } else { "computed" };
+        verdicts.push((
+            slowest.working(),
+            format!(
+                "The slowest was <b>{who}</b>, which {doing} for {}; the mean is {mean}.",
+                share(slowest.working())
+            ),
+        ));
+    }
+    verdicts.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut html: String = verdicts.iter().map(|(_, verdict)| format!("<p>{verdict}</p>")).collect();
+    if html.is_empty() {
+        html += "<p>No single link or agent held the rest up.</p>";
+    }
+    let mut rows = String::new();
+    for link in traffic.links.iter().take(5).filter(|link| link.delay > 0.0) {
+        let cells = [
+            duration(link.delay),
+            duration(link.held_up),
+            duration(link.busy),
+            Price::Bits.show(link.bits),
+            count(link.lost),
+        ];
+        put!(
+            rows,
+            "<tr><th>{} → {}</th><td>{}</td></tr>",
+            node(link.from),
+            node(link.to),
+            cells.join("</td><td>")
+        );
+    }
+    if !rows.is_empty() {
+        html += &table("links", ["link", "caused", "waited for", "busy", "sent", "lost"], &rows);
+        html += r#"<p class="aside">“Waited for” is how long the receiver waited with this link's message the last to come.
+            “Caused” estimates the part of that which is due to the link, and not to a late sender.</p>"#;
+    }
+    html
+}
+
+/// How each run at this point ended, and with which parameters.
+pub(super) fn runs(findings: &Findings, point: usize) -> String {
+    let summary = &findings.summary;
+    let room = (LISTED_RUNS / (findings.detailed.len() * summary.labels.len())).max(1);
+    let metric = findings.metrics.get(findings.lead_metric());
+    let mut rows = String::new();
+    for (label, places) in summary.groups(point) {
+        let mut before = String::new();
+        for run in places.iter().take(room).map(|&place| &summary.runs[place]) {
+            let who = if before.is_empty() {
+                format!("{}<small>{}</small>", name(summary, label), Xml(&plain(run.raw("method"))))
+            } else {
+                String::new()
+            };
+            let class = if run.diverged() { "flag" } else { "whole" };
+            let detail = run
+                .raw("detail")
+                .as_str()
+                .map(|detail| format!("<small>{}</small>", Xml(&shorten(&printable(detail), 300))));
+            put!(rows, "<tr><th>{who}</th><td>{}</td>", Xml(&plain(run.raw("seed"))));
+            put!(
+                rows,
+                r#"<td><span class="{class}">{}</span>{}</td>"#,
+                Xml(&run.stop),
+                detail.unwrap_or_default()
+            );
+            put!(rows, "<td>{}</td>", count(run.spent[Price::Iterations]));
+            rows.extend(metric.map(|metric| format!("<td>{}</td>", last_value(&[run], metric))));
+            let settings =
+                format!("<td>{}</td><td>{}</td>", pairs(run.raw("parameters")), pairs(run.raw("constants")));
+            rows += if settings == before {
+                r#"<td class="missed" colspan="2">as above</td>"#
+            } else {
+                &settings
+            };
+            rows += "</tr>";
+            before = settings;
+        }
+        if places.len() > room {
+            put!(
+                rows,
+                r#"<tr><th></th><td class="missed" colspan="6">and {} more seeds, in summary.json</td></tr>"#,
+                places.len() - room
+            );
+        }
+    }
+    let header = ["method", "seed", "stop", "iterations"].into_iter().chain(metric.map(String::as_str));
+    table("runs", header.chain(["parameters", "constants"]), &rows)
+}
+
+fn pairs(object: &Value) -> String {
+    let pair = |(key, value): (&String, &Value)| {
+        format!("<code>{} <b>{}</b></code> ", Xml(&printable(key)), Xml(&plain(value)))
+    };
+    object.as_object().into_iter().flatten().map(pair).collect()
+}
+
+fn plain(value: &Value) -> String {
+    let text = match value {
+        Value::String(text) => text.clone(),
+        Value::Number(number) if number.is_f64() => significant(number.as_f64().unwrap_or_default(), 6),
+        Value::Array(items) => list(items.iter().map(plain)),
+        _ => value.to_string(),
+    };
+    shorten(&printable(&text), 120)
+}

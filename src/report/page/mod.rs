@@ -1,0 +1,337 @@
+//! `report.html`: one file that needs nothing else.
+//!
+//! All but the curves are drawn here, once for each choice of the selectors. An element with
+//! `data-when="point=2 goal=0"` is shown while the selectors of those names have those values.
+
+mod answer;
+mod data;
+mod listings;
+
+use super::draw::{self, Layouts};
+use super::findings::Findings;
+use super::quantity::{Price, counted, metric_title};
+use super::standings::Goal;
+use super::text::{Xml, put, shorten};
+
+const STYLE: &str = include_str!("page.css");
+const SCRIPTS: [&str; 3] = [include_str!("scale.js"), include_str!("chart.js"), include_str!("page.js")];
+/// The browser itself then refuses any request.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+/// Targets times sweep points, past which the page offers fewer targets. The tables hold them all.
+const GOALS_AT_POINTS: usize = 400;
+
+struct Page<'a> {
+    findings: &'a Findings,
+    goals: Vec<(usize, &'a Goal)>,
+    /// Each selector's name and first value.
+    opening: [(&'static str, String); 4],
+    html: String,
+}
+
+pub(super) fn html(findings: &Findings, layouts: &mut Layouts) -> String {
+    let summary = &findings.summary;
+    let room = (GOALS_AT_POINTS / summary.sweep.points.len().max(1)).max(1);
+    let goals =
+        findings.goals.iter().enumerate().filter(|(goal, _)| *goal + 1 < room || *goal == findings.lead);
+    let point = findings.lead_point();
+    let opening = [
+        ("point", point.to_string()),
+        ("goal", findings.lead.to_string()),
+        ("rank", findings.lead_price().name().to_owned()),
+        ("label", summary.groups(point).next().map_or(0, |(label, _)| label).to_string()),
+    ];
+    let mut page = Page { findings, goals: goals.collect(), opening, html: String::new() };
+    let name = if summary.name.is_empty() { "Results" } else { &summary.name };
+    page.header(name);
+    if !summary.runs.is_empty() {
+        page.toolbar();
+        page.sweep();
+        page.standings();
+        page.curves();
+        page.frontier_and_time();
+        page.network(layouts);
+        page.open("runs", "The runs", "");
+        page.for_points(|point| listings::runs(findings, point));
+        page.html += "</section>";
+    }
+    format!(
+        r#"<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{POLICY}"><link rel="icon" href="data:,">
+<title>{} · saddlenet</title><style>{STYLE}</style></head>
+<body><main>{}<footer>Drawn by saddlenet {}.</footer></main><div id="tip" role="tooltip" hidden></div>
+<script id="data" type="application/json">{}</script>
+<script>"use strict";{}</script></body></html>
+"#,
+        Xml(name),
+        page.html,
+        env!("CARGO_PKG_VERSION"),
+        data::json(findings),
+        SCRIPTS.concat()
+    )
+}
+
+fn figure(svg: Option<String>, otherwise: &str) -> String {
+    svg.map_or_else(
+        || format!(r#"<p class="empty">{otherwise}</p>"#),
+        |svg| format!("<figure>{svg}</figure>"),
+    )
+}
+
+/// Nothing to choose from needs no showing, but the script still reads the value.
+fn select(
+    name: &str,
+    title: &str,
+    options: impl IntoIterator<Item = (String, String)>,
+    chosen: &str,
+) -> String {
+    let option = |(value, text): (String, String)| {
+        let selected = if value == chosen { " selected" } else { "" };
+        format!(r#"<option value="{value}"{selected}>{}</option>"#, Xml(&shorten(&text, 100)))
+    };
+    let options: Vec<String> = options.into_iter().map(option).collect();
+    let hidden = if options.len() > 1 { "" } else { " hidden" };
+    format!(
+        r#"<label{hidden}>{title} <select id="{name}" autocomplete="off">{}</select></label>"#,
+        options.concat()
+    )
+}
+
+impl Page<'_> {
+    fn selector(
+        &self,
+        name: &str,
+        title: &str,
+        options: impl IntoIterator<Item = (String, String)>,
+    ) -> String {
+        let chosen = self.opening.iter().find(|(selector, _)| *selector == name);
+        select(name, title, options, chosen.map_or("", |(_, value)| value))
+    }
+
+    fn price_options(&self) -> Vec<(String, String)> {
+        self.findings
+            .summary
+            .prices()
+            .into_iter()
+            .map(Price::name)
+            .map(|name| (name.to_owned(), name.to_owned()))
+            .collect()
+    }
+
+    fn panel(&mut self, when: &str, content: &str) {
+        let holds = |condition: &str| {
+            self.opening.iter().any(|(name, value)| condition.split_once('=') == Some((name, value)))
+        };
+        let hidden = if when.split(' ').all(holds) { "" } else { " hidden" };
+        put!(self.html, r#"<div data-when="{when}"{hidden}>{content}</div>"#);
+    }
+
+    fn for_points(&mut self, content: impl Fn(usize) -> String) {
+        for &point in &self.findings.detailed {
+            self.panel(&format!("point={point}"), &content(point));
+        }
+    }
+
+    fn for_points_and_goals(&mut self, content: impl Fn(&Goal, usize) -> String) {
+        for (place, goal) in self.goals.clone() {
+            for &point in &self.findings.detailed {
+                self.panel(&format!("point={point} goal={place}"), &content(goal, point));
+            }
+        }
+    }
+
+    fn open(&mut self, id: &str, title: &str, controls: &str) {
+        put!(
+            self.html,
+            r#"<section id="{id}"><div class="heading"><h2>{title}</h2><div class="controls">{controls}</div></div>"#
+        );
+    }
+
+    fn is_sweep(&self) -> bool {
+        self.findings.summary.sweep.points.len() > 1
+    }
+
+    fn header(&mut self, name: &str) {
+        let summary = &self.findings.summary;
+        let sizes = [
+            (summary.labels.len(), "method"),
+            (summary.sweep.points.len(), "sweep point"),
+            (summary.seeds(), "seed"),
+        ];
+        let sizes = sizes.into_iter().filter(|(size, noun)| *size > 1 || *noun == "method");
+        let sizes: Vec<String> = sizes.map(|(size, noun)| counted(size as f64, noun)).collect();
+        put!(self.html, "<header><h1>{}<small>{}</small></h1>", Xml(name), sizes.join(" · "));
+        for (place, goal) in self.goals.clone().into_iter().filter(|_| !summary.runs.is_empty()) {
+            let answer = if self.is_sweep() {
+                answer::overall(summary, goal)
+            } else {
+                answer::at_point(summary, goal, 0)
+            };
+            self.panel(&format!("goal={place}"), &answer);
+        }
+        let instead = match () {
+            () if summary.runs.is_empty() => "The folder holds no finished run.",
+            () if summary.runs.iter().all(|run| run.diverged()) => {
+                "Every run diverged, so there is no winner."
+            }
+            () => "The runs recorded no metric to compare them by.",
+        };
+        if self.goals.is_empty() || summary.runs.is_empty() {
+            put!(self.html, r#"<p class="answer">{instead}</p>"#);
+        }
+        put!(self.html, r#"<p class="description">{}</p></header>"#, Xml(&summary.description));
+    }
+
+    fn toolbar(&mut self) {
+        let (sweep, detailed) = (&self.findings.summary.sweep, &self.findings.detailed);
+        let goals = self.selector(
+            "goal",
+            "Target",
+            self.goals.iter().map(|(place, goal)| (place.to_string(), goal.target.show())),
+        );
+        let points = self.selector(
+            "point",
+            "Sweep point",
+            detailed.iter().map(|&point| (point.to_string(), sweep.show(point))),
+        );
+        let hidden = if self.goals.len() > 1 || detailed.len() > 1 { "" } else { " hidden" };
+        put!(self.html, r#"<nav class="controls"{hidden}>{goals}{points}"#);
+        let offers = [
+            (detailed.len(), sweep.points.len(), "points"),
+            (self.goals.len(), self.findings.goals.len(), "targets"),
+        ];
+        for (offered, all, what) in offers.into_iter().filter(|(offered, all, _)| offered < all) {
+            put!(
+                self.html,
+                r#"<span class="aside">{offered} of {all} {what} are offered; targets.csv has them all.</span>"#
+            );
+        }
+        self.html += "</nav>";
+    }
+
+    fn sweep(&mut self) {
+        let summary = &self.findings.summary;
+        if !self.is_sweep() || self.goals.is_empty() {
+            return;
+        }
+        let mut prices = summary.prices();
+        prices.retain(|&price| {
+            summary.sweep.points.len() <= 5 * GOALS_AT_POINTS || price == self.findings.lead_price()
+        });
+        let options = self
+            .price_options()
+            .into_iter()
+            .filter(|(name, _)| prices.iter().any(|price| price.name() == name));
+        self.open("sweep", "Who wins where", &self.selector("rank", "Least", options));
+        self.html += r#"<div class="pair wide-left"><div>"#;
+        for (place, goal) in self.goals.clone() {
+            for &price in &prices {
+                self.panel(
+                    &format!("goal={place} rank={}", price.name()),
+                    &figure(draw::winners(summary, goal, price), ""),
+                );
+            }
+        }
+        self.html += r#"</div><div class="verdict">"#;
+        self.for_points_and_goals(|goal, point| {
+            format!(
+                "<h3>At {}</h3>{}",
+                Xml(&summary.sweep.show(point)),
+                answer::at_point(summary, goal, point)
+            )
+        });
+        self.html += r#"<p class="aside">Pick a point in the figure, and the rest of the page follows.</p></div></div></section>"#;
+    }
+
+    fn standings(&mut self) {
+        let summary = &self.findings.summary;
+        if self.goals.is_empty() {
+            return;
+        }
+        self.open("standings", "What it took", "");
+        let seeds = if summary.seeds() > 1 {
+            " Medians, with ranges over seeds; a seed that missed the target counts as infinite."
+        } else {
+            ""
+        };
+        self.for_points_and_goals(|goal, point| {
+            let (table, target) = (listings::standings(summary, goal, point), goal.target.show());
+            format!(r#"{table}<p class="aside">Spent up to the first recorded iteration with {}. The least is in bold.{seeds}</p>"#, Xml(&target))
+        });
+        self.html += "</section>";
+    }
+
+    fn curves(&mut self) {
+        let findings = self.findings;
+        if findings.metrics.is_empty() {
+            return;
+        }
+        let (metric, price) = (findings.lead_metric(), findings.lead_price());
+        let metrics = findings
+            .metrics
+            .iter()
+            .enumerate()
+            .map(|(place, name)| (place.to_string(), metric_title(name).to_owned()));
+        let mut controls = select("metric", "Show", metrics, &metric.to_string())
+            + &select("price", "against", self.price_options(), price.name());
+        for (axis, log) in ["x", "y"].into_iter().zip(draw::default_logs(&findings.metrics[metric])) {
+            let checked = if log { " checked" } else { "" };
+            put!(
+                controls,
+                r#"<label><input type="checkbox" id="log-{axis}" autocomplete="off"{checked}> log {axis}</label>"#
+            );
+        }
+        self.open("curves", "Convergence", &controls);
+        // Readers without scripts keep this drawing.
+        let still = draw::curves(findings, findings.lead_point(), metric, price).unwrap_or_default();
+        put!(
+            self.html,
+            r#"<div id="legend"></div><figure><div id="chart">{still}</div></figure><p id="notes" class="aside"></p></section>"#
+        );
+    }
+
+    fn frontier_and_time(&mut self) {
+        let findings = self.findings;
+        self.html += r#"<div class="pair">"#;
+        if !self.goals.is_empty() {
+            self.open("frontier", "Gradients against rounds", "");
+            self.for_points_and_goals(|goal, point| {
+                figure(draw::frontier(&findings.summary, goal, point), "No method reached this target.")
+            });
+            self.html += "</section>";
+        }
+        self.open("time", "Where the time went", "");
+        self.for_points(|point| {
+            let otherwise = match findings.traffic(point).next() {
+                Some(_) => "No simulated time passed. Give the links a latency or a bandwidth, or set <code>compute.time</code>.",
+                None => NO_TRAFFIC,
+            };
+            figure(draw::time_spent(findings, point), otherwise)
+        });
+        self.html += "</section></div>";
+    }
+
+    fn network(&mut self, layouts: &mut Layouts) {
+        let (findings, summary) = (self.findings, &self.findings.summary);
+        let labels = summary.labels.iter().enumerate().map(|(label, name)| (label.to_string(), name.clone()));
+        let title = if summary.seeds() > 1 { "First seed of" } else { "Run of" };
+        self.open("network", "The network, and what held it up", &self.selector("label", title, labels));
+        for &point in &findings.detailed {
+            for (label, name) in summary.labels.iter().enumerate() {
+                let content = match findings.traffic(point).find(|(ran, ..)| *ran == label) {
+                    Some((_, run, traffic)) => format!(
+                        r#"<div class="pair"><div>{}</div><div class="verdict">{}</div></div>"#,
+                        figure(draw::network(traffic, name, layouts), "This run has no links."),
+                        listings::hold_ups(traffic, &summary.runs[run])
+                    ),
+                    None => figure(None, NO_TRAFFIC),
+                };
+                self.panel(&format!("point={point} label={label}"), &content);
+            }
+        }
+        self.html += "</section>";
+    }
+}
+
+const NO_TRAFFIC: &str = "The folder has no <code>links.csv</code> and <code>agents.csv</code> for this.";

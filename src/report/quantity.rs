@@ -1,0 +1,193 @@
+//! What a run spends and what is measured of it, and how their numbers read.
+
+use std::ops::Index;
+
+/// A counter that progress is paid in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Price {
+    Iterations,
+    Gradients,
+    Rounds,
+    Bits,
+    Time,
+    Cost,
+}
+
+impl Price {
+    pub const ALL: [Self; 6] =
+        [Self::Iterations, Self::Gradients, Self::Rounds, Self::Bits, Self::Time, Self::Cost];
+
+    pub fn name(self) -> &'static str {
+        ["iterations", "gradients", "rounds", "bits", "time", "cost"][self as usize]
+    }
+
+    /// Its column in `trace.csv`, and its key in `reached`.
+    pub fn column(self) -> &'static str {
+        if self == Self::Iterations { "iteration" } else { self.name() }
+    }
+
+    pub fn axis_title(self) -> &'static str {
+        [
+            "Iterations",
+            "Gradients per agent",
+            "Communication rounds",
+            "Bits sent",
+            "Simulated time (s)",
+            "Cost",
+        ][self as usize]
+    }
+
+    pub fn show(self, amount: f64) -> String {
+        match self {
+            Self::Time => duration(amount),
+            Self::Bits => scaled(amount, &[" bit", " kbit", " Mbit", " Gbit", " Tbit", " Pbit"]),
+            Self::Cost if amount < 1e3 => significant(amount, 3),
+            Self::Cost => count(amount.round()),
+            _ => count(amount),
+        }
+    }
+
+    /// The amount as part of a sentence.
+    pub fn phrase(self, amount: f64) -> String {
+        match self {
+            Self::Time | Self::Bits => self.show(amount),
+            Self::Cost => format!("a cost of {}", self.show(amount)),
+            _ => counted(amount, self.name().trim_end_matches('s')),
+        }
+    }
+}
+
+/// One value for each [`Price`].
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct PerPrice<T>(pub [T; 6]);
+
+impl<T> Index<Price> for PerPrice<T> {
+    type Output = T;
+
+    fn index(&self, price: Price) -> &T {
+        &self.0[price as usize]
+    }
+}
+
+impl PerPrice<f64> {
+    pub fn try_new<E>(mut amount: impl FnMut(Price) -> Result<f64, E>) -> Result<Self, E> {
+        let mut spent = Self::default();
+        for price in Price::ALL {
+            spent.0[price as usize] = amount(price)?;
+        }
+        Ok(spent)
+    }
+}
+
+/// The metrics that have figures of their own, the best measure of progress first.
+pub(super) const METRICS: [(&str, &str); 12] = [
+    ("gap", "Optimality gap"),
+    ("kkt", "KKT residual"),
+    ("worst_gap", "Gap of the worst agent"),
+    ("bregman", "Bregman distance"),
+    ("gradient_norm", "Gradient norm"),
+    ("accuracy", "Test accuracy"),
+    ("objective", "Objective"),
+    ("worst_objective", "Objective of the worst agent"),
+    ("local_objective", "Sum of local objectives"),
+    ("consensus", "Consensus error"),
+    ("feasibility", "Constraint violation"),
+    ("mirror_drift", "Mirror drift"),
+];
+
+pub(super) fn metric_title(metric: &str) -> &str {
+    METRICS.iter().find(|(name, _)| *name == metric).map_or(metric, |(_, title)| title)
+}
+
+pub(super) fn higher_is_better(metric: &str) -> bool {
+    metric == "accuracy"
+}
+
+/// Such metrics read best on a log axis and in three digits; the others need neither.
+pub(super) fn tends_to_zero(metric: &str) -> bool {
+    !higher_is_better(metric) && !metric.ends_with("objective")
+}
+
+/// Rounded to `digits`, without trailing zeros, and with an exponent when far from 1.
+pub(super) fn significant(value: f64, digits: usize) -> String {
+    if !value.is_finite() {
+        return value.to_string().to_lowercase();
+    }
+    let rounded = round_to(value, digits);
+    if rounded == 0.0 {
+        "0".to_owned()
+    } else if (1e-3..1e6).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+fn round_to(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().ok().filter(|v: &f64| v.is_finite()).unwrap_or(value)
+}
+
+/// In full below a million. A median of counts may end in a half.
+pub(super) fn count(value: f64) -> String {
+    match value {
+        1e3..1e6 => {
+            let (thousands, rest) = ((value / 1e3).floor(), value % 1e3);
+            format!("{thousands},{rest:0width$}", width = if rest.fract() == 0.0 { 3 } else { 5 })
+        }
+        1e6.. => scaled(value, &["", "k", "M", "G", "T"]),
+        _ => significant(value, 4),
+    }
+}
+
+/// "1 seed", "1,200 links".
+pub(super) fn counted(amount: f64, noun: &str) -> String {
+    format!("{} {noun}{}", count(amount), if amount == 1.0 { "" } else { "s" })
+}
+
+pub(super) fn duration(seconds: f64) -> String {
+    match seconds {
+        0.0 => "0 s".to_owned(),
+        ..1.0 => scaled(seconds * 1e9, &[" ns", " µs", " ms", " s"]),
+        ..1e3 => format!("{} s", significant(seconds, 3)),
+        ..7200.0 => format!("{} min", significant(seconds / 60.0, 3)),
+        _ => format!("{} h", significant(seconds / 3600.0, 3)),
+    }
+}
+
+pub(super) fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
+/// Three digits in the largest of `units`, each 1000 times the last, that keeps the number at 1 or more.
+fn scaled(value: f64, units: &[&str]) -> String {
+    let (mut value, mut unit) = (round_to(value, 3), 0);
+    while value >= 1e3 && unit + 1 < units.len() {
+        (value, unit) = (value / 1e3, unit + 1);
+    }
+    format!("{}{}", significant(value, 3), units[unit])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn amounts_take_the_unit_that_suits_them_after_rounding() {
+        for (price, amount, text) in [
+            (Price::Time, 0.0, "0 s"),
+            (Price::Time, 0.001_234, "1.23 ms"),
+            (Price::Time, 0.999_9, "1 s"),
+            (Price::Time, 9000.0, "2.5 h"),
+            (Price::Bits, 999_999.0, "1 Mbit"),
+            (Price::Bits, 64.0, "64 bit"),
+            (Price::Rounds, 12_005.0, "12,005"),
+            (Price::Rounds, 1_002.5, "1,002.5"),
+            (Price::Rounds, 2_345_678.0, "2.35M"),
+            (Price::Cost, 1.234e-5, "1.23e-5"),
+            (Price::Cost, 1234.56, "1,235"),
+        ] {
+            assert_eq!(price.show(amount), text);
+        }
+        assert_eq!([f64::NAN, f64::NEG_INFINITY, -0.0].map(|v| significant(v, 3)), ["nan", "-inf", "0"]);
+    }
+}

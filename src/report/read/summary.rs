@@ -1,0 +1,177 @@
+//! `summary.json`: the runs, grouped by sweep point and label.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::sweep::Sweep;
+use super::{damaged, unreadable};
+use crate::report::quantity::{PerPrice, Price, higher_is_better, significant};
+use crate::report::text::printable;
+use crate::{Error, Result};
+
+const FORMAT: u64 = 1;
+
+type Object = Map<String, Value>;
+
+/// All text in here has been through [`printable`].
+pub(in crate::report) struct Summary {
+    pub name: String,
+    pub description: String,
+    pub targets: Vec<Target>,
+    pub labels: Vec<String>,
+    pub sweep: Sweep,
+    pub runs: Vec<Run>,
+    /// Places in `runs`, by sweep point and label: the runs that differ only in their seed.
+    groups: BTreeMap<(usize, usize), Vec<usize>>,
+    places: BTreeMap<u64, usize>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub(in crate::report) struct Target {
+    pub metric: String,
+    pub value: f64,
+}
+
+pub(in crate::report) struct Run {
+    pub number: u64,
+    pub stop: String,
+    pub spent: PerPrice<f64>,
+    /// For each target of the scenario.
+    pub reached: Vec<Option<PerPrice<f64>>>,
+    keys: Object,
+}
+
+impl Target {
+    pub fn is_met_by(&self, value: f64) -> bool {
+        value.is_finite()
+            && if higher_is_better(&self.metric) { value >= self.value } else { value <= self.value }
+    }
+
+    /// "gap ≤ 1e-6".
+    pub fn show(&self) -> String {
+        let sign = if higher_is_better(&self.metric) { '≥' } else { '≤' };
+        format!("{} {sign} {}", self.metric, significant(self.value, 15))
+    }
+}
+
+impl Run {
+    fn new(keys: Object, targets: usize) -> Result<Self, String> {
+        let amount = |keys: &Object, name: &str| {
+            let amount = keys.get(name).and_then(number).filter(|amount| *amount >= 0.0);
+            amount.ok_or_else(|| format!("`{name}` must be a number of 0 or more"))
+        };
+        let reached = keys.get("reached").and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
+        if reached.len() != targets {
+            return Err(format!("`reached` has {} entries for {targets} targets", reached.len()));
+        }
+        let reached = reached.iter().map(|entry| match entry {
+            Value::Null => Ok(None),
+            Value::Object(row) => PerPrice::try_new(|price| amount(row, price.column())).map(Some),
+            _ => Err("an entry of `reached` must be an object or null".to_owned()),
+        });
+        Ok(Self {
+            number: keys.get("run").and_then(Value::as_u64).ok_or("`run` must be a whole number")?,
+            stop: printable(keys.get("stop").and_then(Value::as_str).ok_or("`stop` must be a string")?),
+            spent: PerPrice::try_new(|price| amount(&keys, price.name()))?,
+            reached: reached.collect::<Result<_, _>>()?,
+            keys,
+        })
+    }
+
+    pub fn diverged(&self) -> bool {
+        self.stop == "diverged"
+    }
+
+    /// The value of a metric at the end.
+    pub fn last(&self, metric: &str) -> Option<f64> {
+        self.keys.get(metric).and_then(number)
+    }
+
+    /// Any key as it was written, so its text is not yet [`printable`].
+    pub fn raw(&self, key: &str) -> &Value {
+        self.keys.get(key).unwrap_or(&Value::Null)
+    }
+}
+
+fn number(value: &Value) -> Option<f64> {
+    match value.as_str() {
+        Some(word @ ("inf" | "-inf" | "nan")) => word.parse().ok(),
+        _ => value.as_f64(),
+    }
+}
+
+impl Summary {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join("summary.json");
+        let mut top = read_object(&path)?;
+        let targets = top.get("targets").map_or(Ok(Vec::new()), Vec::<Target>::deserialize);
+        let mut targets =
+            targets.map_err(|error| damaged(&path, printable(&error.to_string())).at_key("targets"))?;
+        targets.iter_mut().for_each(|target| target.metric = printable(&target.metric));
+        let Some(Value::Array(entries)) = top.remove("runs") else {
+            return Err(damaged(&path, "the list `runs` is missing"));
+        };
+        let sweep = Sweep::new(entries.iter().map(|run| &run["sweep"]));
+        let (mut labels, mut runs) = (Vec::new(), Vec::new());
+        let (mut groups, mut places) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
+        for (place, entry) in entries.into_iter().enumerate() {
+            let bad = |what: &str| damaged(&path, what).at_key(&format!("runs.{place}"));
+            let Value::Object(keys) = entry else { return Err(bad("a run must be an object")) };
+            let run = Run::new(keys, targets.len()).map_err(|what| bad(&what))?;
+            let label = printable(run.raw("label").as_str().ok_or_else(|| bad("`label` must be a string"))?);
+            let label = labels.iter().position(|known| *known == label).unwrap_or_else(|| {
+                labels.push(label);
+                labels.len() - 1
+            });
+            if places.insert(run.number, place).is_some() {
+                return Err(bad(&format!("run {} is listed twice", run.number)));
+            }
+            groups.entry((sweep.point_of_run[place], label)).or_default().push(place);
+            runs.push(run);
+        }
+        let text = |key| top.get(key).and_then(Value::as_str).unwrap_or_default();
+        let description = printable(&text("description").split_whitespace().collect::<Vec<_>>().join(" "));
+        Ok(Self { name: printable(text("name")), description, targets, labels, sweep, runs, groups, places })
+    }
+
+    /// Each label that ran at this sweep point, with the places of its runs.
+    pub fn groups(&self, point: usize) -> impl Iterator<Item = (usize, &[usize])> {
+        self.groups.range((point, 0)..(point + 1, 0)).map(|((_, label), runs)| (*label, runs.as_slice()))
+    }
+
+    /// The place in `runs` of the run with this number.
+    pub fn place(&self, number: u64) -> Option<usize> {
+        self.places.get(&number).copied()
+    }
+
+    /// The most seeds that any label has at any point.
+    pub fn seeds(&self) -> usize {
+        self.groups.values().map(Vec::len).max().unwrap_or(0)
+    }
+
+    /// The prices that some run paid, iterations always among them.
+    pub fn prices(&self) -> Vec<Price> {
+        let paid = |price| price == Price::Iterations || self.runs.iter().any(|run| run.spent[price] > 0.0);
+        Price::ALL.into_iter().filter(|&price| paid(price)).collect()
+    }
+}
+
+fn read_object(path: &Path) -> Result<Object> {
+    let bytes = std::fs::read(path).map_err(|error| unreadable(path, &error))?;
+    let top: Object = serde_json::from_slice(&bytes).map_err(|error| {
+        let what = if error.is_eof() { "the file ends too soon" } else { "this is not a JSON object" };
+        damaged(path, what).at_line(error.line()).at_column(error.column())
+    })?;
+    match top.get("format").and_then(Value::as_u64) {
+        Some(FORMAT) => Ok(top),
+        Some(newer @ FORMAT..) => Err(Error::input(format!(
+            "the results are in format {newer}, and this release reads format {FORMAT}"
+        ))
+        .in_file(path)
+        .cure("install a newer saddlenet")),
+        _ => Err(damaged(path, format!("`format` must be {FORMAT}"))),
+    }
+}

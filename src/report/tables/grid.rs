@@ -1,0 +1,173 @@
+//! A table of text, laid out for a terminal, Markdown or LaTeX.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::report::text::{put, shorten};
+
+pub(super) const TERMINAL_COLUMNS: usize = 120;
+/// Labels are cut to fit a terminal, but not below this.
+const SHORTEST_LABEL: usize = 24;
+const GAP: usize = 2;
+
+pub(super) struct Cell {
+    pub text: String,
+    pub range: Option<String>,
+}
+
+impl Cell {
+    pub fn plain(text: impl Into<String>) -> Self {
+        Self { text: text.into(), range: None }
+    }
+}
+
+pub(super) struct Grid {
+    header: Vec<Cell>,
+    /// The first columns hold words and are set left; the rest hold numbers.
+    word_columns: usize,
+    /// Rows under a heading, which may be empty.
+    pub sections: Vec<(String, Vec<Vec<Cell>>)>,
+    pub notes: Vec<String>,
+}
+
+impl Grid {
+    pub fn new<'a>(word_columns: usize, header: impl Iterator<Item = &'a str>) -> Self {
+        Self {
+            header: header.map(Cell::plain).collect(),
+            word_columns,
+            sections: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    fn column_widths(&self) -> Vec<usize> {
+        let rows = || self.sections.iter().flat_map(|(_, rows)| rows).chain([&self.header]);
+        let width = |cell: &Cell| cell.text.width().max(cell.range.as_deref().map_or(0, str::width));
+        let mut widths: Vec<usize> = (0..self.header.len())
+            .map(|column| rows().map(|row| width(&row[column])).max().unwrap_or(0))
+            .collect();
+        let rest: usize = widths[1..].iter().map(|width| width + GAP).sum();
+        widths[0] = widths[0].min(TERMINAL_COLUMNS.saturating_sub(rest).max(SHORTEST_LABEL));
+        widths
+    }
+
+    pub fn width(&self) -> usize {
+        self.column_widths().iter().map(|width| width + GAP).sum::<usize>() - GAP
+    }
+
+    /// Ranges go on a line of their own, under their medians.
+    pub fn text(&self) -> String {
+        let widths = self.column_widths();
+        let line = |row: &[Cell], part: fn(&Cell) -> &str| {
+            let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
+                let text = shorten(part(cell), width);
+                let padding = " ".repeat(width.saturating_sub(text.width()));
+                if column < self.word_columns { text + &padding } else { padding + &text }
+            });
+            cells.collect::<Vec<_>>().join(&" ".repeat(GAP)).trim_end().to_owned() + "\n"
+        };
+        let mut blocks = Vec::new();
+        for (heading, rows) in &self.sections {
+            let mut block =
+                if heading.is_empty() { String::new() } else { shorten(heading, TERMINAL_COLUMNS) + "\n" };
+            block += &line(&self.header, |cell| &cell.text);
+            for row in rows {
+                block += &line(row, |cell| &cell.text);
+                if row.iter().any(|cell| cell.range.is_some()) {
+                    block += &line(row, |cell| cell.range.as_deref().unwrap_or_default());
+                }
+            }
+            blocks.push(block);
+        }
+        blocks.extend((!self.notes.is_empty()).then(|| self.notes.join("\n") + "\n"));
+        blocks.join("\n")
+    }
+
+    fn alignments<'a>(&self, left: &'a str, right: &'a str) -> String {
+        left.repeat(self.word_columns) + &right.repeat(self.header.len() - self.word_columns)
+    }
+
+    pub fn markdown(&self) -> String {
+        let mut out = String::new();
+        let line = |row: &[Cell]| format!("| {} |\n", joined(row, markdown, " | "));
+        for (heading, rows) in &self.sections {
+            put!(
+                out,
+                "### {}\n\n{}|{}\n",
+                markdown(heading),
+                line(&self.header),
+                self.alignments(":--|", "--:|")
+            );
+            out.extend(rows.iter().map(|row| line(row)));
+            out.push('\n');
+        }
+        self.notes.iter().for_each(|note| put!(out, "{note}\n"));
+        out.trim_end().to_owned() + "\n"
+    }
+
+    /// A `tabular` that needs no package.
+    pub fn latex(&self) -> String {
+        let mut out = String::new();
+        let line = |row: &[Cell]| joined(row, latex, " & ") + " \\\\\n";
+        self.notes.iter().for_each(|note| put!(out, "% {note}\n"));
+        put!(out, "\\begin{{tabular}}{{{}}}\n\\hline\n{}", self.alignments("l", "r"), line(&self.header));
+        for (heading, rows) in &self.sections {
+            put!(
+                out,
+                "\\hline\n\\multicolumn{{{}}}{{l}}{{\\emph{{{}}}}} \\\\\n",
+                self.header.len(),
+                latex(heading)
+            );
+            out.extend(rows.iter().map(|row| line(row)));
+        }
+        out + "\\hline\n\\end{tabular}\n"
+    }
+}
+
+fn joined(row: &[Cell], escape: fn(&str) -> String, separator: &str) -> String {
+    let cell = |cell: &Cell| match &cell.range {
+        Some(range) => escape(&format!("{} ({range})", cell.text)),
+        None => escape(&cell.text),
+    };
+    row.iter().map(cell).collect::<Vec<_>>().join(separator)
+}
+
+fn markdown(text: &str) -> String {
+    text.chars()
+        .flat_map(|c| r"\`*_[]<>|&~$#!@:".contains(c).then_some('\\').into_iter().chain([c]))
+        .collect()
+}
+
+fn latex(text: &str) -> String {
+    let mut out = String::new();
+    for c in text.chars() {
+        match c {
+            '&' | '%' | '$' | '#' | '_' | '{' | '}' => put!(out, "\\{c}"),
+            // After the `\\` that ends a row, these would be read as its options.
+            '[' | ']' | '*' => put!(out, "{{{c}}}"),
+            '\\' => out += r"\textbackslash{}",
+            '~' => out += r"\textasciitilde{}",
+            '^' => out += r"\textasciicircum{}",
+            '<' | '>' | '|' => put!(out, "${c}$"),
+            '≤' => out += r"$\le$",
+            '≥' => out += r"$\ge$",
+            'µ' | 'μ' => out += r"$\mu$",
+            '–' => out += "--",
+            _ => out.push(c),
+        }
+    }
+    out
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn markup_in_labels_stays_text() {
+        assert_eq!(markdown("a|b <i> *c* [d](e)"), r"a\|b \<i\> \*c\* \[d\](e)");
+        assert_eq!(
+            latex(r"[a]\input{b}_50%^^"),
+            r"{[}a{]}\textbackslash{}input\{b\}\_50\%\textasciicircum{}\textasciicircum{}"
+        );
+    }
+}

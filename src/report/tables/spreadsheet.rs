@@ -1,0 +1,63 @@
+//! The target table as CSV: exact numbers, and an empty cell where a target was not reached.
+
+use serde_json::Value;
+
+use super::NOT_REACHED;
+use crate::report::quantity::Price;
+use crate::report::read::Summary;
+use crate::report::standings::Goal;
+use crate::report::text::printable;
+
+pub(super) fn targets(summary: &Summary, goals: &[Goal]) -> String {
+    let sweep = &summary.sweep;
+    let mut header =
+        ["label", "metric", "target", "target_from", "status", "seeds", "reached"].map(String::from).to_vec();
+    header.extend(
+        Price::ALL.iter().flat_map(|price| ["", "_min", "_max"].map(|end| format!("{}{end}", price.name()))),
+    );
+    header.extend(sweep.keys.iter().map(|key| text(&key.path)));
+    let mut out = header.join(",") + "\n";
+    for goal in goals {
+        for (point, standings) in sweep.points.iter().zip(&goal.standings) {
+            for standing in standings {
+                let mut row = vec![
+                    text(&summary.labels[standing.label]),
+                    text(&goal.target.metric),
+                    number(goal.target.value),
+                    text(if goal.is_chosen { "report" } else { "scenario" }),
+                    text(if standing.arrived() { "reached" } else { NOT_REACHED }),
+                    standing.seeds.to_string(),
+                    standing.reached.to_string(),
+                ];
+                row.extend(
+                    standing.took.0.iter().flat_map(|took| [took.median, took.low, took.high].map(number)),
+                );
+                row.extend(sweep.keys.iter().zip(point).map(|(key, &place)| match &key.values[place] {
+                    Value::Number(number) => number.to_string(),
+                    Value::String(word) => text(&printable(word)),
+                    other => text(&printable(&other.to_string())),
+                }));
+                out += &(row.join(",") + "\n");
+            }
+        }
+    }
+    out
+}
+
+fn number(value: f64) -> String {
+    match value.abs() {
+        0.0 | 1e-4..1e16 => value.to_string(),
+        size if size.is_finite() => format!("{value:e}"),
+        _ => String::new(),
+    }
+}
+
+/// A spreadsheet runs a cell that starts like a formula, even in quotes, unless an apostrophe leads it.
+fn text(cell: &str) -> String {
+    let guard = if cell.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    if cell.contains([',', ';', '"']) {
+        format!("\"{guard}{}\"", cell.replace('"', "\"\""))
+    } else {
+        format!("{guard}{cell}")
+    }
+}
