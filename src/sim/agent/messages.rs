@@ -1,0 +1,204 @@
+//! Sending to and receiving from named neighbours.
+
+use super::Agent;
+use crate::math::Stream;
+use crate::network::Network;
+use crate::settings::{Nanos, seconds};
+use crate::sim::ledger::{Activity, Traffic};
+use crate::sim::link::{Link, Refusal, sending_time};
+use crate::sim::mail::{Letter, Slot};
+use crate::sim::world::{Cause, World};
+use crate::wire::{Message, Part, Precision};
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+/// The sending end of a link.
+pub(super) struct Outlet {
+    pub link: Link,
+    spec: u32,
+    thread: u32,
+    slot: Slot,
+}
+
+/// The receiving end of a link.
+#[derive(Default)]
+pub(super) struct Inlet {
+    /// What came in the round that is being read.
+    pub message: Option<Message>,
+    pub held_up: Nanos,
+}
+
+/// A wait for letters. The actor is polled again only when all have come.
+pub(super) enum Arrivals {
+    Here,
+    Coming,
+    Never,
+}
+
+impl Future for Arrivals {
+    type Output = ();
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<()> {
+        match *self {
+            Self::Here => return Poll::Ready(()),
+            Self::Coming => *self = Self::Here,
+            Self::Never => {}
+        }
+        Poll::Pending
+    }
+}
+
+impl Outlet {
+    pub fn all_of(world: &World, node: usize) -> Box<[Self]> {
+        let network = &world.simulation.network;
+        let outlet = |(link, &to): (usize, &u32)| {
+            let (thread, slot) = world.placement.address(&network.graph, node, to as usize);
+            let state = Link::new(network.spec(link), world.simulation.seed, node, to as usize);
+            Self { link: state, spec: network.spec_of[link], thread, slot }
+        };
+        network.graph.links_of(node).zip(network.graph.receivers(node)).map(outlet).collect()
+    }
+
+    pub fn traffic(&self, network: &Network) -> Traffic {
+        self.link.traffic(&network.specs[self.spec as usize])
+    }
+}
+
+impl Agent {
+    /// The neighbours that this actor can send to, rising.
+    pub fn receivers(&self) -> Vec<usize> {
+        self.graph().receivers(self.id()).iter().map(|&node| node as usize).collect()
+    }
+
+    /// The neighbours that can send to this actor, rising. They differ from the receivers only on a directed graph.
+    pub fn senders(&self) -> Vec<usize> {
+        self.graph().senders(self.id()).iter().map(|&node| node as usize).collect()
+    }
+
+    /// Encodes `parts` as one message, which can be sent any number of times. Read it back to
+    /// get the rounded or compressed values that its receivers will see.
+    #[inline]
+    pub fn pack(&mut self, parts: &[Part]) -> Message {
+        let (simulation, node) = (&self.post.world.simulation, self.node.into());
+        let stream = || Stream::new(simulation.seed, "compressor", node);
+        self.packer.pack(parts, Precision::new(simulation.network.precision), stream)
+    }
+
+    /// Puts a message on the link to `to`. It does not wait.
+    pub fn send(&mut self, to: usize, message: &Message) {
+        match self.graph().receivers(self.id()).binary_search(&(to as u32)) {
+            Ok(outlet) => {
+                self.spend(0);
+                self.send_on(outlet, message);
+                self.post.flush();
+            }
+            Err(_) => self.fail(&format!("it has no link to {to}")),
+        }
+    }
+
+    /// Waits for the next message from `from`. `None` means that it was lost on a link that does
+    /// not repeat, and that the timeout has passed.
+    pub async fn receive(&mut self, from: usize) -> Option<Message> {
+        let inlet = self.graph().senders(self.id()).binary_search(&(from as u32)).unwrap_or_else(|_| {
+            self.fail(&format!("it has no link from {from}"));
+            0
+        });
+        self.wait_for([inlet].into_iter()).await;
+        let letter = self.post.mail.borrow_mut().take(self.slot.mailbox + inlet as u32);
+        self.await_arrival(inlet, &letter);
+        letter.message
+    }
+
+    /// Books one round, for an exchange that is made of [`Self::send`] and [`Self::receive`].
+    /// [`Self::exchange`] books its own.
+    pub fn count_round(&mut self) {
+        self.work.rounds += 1;
+    }
+
+    /// Returns whether the message will arrive.
+    #[inline]
+    pub(super) fn send_on(&mut self, outlet: usize, message: &Message) -> bool {
+        if self.halted {
+            return false;
+        }
+        let Outlet { link, spec, thread, slot } = &mut self.outlets[outlet];
+        let spec = &self.post.world.simulation.network.specs[*spec as usize];
+        let bits = message.bits() + spec.header_bits;
+        let fate = match self.extras.as_mut().and_then(|extras| extras.uplink.as_mut()) {
+            None => link.send(spec, self.clock, bits, spec.bandwidth),
+            Some((rate, free)) => {
+                let (start, slower) =
+                    (self.clock.max(*free), spec.bandwidth.map_or(*rate, |own| own.min(*rate)));
+                link.send(spec, start, bits, Some(slower)).inspect(|fate| {
+                    *free =
+                        start.saturating_add(sending_time(bits.saturating_mul(fate.attempts), Some(*rate)));
+                })
+            }
+        };
+        let fate = match fate {
+            Ok(fate) => fate,
+            Err(refusal) => {
+                self.refused(outlet, refusal);
+                return false;
+            }
+        };
+        let letter = Letter {
+            message: fate.delivered.then(|| message.clone()),
+            sent: self.clock,
+            departed: fate.departed,
+            arrival: fate.arrival,
+            counter: self.counter,
+        };
+        self.post.send(*thread, *slot, letter);
+        self.counter = self.counter.wrapping_add(1);
+        if self.simulation().timeline > 0 {
+            let to = self.graph().receivers(self.id())[outlet];
+            self.log(self.clock, fate.arrival, Activity::Message { to, bits, delivered: fate.delivered });
+        }
+        fate.delivered
+    }
+
+    #[cold]
+    fn refused(&mut self, outlet: usize, refusal: Refusal) {
+        let (cause, what) = match refusal {
+            Refusal::BudgetSpent => (Cause::BudgetSpent, "had no budget left for"),
+            Refusal::NeverDelivers => (Cause::LinkDown, "can never deliver"),
+        };
+        let (from, to) = (self.node, self.graph().receivers(self.id())[outlet]);
+        self.halt(
+            cause,
+            format!("the link from {from} to {to} {what} the message sent at {} s", seconds(self.clock)),
+        );
+    }
+
+    /// Waits, in real time, until each of `inlets` holds a letter.
+    #[inline]
+    pub(super) fn wait_for(&self, inlets: impl Iterator<Item = usize>) -> Arrivals {
+        if self.halted {
+            return Arrivals::Never;
+        }
+        let Slot { actor, mailbox } = self.slot;
+        if !self.post.mail.borrow_mut().must_wait_for(actor, inlets.map(|inlet| mailbox + inlet as u32)) {
+            return Arrivals::Here;
+        }
+        if self.simulation().asynchronous {
+            self.post.world.calendar.lock().set(self.id(), None);
+            self.report();
+        }
+        Arrivals::Coming
+    }
+
+    /// Moves the clock to the letter's arrival, if that is later, and books where the wait went.
+    #[inline]
+    pub(super) fn await_arrival(&mut self, inlet: usize, letter: &Letter) {
+        if letter.arrival > self.clock {
+            let (sent, departed) = (letter.sent.max(self.clock), letter.departed.max(self.clock));
+            self.time_use.waiting += sent - self.clock;
+            self.time_use.sending += departed - sent;
+            self.time_use.in_flight += letter.arrival - departed;
+            self.inlets[inlet].held_up += letter.arrival - self.clock;
+            self.clock = letter.arrival;
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! What computing takes, in time and cost: the scenario's `compute`.
+
+use crate::Result;
+use crate::network::Delay;
+use crate::settings::{Key, Settings, Shape};
+
+/// One agent's price for a full local gradient.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Processor {
+    pub time: Delay,
+    pub cost: f64,
+    /// The chance that a gradient is slow, and the factor by which it then is.
+    pub straggling: (f64, f64),
+}
+
+#[derive(Debug)]
+pub(crate) struct Compute {
+    usual: Processor,
+    /// By agent; empty if there are no overrides.
+    own: Vec<Processor>,
+    /// One for all, or one for each layer or block.
+    pub dual_costs: Vec<f64>,
+}
+
+fn processor_keys() -> [Key; 3] {
+    let stragglers = Shape::object([
+        Key::new("probability", Shape::between(0.0, 1.0), "The chance that a gradient is slow.").required(),
+        Key::new("slowdown", Shape::between(1.0, 1e9), "How many times as long it then takes.").required(),
+    ]);
+    [
+        Key::new(
+            "time",
+            Delay::shape(),
+            "The time of one full local gradient; a mini-batch takes its share.",
+        ),
+        Key::new(
+            "cost",
+            Shape::non_negative(),
+            "The cost of one full local gradient; a mini-batch pays its share.",
+        ),
+        Key::new("stragglers", stragglers, "Gradients that are slow at random."),
+    ]
+}
+
+impl Processor {
+    fn overridden(mut self, settings: &Settings) -> Result<Self> {
+        let (time, stragglers) = (settings.at("time"), settings.at("stragglers"));
+        if time.is_set() {
+            self.time = Delay::build(&time)?;
+        }
+        if stragglers.is_set() {
+            self.straggling = (stragglers.get("probability")?, stragglers.get("slowdown")?);
+        }
+        self.cost = settings.optional("cost")?.unwrap_or(self.cost);
+        Ok(self)
+    }
+}
+
+impl Compute {
+    pub fn shape() -> Shape {
+        let agents =
+            Key::new("agents", Shape::list(Shape::integer(0, 1 << 53)), "The agents that this entry is for.");
+        let entry = Shape::object([agents.required()].into_iter().chain(processor_keys()));
+        let costs = Shape::either([Shape::non_negative(), Shape::list(Shape::non_negative())]);
+        let [time, cost, stragglers] = processor_keys();
+        Shape::object([
+            time.default(0),
+            cost.default(0),
+            stragglers,
+            Key::new("overrides", Shape::list(entry), "Other values for some agents; later entries win."),
+            Key::new("dual_cost", costs, "The cost of one dual update, or a list by layer or block.")
+                .default(0),
+        ])
+    }
+
+    pub fn build(settings: &Settings, agents: usize) -> Result<Self> {
+        let usual =
+            Processor { time: Delay::Constant(0), cost: 0.0, straggling: (0.0, 1.0) }.overridden(settings)?;
+        let mut own = Vec::new();
+        for entry in settings.at("overrides").items() {
+            own.resize(agents, usual);
+            for agent in entry.at("agents").items() {
+                let processor = own.get_mut(agent.read::<usize>()?).ok_or_else(|| {
+                    agent
+                        .error("there is no such agent")
+                        .cure(format!("agents are numbered 0 to {}", agents - 1))
+                })?;
+                *processor = processor.overridden(&entry)?;
+            }
+        }
+        let costs = settings.at("dual_cost");
+        let dual_costs: Vec<f64> = if costs.value().is_array() { costs.read()? } else { vec![costs.read()?] };
+        if dual_costs.is_empty() {
+            return Err(costs
+                .error("the list is empty")
+                .cure("give a number, or one for each layer or block"));
+        }
+        Ok(Self { usual, own, dual_costs })
+    }
+
+    #[inline]
+    pub fn processor(&self, agent: usize) -> &Processor {
+        self.own.get(agent).unwrap_or(&self.usual)
+    }
+
+    /// `group` is the block's layer, or its number.
+    pub fn dual_cost(&self, group: usize) -> f64 {
+        self.dual_costs[if self.dual_costs.len() == 1 { 0 } else { group }]
+    }
+}

@@ -1,0 +1,161 @@
+//! Starts the threads of a run, and makes sense of how it ended.
+
+use super::Simulation;
+use super::door::Note;
+use super::placement::Placement;
+use super::scheduler::{Observer, Scheduler};
+use super::worker::work;
+use super::world::{Accounts, Cause, Halt, World};
+use crate::{Error, Result, limits};
+use parking_lot::Mutex;
+use std::fmt::Write;
+use std::sync::Arc;
+
+/// How actors are mapped to threads. The results are the same either way.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Executor {
+    /// A thread for each actor, and a channel for each link.
+    Threads,
+    /// A few rayon workers share the actors. It is the faster by far.
+    #[default]
+    Pool,
+}
+
+/// The size of the pool.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Workers {
+    Exactly(usize),
+    /// Fewer, if the network is too small to keep this many busy.
+    AtMost(usize),
+}
+
+pub(crate) enum Ending {
+    /// The observer ended the run.
+    Finished(Accounts),
+    /// An actor could not go on. Others may have got further than `iterations`, which all finished.
+    Halted { halt: Halt, iterations: u64 },
+}
+
+/// Each thread takes several memory maps, of which Linux allows 65,530 by default.
+const MOST_THREADS: usize = 10_000;
+const MOST_CHANNELS: usize = 2_000_000;
+const STACK_BYTES: usize = 1 << 20;
+
+impl Executor {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Threads => "threads",
+            Self::Pool => "pool",
+        }
+    }
+}
+
+impl Simulation {
+    /// Refuses a run that this executor or this machine cannot hold.
+    pub fn check_fits(&self, executor: Executor) -> Result<()> {
+        let (nodes, links) = (self.network.graph.nodes(), self.network.graph.links());
+        if executor == Executor::Threads && (nodes > MOST_THREADS || links > MOST_CHANNELS) {
+            let message = format!(
+                "{nodes} actors and {links} links are too many for the executor \"threads\", \
+                 which takes up to {MOST_THREADS} and {MOST_CHANNELS}"
+            );
+            return Err(Error::input(message).cure("use --executor pool, which gives the same results"));
+        }
+        // A usual method's vectors, its messages on their way, and its output.
+        let per_node = 1200.0 + 10.0 * 8.0 * self.problem.dimension as f64;
+        limits::check_memory(nodes as f64 * per_node + links as f64 * 200.0, "this run")
+    }
+
+    pub fn run(&self, executor: Executor, workers: Workers, observer: Observer) -> Result<Ending> {
+        self.check_fits(executor)?;
+        let world = Arc::new(World::new(self, executor, self.place(executor, workers)));
+        let scheduler = Scheduler::start(&world, observer);
+        let (barrier, finished, scheduler) = (scheduler.barrier(), scheduler.finished, Mutex::new(scheduler));
+        let run_thread = |thread: usize| work(&world, thread, barrier, executor, &scheduler);
+        match (executor, world.doors.len()) {
+            _ if finished => {}
+            (Executor::Threads, _) => on_own_threads(&world, run_thread)?,
+            (Executor::Pool, 1) => run_thread(0),
+            (Executor::Pool, workers) => {
+                let pool =
+                    rayon::ThreadPoolBuilder::new().num_threads(workers).build().map_err(no_threads)?;
+                pool.broadcast(|worker| run_thread(worker.index()));
+            }
+        }
+        let (scheduler, mut accounts) = (scheduler.into_inner(), std::mem::take(&mut *world.accounts.lock()));
+        accounts.make_room(&self.network.graph);
+        accounts.timeline.sort_by_key(|span| (span.start, span.node));
+        let halt = world.halt.lock().take();
+        match halt {
+            Some(Halt { cause: Cause::Failure, detail, .. }) => Err(Error::failure(detail)),
+            Some(halt) if self.asynchronous => Ok(Ending::Halted { halt, iterations: scheduler.iteration }),
+            Some(halt) => Ok(Ending::Halted { halt, iterations: accounts.fewest_iterations.unwrap_or(0) }),
+            None if scheduler.finished => Ok(Ending::Finished(accounts)),
+            None => Err(self.deadlock(&accounts)),
+        }
+    }
+
+    fn place(&self, executor: Executor, workers: Workers) -> Placement {
+        let (graph, problem) = (&self.network.graph, &self.problem);
+        // Rough nanoseconds: only their proportions and their order of size matter.
+        let talking =
+            |node: usize| 40.0 + graph.links_of(node).len() as f64 * (20.0 + 0.2 * problem.dimension as f64);
+        let rows = |node: usize| problem.shards.get(node).map_or(0, |shard| shard.labels.len());
+        let load = |node: usize| talking(node) + 0.15 * rows(node) as f64 * problem.dimension as f64;
+        let among = |threads: usize| Placement::new(graph, threads.max(1), load);
+        match (executor, workers) {
+            (Executor::Threads, _) => among(graph.nodes()),
+            (Executor::Pool, Workers::Exactly(workers)) => among(workers),
+            // Events happen one at a time, so a second worker would only wait.
+            (Executor::Pool, _) if self.asynchronous => among(1),
+            (Executor::Pool, Workers::AtMost(workers)) => {
+                const WORTH_A_WORKER: f64 = 5_000.0;
+                const PER_CROSSING_EDGE: f64 = 400.0;
+                let total: f64 = (0..graph.nodes()).map(load).sum();
+                let shared = among(workers.min((total / WORTH_A_WORKER) as usize));
+                if shared.crossing_edges(graph) as f64 * PER_CROSSING_EDGE < total {
+                    shared
+                } else {
+                    among(1)
+                }
+            }
+        }
+    }
+
+    fn deadlock(&self, accounts: &Accounts) -> Error {
+        let name = |node: usize| {
+            format!("{} {node}", if node < self.network.graph.agents() { "agent" } else { "hub" })
+        };
+        let mut message = String::from("deadlock: no actor can go on");
+        for (&node, others) in &accounts.waiting {
+            let others: Vec<String> = others.iter().map(|&other| name(other as usize)).collect();
+            let _ = write!(message, "; {} waits for {}", name(node), others.join(" and "));
+        }
+        if accounts.waiting.is_empty() {
+            message.push_str("; none waits for a named neighbour, and no message or timer is due");
+        }
+        Error::failure(message).cure(
+            "each receive needs a send that its sender makes before finishing the same iteration, \
+             and a method may await nothing but its agent",
+        )
+    }
+}
+
+fn no_threads(error: impl std::fmt::Display) -> Error {
+    Error::failure(format!("the system refused another thread: {error}"))
+        .cure("use --executor pool, or fewer --threads")
+}
+
+fn on_own_threads(world: &World, run_thread: impl Fn(usize) + Sync) -> Result<()> {
+    std::thread::scope(|scope| {
+        for thread in 0..world.doors.len() {
+            let (builder, run_thread) = (std::thread::Builder::new().stack_size(STACK_BYTES), &run_thread);
+            if let Err(error) = builder.spawn_scoped(scope, move || run_thread(thread)) {
+                world.tell_all(|| Note::Stop);
+                return Err(no_threads(error));
+            }
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,312 @@
+//! One direction of an edge. It settles a message's fate at the moment of sending, from its own
+//! random streams, so no order among actors can change what happens.
+
+use super::ledger::Traffic;
+use crate::math::Stream;
+use crate::network::{Budget, Delay, LinkSpec, Loss, OnLoss};
+use crate::settings::Nanos;
+
+/// After this many random failures in a row, a link is taken to be unable to deliver.
+const MOST_REPEATS: u32 = 1_000_000;
+
+#[derive(Debug, Default)]
+pub(super) struct Link {
+    free: Nanos,
+    last_arrival: Nanos,
+    messages: u64,
+    bits: u64,
+    pub busy: Nanos,
+    /// Absent on a link with no loss, jitter or budget, which keeps a million agents small.
+    rough: Option<Box<Rough>>,
+}
+
+#[derive(Debug, Default)]
+struct Rough {
+    latency_stream: Option<Box<Stream>>,
+    loss_stream: Option<Box<Stream>>,
+    in_bad_state: bool,
+    repeats: u64,
+    lost: u64,
+    /// The budget window last used, and the bits that left in it.
+    window: (u64, u64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Fate {
+    /// When the last bit left.
+    pub departed: Nanos,
+    /// When the message arrives, or when the receiver gives up on it.
+    pub arrival: Nanos,
+    pub delivered: bool,
+    pub attempts: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Refusal {
+    BudgetSpent,
+    NeverDelivers,
+}
+
+/// ⌈bits · 10⁹ / rate⌉.
+#[inline]
+pub(super) fn sending_time(bits: u64, rate: Option<u64>) -> Nanos {
+    match (rate, bits.checked_mul(1_000_000_000)) {
+        (None, _) => 0,
+        (Some(rate), Some(scaled)) => scaled.div_ceil(rate),
+        (Some(rate), None) => {
+            (u128::from(bits) * 1_000_000_000).div_ceil(rate.into()).try_into().unwrap_or(Nanos::MAX)
+        }
+    }
+}
+
+impl Link {
+    pub fn new(spec: &LinkSpec, seed: u64, from: usize, to: usize) -> Self {
+        let stream = |purpose: &str| Box::new(Stream::new(seed, purpose, (from as u64) << 32 | to as u64));
+        let mut rough = Rough {
+            latency_stream: (!matches!(spec.latency, Delay::Constant(_))).then(|| stream("latency")),
+            loss_stream: (spec.loss != Loss::Independent(0.0)).then(|| stream("loss")),
+            ..Rough::default()
+        };
+        if let (Loss::Burst { good_to_bad, bad_to_good, .. }, Some(stream)) =
+            (spec.loss, &mut rough.loss_stream)
+        {
+            rough.in_bad_state = stream.uniform() * (good_to_bad + bad_to_good) < good_to_bad;
+        }
+        let random = rough.latency_stream.is_some() || rough.loss_stream.is_some();
+        let plain = !random && spec.budget.is_none() && spec.outages.is_empty();
+        Self { rough: (!plain).then(|| Box::new(rough)), ..Self::default() }
+    }
+
+    pub fn traffic(&self, spec: &LinkSpec) -> Traffic {
+        let (repeats, lost) = self.rough.as_ref().map_or((0, 0), |rough| (rough.repeats, rough.lost));
+        let transmissions = self.messages.saturating_add(repeats);
+        let cost = spec.message_cost * transmissions as f64 + spec.bit_cost * self.bits as f64;
+        Traffic { messages: self.messages, transmissions, lost, bits: self.bits, cost }
+    }
+
+    /// Sends `bits`, header included, no sooner than `now`, at `rate`.
+    #[inline]
+    pub fn send(
+        &mut self,
+        spec: &LinkSpec,
+        now: Nanos,
+        bits: u64,
+        rate: Option<u64>,
+    ) -> Result<Fate, Refusal> {
+        let start = now.max(self.free);
+        let (mut fate, latency) = match (&mut self.rough, spec.latency) {
+            (None, Delay::Constant(latency)) => {
+                let departed = start.saturating_add(sending_time(bits, rate));
+                (Fate { departed, arrival: 0, delivered: true, attempts: 1 }, latency)
+            }
+            (rough, _) => rough.get_or_insert_default().send(spec, start, bits, rate, self.bits)?,
+        };
+        self.messages += 1;
+        self.bits = self.bits.saturating_add(bits.saturating_mul(fate.attempts));
+        self.busy += fate.departed - start;
+        self.free = fate.departed;
+        // Jitter does not reorder a link.
+        self.last_arrival = self.last_arrival.max(fate.departed.saturating_add(latency));
+        fate.arrival = self.last_arrival.saturating_add(if fate.delivered { 0 } else { spec.timeout });
+        Ok(fate)
+    }
+}
+
+impl Rough {
+    /// The fate but for its arrival, and the latency.
+    fn send(
+        &mut self,
+        spec: &LinkSpec,
+        mut start: Nanos,
+        bits: u64,
+        rate: Option<u64>,
+        bits_so_far: u64,
+    ) -> Result<(Fate, Nanos), Refusal> {
+        let (mut attempts, mut unlucky) = (0u64, 0);
+        let (departed, delivered) = loop {
+            let outage = spec.outages.get(spec.outages.partition_point(|outage| outage.end <= start));
+            let outage_end = outage.filter(|outage| outage.start <= start).map(|outage| outage.end);
+            let repeating = spec.on_loss == OnLoss::Retransmit;
+            if repeating && (outage_end == Some(Nanos::MAX) || unlucky == MOST_REPEATS) {
+                return Err(Refusal::NeverDelivers);
+            }
+            let windowed = matches!(spec.budget, Some(Budget::Window { .. }));
+            if let Some(end) = outage_end.filter(|_| repeating && !windowed) {
+                // All but the last attempt within the outage, at once: there can be billions.
+                let period = sending_time(bits, rate).saturating_add(spec.timeout);
+                let skipped = (end - start - 1) / period;
+                (attempts, start) = (attempts + skipped, start + skipped * period);
+            }
+            attempts += 1;
+            let departed = match spec.budget {
+                Some(Budget::Total { bits: total })
+                    if bits.saturating_mul(attempts) > total - bits_so_far =>
+                {
+                    return Err(Refusal::BudgetSpent);
+                }
+                Some(Budget::Window { bits: allowance, per }) => {
+                    self.leave_in_windows(start, bits, rate, allowance, per)
+                }
+                _ => start.saturating_add(sending_time(bits, rate)),
+            };
+            let failed = outage_end.is_some() || self.draw_failure(spec.loss);
+            if !failed || !repeating {
+                break (departed, !failed);
+            }
+            unlucky += u32::from(outage_end.is_none());
+            start = departed.saturating_add(spec.timeout);
+        };
+        self.repeats += attempts - 1;
+        self.lost += attempts - u64::from(delivered);
+        let latency = self
+            .latency_stream
+            .as_mut()
+            .map_or(spec.latency.mean() as Nanos, |stream| spec.latency.draw(stream));
+        Ok((Fate { departed, arrival: 0, delivered, attempts }, latency))
+    }
+
+    fn draw_failure(&mut self, loss: Loss) -> bool {
+        let Some(stream) = &mut self.loss_stream else { return false };
+        match loss {
+            Loss::Independent(probability) => stream.chance(probability),
+            Loss::Burst { good_to_bad, bad_to_good, good_loss, bad_loss } => {
+                self.in_bad_state ^= stream.chance(if self.in_bad_state { bad_to_good } else { good_to_bad });
+                stream.chance(if self.in_bad_state { bad_loss } else { good_loss })
+            }
+        }
+    }
+
+    /// When the last of `bits` has left, if at most `allowance` may begin to leave in each window of length `per`.
+    fn leave_in_windows(
+        &mut self,
+        mut now: Nanos,
+        mut bits: u64,
+        rate: Option<u64>,
+        allowance: u64,
+        per: Nanos,
+    ) -> Nanos {
+        let begun_within = |span: Nanos| {
+            rate.map_or(u128::MAX, |rate| (u128::from(span) * u128::from(rate)).div_ceil(1_000_000_000))
+        };
+        if begun_within(per) <= allowance.into() {
+            return now.saturating_add(sending_time(bits, rate));
+        }
+        while now < Nanos::MAX {
+            if self.window.0 != now / per {
+                self.window = (now / per, 0);
+            }
+            let end = (now - now % per).saturating_add(per);
+            let piece = begun_within(end - now).min(bits.min(allowance - self.window.1).into()) as u64;
+            self.window.1 += piece;
+            (now, bits) = (now.saturating_add(sending_time(piece, rate)), bits - piece);
+            if bits == 0 {
+                break;
+            }
+            // The windows that the rest fills whole are passed over at once.
+            let whole = (bits - 1) / allowance;
+            (now, bits) = (now.max(end.saturating_add(whole.saturating_mul(per))), bits - whole * allowance);
+        }
+        now
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::network::Interval;
+
+    fn spec() -> LinkSpec {
+        LinkSpec {
+            latency: Delay::Constant(7),
+            bandwidth: None,
+            loss: Loss::Independent(0.0),
+            on_loss: OnLoss::Retransmit,
+            timeout: 10,
+            budget: None,
+            header_bits: 0,
+            message_cost: 0.0,
+            bit_cost: 0.0,
+            outages: vec![],
+        }
+    }
+
+    fn arrivals(spec: &LinkSpec, sends: &[(Nanos, u64)]) -> Vec<Result<Nanos, Refusal>> {
+        let mut link = Link::new(spec, 0, 0, 1);
+        sends
+            .iter()
+            .map(|&(now, bits)| link.send(spec, now, bits, spec.bandwidth).map(|fate| fate.arrival))
+            .collect()
+    }
+
+    #[test]
+    fn messages_queue_for_the_bandwidth() {
+        let slow = LinkSpec { bandwidth: Some(300_000_000), ..spec() };
+        assert_eq!(arrivals(&slow, &[(0, 10), (5, 3), (100, 3)]), [Ok(34 + 7), Ok(44 + 7), Ok(110 + 7)]);
+    }
+
+    #[test]
+    fn windows_match_a_bit_by_bit_model() {
+        let mut stream = Stream::new(0, "test", 0);
+        for _ in 0..500 {
+            let (allowance, per) = (1 + stream.below(30) as u64, 1 + stream.below(60) as u64);
+            let bit_time = [0, 1, 4][stream.below(3)];
+            let bandwidth = 1_000_000_000u64.checked_div(bit_time);
+            let spec =
+                LinkSpec { bandwidth, budget: Some(Budget::Window { bits: allowance, per }), ..spec() };
+            let sends: Vec<(Nanos, u64)> =
+                (0..8).map(|k| (k * 90 + stream.below(90) as u64, 1 + stream.below(100) as u64)).collect();
+            let (mut now, mut used) = (0, std::collections::BTreeMap::new());
+            let expected = sends.iter().map(|&(time, bits)| {
+                now = now.max(time);
+                for _ in 0..bits {
+                    if used.get(&(now / per)) == Some(&allowance) {
+                        now = (now / per + 1) * per;
+                    }
+                    *used.entry(now / per).or_insert(0) += 1;
+                    now += bit_time;
+                }
+                Ok(now + 7)
+            });
+            assert_eq!(arrivals(&spec, &sends), expected.collect::<Vec<_>>(), "{spec:?} {sends:?}");
+        }
+    }
+
+    #[test]
+    fn an_outage_is_waited_out_and_every_attempt_is_charged() {
+        let down = LinkSpec { outages: vec![Interval { start: 5, end: 1_000_000_000_001 }], ..spec() };
+        let mut link = Link::new(&down, 0, 0, 1);
+        assert_eq!(link.send(&down, 10, 2, None).unwrap().arrival, 1_000_000_000_017);
+        let traffic = link.traffic(&down);
+        assert_eq!(
+            (traffic.transmissions, traffic.lost, traffic.bits),
+            (100_000_000_001, 100_000_000_000, 200_000_000_002)
+        );
+        let stale = LinkSpec { on_loss: OnLoss::Stale, ..down };
+        assert_eq!(arrivals(&stale, &[(0, 1), (10, 1)]), [Ok(7), Ok(27)]);
+    }
+
+    #[test]
+    fn hopeless_links_and_spent_budgets_refuse() {
+        let dead = LinkSpec { outages: vec![Interval { start: 5, end: Nanos::MAX }], ..spec() };
+        assert_eq!(arrivals(&dead, &[(0, 1), (5, 1)]), [Ok(7), Err(Refusal::NeverDelivers)]);
+        assert_eq!(
+            arrivals(&LinkSpec { loss: Loss::Independent(1.0), ..spec() }, &[(0, 1)]),
+            [Err(Refusal::NeverDelivers)]
+        );
+        let poor = LinkSpec { budget: Some(Budget::Total { bits: 20 }), ..spec() };
+        assert_eq!(arrivals(&poor, &[(0, 10), (0, 10), (0, 1)]), [Ok(7), Ok(7), Err(Refusal::BudgetSpent)]);
+    }
+
+    #[test]
+    fn bursts_have_their_rate_and_length_and_jitter_keeps_the_order() {
+        let loss = Loss::Burst { good_to_bad: 0.05, bad_to_good: 0.2, good_loss: 0.0, bad_loss: 1.0 };
+        let spec =
+            LinkSpec { loss, on_loss: OnLoss::Own, latency: Delay::Uniform { low: 0, high: 50 }, ..spec() };
+        let mut link = Link::new(&spec, 0, 0, 1);
+        let fates: Vec<Fate> = (0..100_000).map(|now| link.send(&spec, now, 1, None).unwrap()).collect();
+        let bursts = fates.windows(2).filter(|pair| pair[0].delivered && !pair[1].delivered).count() as f64;
+        let lost = link.traffic(&spec).lost as f64;
+        assert!((lost / 1e5 - 0.2).abs() < 0.01 && (lost / bursts - 5.0).abs() < 0.2);
+        assert!(fates.iter().filter(|fate| fate.delivered).map(|fate| fate.arrival).is_sorted());
+    }
+}

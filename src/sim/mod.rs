@@ -1,0 +1,47 @@
+//! The engine: actors, links, the clock, the ledger and the two executors.
+
+mod agent;
+mod calendar;
+mod compute;
+mod door;
+mod executor;
+mod ledger;
+mod link;
+mod mail;
+mod pauses;
+mod placement;
+mod program;
+mod scheduler;
+mod worker;
+mod world;
+
+pub use agent::{Agent, Round};
+pub(crate) use compute::Compute;
+pub use executor::Executor;
+pub(crate) use executor::{Ending, Workers};
+pub(crate) use ledger::{Activity, Counters, Span};
+pub use program::Method;
+pub(crate) use program::Program;
+pub(crate) use scheduler::Snapshot;
+pub(crate) use world::{Accounts, Cause};
+
+use crate::network::Network;
+use crate::problem::Problem;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+/// One method on one problem and network, ready to run.
+#[derive(Clone)]
+pub(crate) struct Simulation {
+    pub problem: Arc<Problem>,
+    pub network: Arc<Network>,
+    pub compute: Arc<Compute>,
+    pub program: Arc<dyn Program>,
+    pub seed: u64,
+    /// An iteration is one wake-up anywhere, rather than one of every actor.
+    pub asynchronous: bool,
+    /// The most spans that the timeline may hold; 0 keeps none.
+    pub timeline: usize,
+    /// Roughly the iterations done, for a progress bar.
+    pub progress: Arc<AtomicU64>,
+}

@@ -1,0 +1,89 @@
+//! Which thread runs which actor. Results never depend on it; speed does.
+
+use super::mail::Slot;
+use crate::network::Graph;
+
+pub(super) struct Placement {
+    /// By thread, its nodes, rising.
+    pub members: Vec<Vec<u32>>,
+    /// By thread, the number of its mailboxes.
+    pub mailboxes: Vec<u32>,
+    /// By node: its thread, and its number and first mailbox there.
+    homes: Vec<(u32, Slot)>,
+}
+
+impl Placement {
+    /// Shares the nodes among at most `threads`, evenly by `load` and with few links between threads.
+    pub fn new(graph: &Graph, threads: usize, load: impl Fn(usize) -> f64) -> Self {
+        let nodes = graph.nodes();
+        let thread_of = if threads >= nodes {
+            (0..nodes as u32).collect()
+        } else if threads == 1 {
+            vec![0; nodes]
+        } else {
+            // Small graphs are cheap to try from many nodes, and gain most from a good cut.
+            let roots = (0..nodes).step_by(nodes.div_ceil((200_000 / (nodes + graph.links())).clamp(1, 64)));
+            let orders =
+                [(0..nodes as u32).collect()].into_iter().chain(roots.map(|root| breadth_first(graph, root)));
+            let cuts = orders.map(|order: Vec<u32>| cut_evenly(&order, threads, &load));
+            cuts.min_by_key(|thread_of| crossing_edges(graph, thread_of)).unwrap_or_default()
+        };
+        let threads = thread_of.iter().max().map_or(0, |&last| last as usize + 1);
+        let (mut members, mut mailboxes) = (vec![Vec::new(); threads], vec![0; threads]);
+        let place = |(node, thread): (usize, u32)| {
+            let (members, mailboxes) = (&mut members[thread as usize], &mut mailboxes[thread as usize]);
+            let slot = Slot { actor: members.len() as u32, mailbox: *mailboxes };
+            members.push(node as u32);
+            *mailboxes += graph.inlets_of(node).len() as u32;
+            (thread, slot)
+        };
+        let homes = thread_of.into_iter().enumerate().map(place).collect();
+        Self { members, mailboxes, homes }
+    }
+
+    pub fn home(&self, node: usize) -> (u32, Slot) {
+        self.homes[node]
+    }
+
+    /// The thread and mailbox at which the link from `from` to `to` ends.
+    pub fn address(&self, graph: &Graph, from: usize, to: usize) -> (u32, Slot) {
+        let (thread, first) = self.homes[to];
+        let offset = graph.senders(to).partition_point(|&sender| (sender as usize) < from);
+        (thread, Slot { mailbox: first.mailbox + offset as u32, ..first })
+    }
+
+    pub fn crossing_edges(&self, graph: &Graph) -> usize {
+        crossing_edges(graph, &self.homes.iter().map(|home| home.0).collect::<Vec<_>>())
+    }
+}
+
+fn crossing_edges(graph: &Graph, thread_of: &[u32]) -> usize {
+    graph.edges().iter().filter(|&&(from, to)| thread_of[from as usize] != thread_of[to as usize]).count()
+}
+
+fn breadth_first(graph: &Graph, root: usize) -> Vec<u32> {
+    let (mut order, mut seen, mut next) = (Vec::new(), vec![false; graph.nodes()], 0);
+    for root in [root].into_iter().chain(0..graph.nodes()) {
+        order.extend((!std::mem::replace(&mut seen[root], true)).then_some(root as u32));
+        while let Some(&node) = order.get(next) {
+            let others = graph.receivers(node as usize).iter();
+            order.extend(others.filter(|&&other| !std::mem::replace(&mut seen[other as usize], true)));
+            next += 1;
+        }
+    }
+    order
+}
+
+/// No thread number is skipped, so no thread is empty.
+fn cut_evenly(order: &[u32], threads: usize, load: impl Fn(usize) -> f64) -> Vec<u32> {
+    let share = order.iter().map(|&node| load(node as usize)).sum::<f64>() / threads as f64;
+    let (mut thread_of, mut thread, mut before) = (vec![0; order.len()], 0, 0.0);
+    for &node in order {
+        let own = load(node as usize);
+        thread += usize::from(
+            before > 0.0 && thread + 1 < threads && before + own / 2.0 > share * (thread + 1) as f64,
+        );
+        (thread_of[node as usize], before) = (thread as u32, before + own);
+    }
+    thread_of
+}

@@ -1,0 +1,101 @@
+//! The discrete-event scheduler. Actors run ahead on their own for as long as no order among them
+//! matters; when none can, it records an iteration or advances global time to the next event.
+
+use super::calendar::Kind;
+use super::door::Note;
+use super::ledger::Counters;
+use super::world::{Report, World};
+use crate::settings::Nanos;
+use parking_lot::MutexGuard;
+use std::sync::atomic::Ordering;
+
+/// No actor gets more iterations than this ahead of another, which bounds the mail.
+const RUN_AHEAD: u64 = 1024;
+
+/// The network as each actor finished an iteration. Looking at it costs the run nothing.
+pub(crate) struct Snapshot<'a> {
+    pub iteration: u64,
+    pub counters: Counters,
+    /// By node.
+    pub nodes: Vec<MutexGuard<'a, Report>>,
+}
+
+/// Sees a snapshot, and names the next iteration that it wants to see, or `None` to end the run.
+pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Snapshot) -> Option<u64> + Send);
+
+pub(super) struct Scheduler<'a> {
+    observer: Observer<'a>,
+    /// Iterations that all actors have finished or, in an asynchronous run, wake-ups anywhere.
+    pub iteration: u64,
+    wanted: u64,
+    /// The observer ended the run, rather than the actors getting stuck.
+    pub finished: bool,
+}
+
+impl<'a> Scheduler<'a> {
+    /// Shows the observer iteration 0.
+    pub fn start(world: &World, observer: Observer<'a>) -> Self {
+        let mut scheduler = Self { observer, iteration: 0, wanted: 0, finished: false };
+        scheduler.reach(world, 0, None);
+        scheduler
+    }
+
+    /// The iteration at which all actors next stop.
+    pub fn barrier(&self) -> u64 {
+        self.wanted.min(self.iteration + RUN_AHEAD)
+    }
+
+    /// To be called when no actor can run.
+    pub fn step(&mut self, world: &World) {
+        let goes_on = if world.has_halted() || self.finished {
+            false
+        } else if world.simulation.asynchronous {
+            self.next_event(world)
+        } else {
+            self.pass_barrier(world)
+        };
+        if !goes_on {
+            world.tell_all(|| Note::Stop);
+        }
+    }
+
+    fn pass_barrier(&mut self, world: &World) -> bool {
+        let goes_on = world.threads_at_barrier.swap(0, Ordering::AcqRel) == world.doors.len()
+            && self.reach(world, self.barrier(), None);
+        if goes_on {
+            world.tell_all(|| Note::Resume(self.barrier()));
+        }
+        goes_on
+    }
+
+    fn next_event(&mut self, world: &World) -> bool {
+        let Some(event) = world.calendar.lock().earliest() else { return false };
+        if event.kind == Kind::Iteration {
+            {
+                let report = &mut *world.reports[event.actor as usize].lock();
+                std::mem::swap(&mut report.output, &mut report.coming);
+            }
+            world.simulation.progress.store(self.iteration, Ordering::Relaxed);
+            if !self.reach(world, self.iteration + 1, Some(event.time)) {
+                return false;
+            }
+        }
+        let (thread, slot) = world.placement.home(event.actor as usize);
+        world.doors[thread as usize].knock([Note::Grant(slot.actor)], &world.awake);
+        true
+    }
+
+    /// Returns whether the run goes on.
+    fn reach(&mut self, world: &World, iteration: u64, global_time: Option<Nanos>) -> bool {
+        self.iteration = iteration;
+        if iteration == self.wanted {
+            let nodes: Vec<_> = world.reports.iter().map(|report| report.lock()).collect();
+            let mut counters = Counters::default();
+            nodes.iter().for_each(|node| counters.add(&node.work, &node.sent, node.clock));
+            counters.time = global_time.unwrap_or(counters.time);
+            let next = (self.observer)(&Snapshot { iteration, counters, nodes });
+            (self.finished, self.wanted) = (next.is_none(), next.unwrap_or(0).max(iteration + 1));
+        }
+        !self.finished
+    }
+}

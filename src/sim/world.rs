@@ -1,0 +1,128 @@
+//! What the threads of one run share.
+
+use super::calendar::Calendar;
+use super::door::{Awake, Door, Note};
+use super::ledger::{ActorAccount, LinkAccount, Span, Traffic, Work};
+use super::mail::Letter;
+use super::placement::Placement;
+use super::{Executor, Simulation};
+use crate::math::Vector;
+use crate::network::Graph;
+use crate::settings::Nanos;
+use crossbeam_channel::{Receiver, Sender};
+use parking_lot::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+pub(super) struct World {
+    pub simulation: Simulation,
+    pub placement: Placement,
+    /// By thread.
+    pub doors: Vec<Door>,
+    /// Under `threads`, by thread and mailbox: each link's channel.
+    pub channels: Vec<Vec<(Sender<Letter>, Receiver<Letter>)>>,
+    pub awake: Awake,
+    pub threads_at_barrier: AtomicUsize,
+    pub calendar: Mutex<Calendar>,
+    /// By node.
+    pub reports: Vec<Mutex<Report>>,
+    halted: AtomicBool,
+    pub halt: Mutex<Option<Halt>>,
+    pub accounts: Mutex<Accounts>,
+}
+
+/// An actor's state as it last showed it, for measuring.
+#[derive(Default)]
+pub(crate) struct Report {
+    pub output: Vector,
+    pub clock: Nanos,
+    /// The squared distance between its mirror and its neighbours' copies.
+    pub drift: f64,
+    pub(super) work: Work,
+    pub(super) sent: Traffic,
+    /// In an asynchronous run, the output of an iteration that global time has not reached yet.
+    pub(super) coming: Vector,
+}
+
+/// Why an actor cannot go on.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Halt {
+    pub time: Nanos,
+    pub node: usize,
+    pub cause: Cause,
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Cause {
+    BudgetSpent,
+    LinkDown,
+    Failure,
+}
+
+/// What the actors hand in as they end.
+#[derive(Default)]
+pub(crate) struct Accounts {
+    /// By node.
+    pub actors: Vec<ActorAccount>,
+    /// By link.
+    pub links: Vec<LinkAccount>,
+    pub timeline: Vec<Span>,
+    /// Spans that the timeline had no room for.
+    pub spans_left_out: u64,
+    pub(super) fewest_iterations: Option<u64>,
+    /// Who waited for whom: the first few, by node.
+    pub(super) waiting: std::collections::BTreeMap<usize, Vec<u32>>,
+}
+
+impl Accounts {
+    /// Left until the end, when the actors are giving their memory back.
+    pub(super) fn make_room(&mut self, graph: &Graph) {
+        self.actors.resize(graph.nodes(), ActorAccount::default());
+        self.links.resize(graph.links(), LinkAccount::default());
+    }
+}
+
+/// Letters that a link's channel holds. More than these are handed over at the door.
+const CHANNEL_ROOM: usize = 4;
+
+impl World {
+    pub fn new(simulation: &Simulation, executor: Executor, placement: Placement) -> Self {
+        let nodes = simulation.network.graph.nodes();
+        let channels = |&links: &u32| (0..links).map(|_| crossbeam_channel::bounded(CHANNEL_ROOM)).collect();
+        let report =
+            |node| Mutex::new(Report { output: simulation.problem.start(node).clone(), ..Report::default() });
+        Self {
+            simulation: simulation.clone(),
+            doors: placement.members.iter().map(|_| Door::default()).collect(),
+            channels: placement
+                .mailboxes
+                .iter()
+                .filter(|_| executor == Executor::Threads)
+                .map(channels)
+                .collect(),
+            awake: Awake(placement.members.len().into()),
+            placement,
+            threads_at_barrier: 0.into(),
+            calendar: Mutex::new(Calendar::new(if simulation.asynchronous { nodes } else { 0 })),
+            reports: (0..nodes).map(report).collect(),
+            halted: false.into(),
+            halt: Mutex::default(),
+            accounts: Mutex::default(),
+        }
+    }
+
+    /// Of several halts the earliest is kept, whichever thread was first.
+    pub fn record_halt(&self, halt: Halt) {
+        let mut kept = self.halt.lock();
+        *kept = kept.take().into_iter().chain([halt]).min();
+        self.halted.store(true, Ordering::Release);
+    }
+
+    pub fn has_halted(&self) -> bool {
+        self.halted.load(Ordering::Acquire)
+    }
+
+    pub fn tell_all(&self, note: impl Fn() -> Note) {
+        self.doors.iter().for_each(|door| door.knock([note()], &self.awake));
+    }
+}

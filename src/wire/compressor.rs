@@ -1,0 +1,237 @@
+//! The compressor interface, and the list of those built in.
+
+use super::{BitReader, BitWriter, Precision, quantize, sparsify};
+use crate::math::Stream;
+use crate::settings::{Key, Settings, Shape};
+use crate::{Result, each};
+use std::cell::RefCell;
+use std::sync::Arc;
+
+/// An encoder and its decoder. Sender and receivers all use the decoded vector.
+pub trait Compressor: Send + Sync + 'static {
+    /// Writes `x`. The receiver shares `stream`, so what is drawn from it need not be sent.
+    fn encode(&self, x: &[f64], stream: &mut Stream, out: &mut BitWriter);
+
+    /// Fills `out` from the bits alone. `stream` is as `encode` found it.
+    fn decode(&self, input: &mut BitReader, stream: &mut Stream, out: &mut [f64]);
+
+    /// δ in E‖Q(x) − x‖² ≤ (1 − δ)‖x‖², from which methods derive their default steps.
+    fn contraction(&self) -> f64;
+
+    /// Encodes and decodes, and returns the size in bits. Override it only to skip the packing,
+    /// with the same values, size and draws.
+    fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
+        through_bits(self, x, stream, precision, out)
+    }
+}
+
+fn through_bits<C: Compressor + ?Sized>(
+    compressor: &C,
+    x: &[f64],
+    stream: &mut Stream,
+    precision: Precision,
+    out: &mut [f64],
+) -> u64 {
+    thread_local!(static WRITER: RefCell<BitWriter> = const { RefCell::new(BitWriter::new()) });
+    WRITER.with_borrow_mut(|writer| {
+        let mut shared = stream.clone();
+        writer.restart(precision);
+        compressor.encode(x, stream, writer);
+        // What a decoder leaves unwritten must not be an earlier message's.
+        out.fill(0.0);
+        compressor.decode(&mut writer.reader(), &mut shared, out);
+        writer.length()
+    })
+}
+
+/// Makes a compressor from its keys, the dimension and the precision.
+type Build = dyn Fn(&Settings, usize, Precision) -> Result<Box<dyn Compressor>> + Send + Sync;
+
+/// A compressor as scenarios name it.
+#[derive(Clone)]
+pub(crate) struct CompressorKind {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub keys: Vec<Key>,
+    pub build: Arc<Build>,
+}
+
+impl CompressorKind {
+    pub fn new<C: Compressor>(
+        name: &'static str,
+        doc: &'static str,
+        keys: impl IntoIterator<Item = Key>,
+        build: impl Fn(&Settings, usize, Precision) -> Result<C> + Send + Sync + 'static,
+    ) -> Self {
+        let build = move |settings: &Settings, dimension, precision| {
+            Ok(Box::new(build(settings, dimension, precision)?) as Box<dyn Compressor>)
+        };
+        Self { name, doc, keys: keys.into_iter().collect(), build: Arc::new(build) }
+    }
+}
+
+pub(crate) fn built_in_compressors() -> Vec<CompressorKind> {
+    let none =
+        CompressorKind::new("none", "Every entry, at the network's precision.", [], |_, _, _| Ok(Whole));
+    vec![none, quantize::qsgd(), sparsify::top_k(), sparsify::rand_k(), quantize::sign()]
+}
+
+pub(super) fn bits_key() -> Key {
+    Key::new("bits", Shape::count(), "Instead: the most bits that one compressed vector may take.")
+}
+
+/// The value of `key`, or else the largest from 1 to `most` whose `size` fits in `bits`.
+pub(super) fn given_or_fitted(
+    settings: &Settings,
+    key: &str,
+    most: u64,
+    size: impl Fn(u64) -> u64,
+) -> Result<Option<u64>> {
+    let (given, Some(bits)) = (settings.optional::<u64>(key)?, settings.optional::<u64>("bits")?) else {
+        return settings.optional(key);
+    };
+    let at_bits = settings.at("bits");
+    if given.is_some() {
+        return Err(at_bits.error(format!("both bits and {key} are given")).cure("keep one of them"));
+    }
+    if size(1) > bits {
+        return Err(at_bits.error("nothing fits in so few bits").cure(format!("give at least {}", size(1))));
+    }
+    let (mut fits, mut too_large) = (1, most + 1);
+    while too_large - fits > 1 {
+        let middle = fits.midpoint(too_large);
+        *if size(middle) <= bits { &mut fits } else { &mut too_large } = middle;
+    }
+    Ok(Some(fits))
+}
+
+pub(super) struct Whole;
+
+impl Compressor for Whole {
+    fn encode(&self, x: &[f64], _: &mut Stream, out: &mut BitWriter) {
+        x.iter().for_each(|&x| out.number(x));
+    }
+
+    fn decode(&self, input: &mut BitReader, _: &mut Stream, out: &mut [f64]) {
+        out.fill_with(|| input.number());
+    }
+
+    fn contraction(&self) -> f64 {
+        1.0
+    }
+
+    fn transmit(&self, x: &[f64], _: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
+        transmit_whole(x, precision, out)
+    }
+}
+
+#[inline]
+pub(super) fn transmit_whole(x: &[f64], precision: Precision, out: &mut [f64]) -> u64 {
+    if precision.bits() == 64 {
+        out.copy_from_slice(x);
+    } else {
+        each!((out in &mut *out, x in x) { *out = precision.round(x) });
+    }
+    x.len() as u64 * precision.bits()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::{dot, squared_distance};
+    use serde_json::{Value, json};
+
+    fn build(kind: &str, keys: &Value, dimension: usize, precision: u32) -> Result<Box<dyn Compressor>> {
+        let kind = built_in_compressors().into_iter().find(|known| known.name == kind).unwrap();
+        (kind.build)(&Settings::root(keys), dimension, Precision::new(precision))
+    }
+
+    /// Each with its size for 37 entries: so many numbers, and so many other bits.
+    fn examples() -> Vec<(&'static str, Value, u64, u64)> {
+        vec![
+            ("none", json!({}), 37, 0),
+            ("qsgd", json!({"levels": 4, "unbiased": false}), 1, 37 * 4),
+            ("qsgd", json!({"levels": 255, "unbiased": true}), 1, 37 * 9),
+            ("top-k", json!({"k": 5}), 5, 5 * 6),
+            ("rand-k", json!({"k": 5}), 5, 0),
+            ("sign", json!({}), 1, 37),
+        ]
+    }
+
+    #[test]
+    fn the_short_cut_gives_the_values_size_and_draws_of_the_bit_string() {
+        let mut data = Stream::new(0, "test", 0);
+        for ((kind, keys, numbers, other_bits), bits) in
+            examples().iter().flat_map(|example| [(example, 32), (example, 64)])
+        {
+            let (compressor, precision) = (build(kind, keys, 37, bits).unwrap(), Precision::new(bits));
+            for trial in 0..40 {
+                // Zeros, ties and a lone entry are the hard cases.
+                let entry =
+                    |j| [0.0, data.normal().round(), f64::from(j == 3) * 0.1, data.normal()][trial.min(3)];
+                let x: Vec<f64> = (0..37).map(entry).collect();
+                let (mut short, mut long) = (vec![1.0; 37], vec![2.0; 37]);
+                let (mut first, mut second) =
+                    (Stream::new(1, "q", trial as u64), Stream::new(1, "q", trial as u64));
+                let charged = compressor.transmit(&x, &mut first, precision, &mut short);
+                assert_eq!(
+                    charged,
+                    through_bits(&*compressor, &x, &mut second, precision, &mut long),
+                    "{kind}"
+                );
+                assert_eq!(charged, numbers * u64::from(bits) + other_bits, "{kind}");
+                assert_eq!((short, first.uniform()), (long, second.uniform()), "{kind}");
+            }
+        }
+    }
+
+    #[test]
+    fn each_keeps_its_contraction() {
+        let mut stream = Stream::new(0, "test", 0);
+        for (kind, keys, ..) in examples() {
+            let compressor = build(kind, &keys, 37, 64).unwrap();
+            assert!(compressor.contraction() > 0.0);
+            for power in [0, 1, 5] {
+                let x: Vec<f64> = (0..37).map(|_| libm::pow(stream.normal(), f64::from(power))).collect();
+                let (mut out, mut error) = (vec![0.0; 37], 0.0);
+                for _ in 0..4000 {
+                    compressor.transmit(&x, &mut stream, Precision::new(64), &mut out);
+                    error += squared_distance(&x, &out) / 4000.0;
+                }
+                assert!(error <= 1.02 * (1.0 - compressor.contraction()) * dot(&x, &x), "{kind} {keys}");
+            }
+        }
+    }
+
+    #[test]
+    fn unbiased_qsgd_is_unbiased_and_top_k_breaks_ties_to_the_left() {
+        let (x, mut out, mut mean) = ([1.0, -2.0, 2.0, 0.3, -2.0], [0.0; 5], [0.0; 5]);
+        let (mut stream, precision) = (Stream::new(0, "test", 0), Precision::new(64));
+        build("top-k", &json!({"k": 2}), 5, 64).unwrap().transmit(&x, &mut stream, precision, &mut out);
+        assert_eq!(out, [0.0, -2.0, 2.0, 0.0, 0.0]);
+        let qsgd = build("qsgd", &json!({"levels": 2, "unbiased": true}), 5, 64).unwrap();
+        for _ in 0..20_000 {
+            qsgd.transmit(&x, &mut stream, precision, &mut out);
+            crate::math::add_scaled(&mut mean, 1.0 / 20_000.0, &out);
+        }
+        assert!(squared_distance(&x, &mean) < 1e-3);
+    }
+
+    #[test]
+    fn a_fitted_compressor_is_the_finest_that_fits() {
+        let size = |kind: &str, bits: u64| {
+            let compressor = build(kind, &json!({"bits": bits, "unbiased": false}), 37, 32)?;
+            let mut stream = Stream::new(0, "test", 0);
+            Ok::<u64, crate::Error>(compressor.transmit(
+                &[1.0; 37],
+                &mut stream,
+                Precision::new(32),
+                &mut [0.0; 37],
+            ))
+        };
+        assert_eq!(size("top-k", 200).unwrap(), 5 * 38);
+        assert_eq!(size("rand-k", 1 << 40).unwrap(), 37 * 32);
+        assert_eq!(size("qsgd", 200).unwrap(), 32 + 37 * 4);
+        assert!(size("qsgd", 100).unwrap_err().to_string().contains("at least 106"));
+    }
+}

@@ -1,0 +1,13 @@
+//! What goes over a link: messages, and the compressors that shrink them.
+
+mod bits;
+mod compressor;
+mod message;
+mod quantize;
+mod sparsify;
+
+pub use bits::{BitReader, BitWriter, Precision};
+pub use compressor::Compressor;
+pub(crate) use compressor::{CompressorKind, built_in_compressors};
+pub(crate) use message::Packer;
+pub use message::{Message, Part};
