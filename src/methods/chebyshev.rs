@@ -1,0 +1,97 @@
+//! Chebyshev gossip: the polynomial in the graph's operator that has the best gap for its degree.
+
+use super::Setup;
+use crate::network::{Operator, Spectrum};
+use crate::settings::{Key, Shape};
+use crate::{Agent, Message, Part, Result, each};
+
+/// P(X) = X − T(M·X), with T the Chebyshev polynomial scaled to 1 on consensus, in as many rounds as its depth.
+#[derive(Clone, Copy, Debug)]
+pub struct Chebyshev {
+    operator: Operator,
+    spectrum: Spectrum,
+    depth: u64,
+}
+
+/// Keeps a gap of 1, computed as 0.999…, from asking for a second round.
+const SLACK: f64 = 1e-9;
+
+impl Chebyshev {
+    /// `depth` is at least 1.
+    pub fn new(operator: Operator, spectrum: Spectrum, depth: u64) -> Self {
+        Self { operator, spectrum, depth: depth.max(1) }
+    }
+
+    /// The key `operator`.
+    pub(super) fn operator_key() -> Key {
+        let doc = "The gossip matrix G: the Laplacian, or I − W.";
+        Key::new("operator", Shape::choice(["laplacian", "mixing"]), doc).default("laplacian")
+    }
+
+    pub(super) fn operator(setup: &Setup) -> Operator {
+        if setup.settings.word("operator") == "mixing" { Operator::Mixing } else { Operator::Laplacian }
+    }
+
+    /// The key `depth`.
+    pub(super) fn depth_key(formula: &'static str) -> Key {
+        Key::new("depth", Shape::count(), "The rounds K of one Chebyshev gossip.")
+            .derived(formula)
+            .tuned(0.1, 2.0)
+    }
+
+    /// From the keys `operator` and `depth`. The default depth is √(λₘ/λ₂), rounded up or down.
+    pub(super) fn read(setup: &mut Setup, round_up: bool) -> Result<Self> {
+        let operator = Self::operator(setup);
+        let spectrum = setup.spectrum(operator)?;
+        let root = (spectrum.largest / spectrum.second).sqrt();
+        let rounded = if round_up { (root - SLACK).ceil() } else { (root + SLACK).floor() };
+        Ok(Self::new(operator, spectrum, setup.parameter("depth", |_| Ok((rounded as u64).max(1)))?))
+    }
+
+    /// The rounds that one application takes.
+    pub fn depth(&self) -> u64 {
+        self.depth
+    }
+
+    /// c₀ᴷ, with c₀ = (1 − √g)/(1 + √g) for the gap g.
+    pub(super) fn decay(&self) -> f64 {
+        let root = (self.spectrum.second / self.spectrum.largest).sqrt();
+        libm::pow(((1.0 - root) / (1.0 + root)).max(0.0), self.depth as f64)
+    }
+
+    /// Off consensus, P's eigenvalues lie within this distance of 1.
+    pub fn spread(&self) -> f64 {
+        2.0 * self.decay() / (1.0 + self.decay() * self.decay())
+    }
+
+    /// `out = P(x)`.
+    pub async fn apply(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) {
+        let sent = self.smooth(agent, x, out).await;
+        // At 32 bits, only x as it was sent keeps the agents' results summing to zero.
+        each!((out in &mut *out, x in sent.vector(0)) { *out = x - *out });
+    }
+
+    /// `out = x − P(x)`, which is nearer to the agents' mean. Returns x as it was sent.
+    pub(super) async fn smooth(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) -> Message {
+        let Spectrum { second, largest } = self.spectrum;
+        let (shift, ratio) = (2.0 / (second + largest), (largest - second) / (largest + second));
+        let first = agent.pack(&[Part::Vector(x)]);
+        agent.exchange(&first).await.affine(self.operator, 0, (1.0, -shift), None, out);
+        // The message of the round before is Z⁻, so that need not be copied.
+        let (mut weight, mut before) = (2.0, None);
+        for _ in 1..self.depth {
+            weight = 1.0 / (1.0 - ratio * ratio * weight / 4.0);
+            let message = agent.pack(&[Part::Vector(out)]);
+            let earlier = (1.0 - weight, before.as_ref().unwrap_or(&first).vector(0));
+            agent.exchange(&message).await.affine(
+                self.operator,
+                0,
+                (weight, -weight * shift),
+                Some(earlier),
+                out,
+            );
+            before = Some(message);
+        }
+        first
+    }
+}

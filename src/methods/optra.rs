@@ -1,0 +1,121 @@
+//! OPTRA and OPTRA-N (Xu, Tian, Sun, Scutari 2020): accelerated primal-dual methods whose gradients
+//! and rounds both meet the lower bounds for smooth convex problems.
+
+use super::{Chebyshev, MethodSpec, Setup};
+use crate::network::Operator;
+use crate::settings::{Key, Shape};
+use crate::{Agent, Message, Method, Part, Result, each};
+
+pub(super) fn specs() -> Vec<MethodSpec> {
+    let keys = || {
+        [
+            Key::new("nu", Shape::positive(), "ν, which trades the primal step against the dual.")
+                .default(1)
+                .tuned(0.01, 1e4),
+            Key::new("horizon", Shape::count(), "T, the iterations that the steps are set for.")
+                .derived("the iterations"),
+            Chebyshev::operator_key(),
+        ]
+    };
+    let optra = MethodSpec::new(
+        "optra",
+        "Accelerated primal-dual with Chebyshev gossip (Xu et al. 2020).",
+        |setup| {
+            let gossip = Gossip::Chebyshev(Chebyshev::read(setup, true)?);
+            Optra::new(setup, gossip)
+        },
+    );
+    let plain = MethodSpec::new("optra-n", "OPTRA with plain gossip (Xu et al. 2020).", |setup| {
+        let operator = Chebyshev::operator(setup);
+        let gossip = Gossip::Plain { operator, largest: setup.spectrum(operator)?.largest };
+        Optra::new(setup, gossip)
+    });
+    vec![
+        optra.keys(keys()).keys([Chebyshev::depth_key("⌈√(λₘ/λ₂)⌉")]).per_iteration("1 gradient, 2K rounds"),
+        plain.keys(keys()).per_iteration("1 gradient, 2 rounds"),
+    ]
+}
+
+/// The paper's P.
+enum Gossip {
+    Chebyshev(Chebyshev),
+    Plain { operator: Operator, largest: f64 },
+}
+
+impl Gossip {
+    /// `out = x − P(x)`. Returns x as it was sent.
+    async fn smooth(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) -> Message {
+        match *self {
+            Self::Chebyshev(ref chebyshev) => chebyshev.smooth(agent, x, out).await,
+            Self::Plain { operator, largest } => {
+                let message = agent.pack(&[Part::Vector(x)]);
+                agent.exchange(&message).await.affine(operator, 0, (1.0, -1.0 / largest), None, out);
+                message
+            }
+        }
+    }
+}
+
+struct Optra {
+    gossip: Gossip,
+    c2: f64,
+    gamma: f64,
+    tau: f64,
+    starts_agree: bool,
+}
+
+impl Optra {
+    fn new(setup: &mut Setup, gossip: Gossip) -> Result<Self> {
+        let (c2, depth) = match &gossip {
+            Gossip::Chebyshev(chebyshev) => (1.0 / (1.0 + chebyshev.spread()), chebyshev.depth() as f64),
+            Gossip::Plain { .. } => (1.0, 1.0),
+        };
+        let nu: f64 = setup.settings().get("nu")?;
+        let horizon = setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))? as f64;
+        let (iterations, starts_agree) = (setup.iterations() as f64, setup.starts_agree());
+        setup.predict(iterations, depth * (2.0 * iterations + f64::from(!starts_agree)), setup.vector_bits());
+        Ok(Self {
+            gossip,
+            c2,
+            gamma: nu / (nu * setup.smoothness()? + horizon),
+            tau: c2 / (nu * horizon),
+            starts_agree,
+        })
+    }
+}
+
+impl Method for Optra {
+    async fn run(&self, agent: &mut Agent) {
+        let &Self { c2, gamma, tau, .. } = self;
+        let (mut x, mut u, mut theta) = (agent.start(), agent.start(), 1.0f64);
+        let [mut y, mut y_hat, mut work] = agent.zeros();
+        if !self.starts_agree {
+            let sent = self.gossip.smooth(agent, &x, &mut work).await;
+            each!((y_hat in &mut y_hat, x in sent.vector(0), z in &work) { *y_hat = tau * (x - z) });
+            agent.end_setup();
+        }
+        loop {
+            let next = 2.0 / (1.0 + (1.0 + 4.0 / (theta * theta)).sqrt());
+            let (momentum, lead) = (next / theta - next, 1.0 / theta - 1.0);
+            agent.gradient(&x, &mut work);
+            // Ŷ is not needed again until it is rewritten, so it holds H, then the point for the dual step.
+            each!((h in &mut y_hat, x in &x, g in &work) { *h = x - gamma * (g + *h) });
+            let sent = self.gossip.smooth(agent, &y_hat, &mut work).await;
+            each!((x in &mut x, u in &mut u, ahead in &mut y_hat, h in sent.vector(0), z in &work) {
+                let new = *ahead - c2 * (h - z);
+                (*x, *ahead, *u) = (new + momentum * (new - *u), new + lead * (new - *u), new);
+            });
+            drop(sent);
+            let sent = self.gossip.smooth(agent, &y_hat, &mut work).await;
+            let (dual_step, extrapolation) = (tau / theta, theta / next);
+            each!((y in &mut y, y_hat in &mut y_hat, ahead in sent.vector(0), z in &work) {
+                let change = dual_step * (ahead - z);
+                *y += change;
+                *y_hat = *y + extrapolation * change;
+            });
+            drop(sent);
+            theta = next;
+            agent.finish_iteration(&u).await;
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Every key of a scenario.
+
+use crate::methods::{Registry, Setup};
+use crate::network::Network;
+use crate::problem::Problem;
+use crate::settings::{Key, Shape};
+use crate::sim::Compute;
+use serde_json::json;
+
+/// The version of scenarios and result folders that this release writes.
+pub(crate) const FORMAT: u64 = 1;
+
+/// The metrics, where xᵢ is the method's output at agent i and x̄ their mean.
+pub(crate) const METRICS: [(&str, &str); 13] = [
+    ("objective", "F(x̄)."),
+    ("consensus", "Σᵢ‖xᵢ − x̄‖²."),
+    ("gap", "F(x̄) − F*."),
+    ("worst_objective", "maxᵢ F(xᵢ)."),
+    ("worst_gap", "maxᵢ F(xᵢ) − F*."),
+    ("distance", "maxᵢ‖xᵢ − x*‖/‖x*‖; not divided if x* is zero."),
+    ("local_objective", "Σᵢ fᵢ(xᵢ), which can lie below F*."),
+    ("bregman", "Σᵢ fᵢ(xᵢ) − fᵢ(x*) − ∇fᵢ(x*)·(xᵢ − x*)."),
+    (
+        "feasibility",
+        "‖ΛX‖; under equality constraints or in a linear program, how far Ax is from its bounds.",
+    ),
+    ("gradient_norm", "maxᵢ‖∇F(xᵢ)‖, without an l1 term."),
+    ("accuracy", "The worst agent's share of test rows classified rightly."),
+    ("mirror_drift", "The norm of all that lost messages have left between mirrors and their copies."),
+    ("kkt", "A linear program's residual of optimality."),
+];
+
+fn per_metric(shape: &Shape) -> Shape {
+    Shape::object(METRICS.map(|(name, doc)| Key::new(name, shape.clone(), doc)))
+}
+
+fn stop() -> Shape {
+    Shape::object([
+        Key::new("iterations", Shape::integer(0, 1 << 53), "The most iterations of a run.").default(1000),
+        Key::new(
+            "target",
+            per_metric(&Shape::number()),
+            "Ends a run once these metrics are this good, as in {\"gap\": 1e-6}.",
+        ),
+        Key::new("time", Shape::duration(), "Ends a run once this much simulated time has passed."),
+        Key::new("bits", Shape::positive(), "Ends a run once this many bits are sent."),
+        Key::new("gradients", Shape::count(), "Ends a run once an agent has made this many gradients."),
+        Key::new("cost", Shape::positive(), "Ends a run once it has cost this much."),
+    ])
+}
+
+fn record() -> Shape {
+    let metrics = Shape::list(Shape::choice(METRICS.map(|(name, _)| name)));
+    let levels = per_metric(&Shape::either([Shape::number(), Shape::list(Shape::number())]));
+    Shape::object([
+        Key::new(
+            "every",
+            Shape::count(),
+            "Iterations between trace rows, where the stop rules are tested too.",
+        )
+        .derived("1, growing to 2% of the iterations done"),
+        Key::new("metrics", metrics, "What to measure; those that targets name are added.")
+            .derived("objective and consensus; gap, accuracy and kkt where they apply"),
+        Key::new(
+            "targets",
+            levels,
+            "Levels whose price is tabled without ending the run, as in {\"gap\": [1e-2, 1e-4]}.",
+        ),
+        Key::new("solution", Shape::flag(), "Whether to keep each agent's last output.").default(true),
+        Key::new(
+            "timeline",
+            Shape::integer(0, 10_000_000),
+            "The most gradients and messages to keep for a timeline of each run.",
+        )
+        .default(0),
+    ])
+}
+
+fn algorithm(registry: &Registry) -> Shape {
+    let common = [
+        Key::new("label", Shape::text(), "The name of this entry in the results.").derived("the method"),
+        Key::new("iterations", Shape::integer(0, 1 << 53), "The most iterations of this entry.")
+            .derived("stop.iterations"),
+    ];
+    registry.method_shape(common.into_iter().chain(Setup::constant_keys()))
+}
+
+pub(crate) fn shape(registry: &Registry) -> Shape {
+    Shape::object([
+        Key::new("$schema", Shape::text(), "Where editors find the output of `saddlenet schema`."),
+        Key::new("format", Shape::integer(1, FORMAT), "The version of the scenario format.").default(FORMAT),
+        Key::new("name", Shape::text(), "A title for the results."),
+        Key::new("description", Shape::text(), "What the scenario is for."),
+        Key::new("seed", Shape::integer(0, u64::MAX), "Fixes every random draw.").default(0),
+        Key::new("problem", Problem::shape(&registry.losses), "The functions to minimise.").required(),
+        Key::new("network", Network::shape(), "The agents and their links.").required(),
+        Key::new("compute", Compute::shape(), "The time and cost of computing.").default(json!({})),
+        Key::new("algorithms", Shape::list(algorithm(registry)), "The methods to compare.").required(),
+        Key::new("stop", stop(), "When a run ends.").default(json!({})),
+        Key::new("record", record(), "What is measured and kept.").default(json!({})),
+        Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, the hash of each input file."),
+    ])
+}

@@ -1,0 +1,28 @@
+//! The hash by which two runs are known to be the same, bit for bit.
+
+use crate::sim::Snapshot;
+
+/// The first 16 bytes, in hex, of BLAKE3 over little-endian 64-bit words: the iteration, the
+/// counters in the order of the trace's columns (time in nanoseconds), then for each node its
+/// clock and its output. Numbers are their IEEE bit patterns, with one pattern for every NaN.
+pub(super) fn digest(snapshot: &Snapshot) -> String {
+    /// The hash uses wide instructions only on long inputs.
+    const BUFFER: usize = 8192;
+    let pattern = |number: f64| if number.is_nan() { 0x7ff8 << 48 } else { number.to_bits() };
+    let counters = &snapshot.counters;
+    let head = [snapshot.iteration]
+        .into_iter()
+        .chain(counters.whole_numbers())
+        .chain([counters.time, pattern(counters.cost)]);
+    let (mut hasher, mut words) = (blake3::Hasher::new(), head.map(u64::to_le_bytes).collect::<Vec<_>>());
+    for node in &snapshot.nodes {
+        words.push(node.clock.to_le_bytes());
+        words.extend(node.output.iter().map(|&number| pattern(number).to_le_bytes()));
+        if words.len() >= BUFFER {
+            let whole = words.len() - words.len() % BUFFER;
+            hasher.update(words[..whole].as_flattened());
+            words.drain(..whole);
+        }
+    }
+    hasher.update(words.as_flattened()).finalize().to_hex()[..32].to_owned()
+}

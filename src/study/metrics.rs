@@ -1,0 +1,218 @@
+//! Measures of a snapshot. They never touch a counter or a clock.
+
+use super::{Instance, Target};
+use crate::Result;
+use crate::math::{self, Vector};
+use crate::problem::{Optimum, Problem};
+use crate::scenario::METRICS;
+use crate::settings::Settings;
+use crate::sim::Snapshot;
+use std::cell::OnceCell;
+
+const NEED_OPTIMUM: [&str; 4] = ["gap", "worst_gap", "distance", "bregman"];
+const FOR_PROGRAMS: [&str; 8] =
+    ["objective", "consensus", "gap", "worst_objective", "worst_gap", "distance", "feasibility", "kkt"];
+
+/// The metrics that the scenario asks for, or the usual ones, once each is known to apply.
+pub(super) fn choose(
+    scenario: &Settings,
+    problem: &Problem,
+    targets: &[Target],
+) -> Result<Vec<&'static str>> {
+    let (asked, is_program) = (scenario.at("record").at("metrics"), problem.program.is_some());
+    let mut chosen: Vec<&'static str> = Vec::new();
+    if !asked.is_set() {
+        let usual = [
+            ("objective", true),
+            ("consensus", !is_program),
+            ("gap", problem.optimum_is_cheap() && problem.optimum().is_ok()),
+            ("accuracy", problem.test.is_some() && objection("accuracy", problem).is_none()),
+            ("kkt", is_program),
+        ];
+        chosen.extend(usual.into_iter().filter_map(|(name, applies)| applies.then_some(name)));
+    }
+    let target_place = |metric: &str| {
+        let goal = scenario.at("stop").at("target").at(metric);
+        if goal.is_set() { goal } else { scenario.at("record").at("targets").at(metric) }
+    };
+    let listed = asked.items().into_iter().map(|item| (item.value().as_str().unwrap_or_default(), item));
+    for (name, place) in
+        listed.chain(targets.iter().map(|target| (target.metric, target_place(target.metric))))
+    {
+        if let Some((reason, cure)) = objection(name, problem) {
+            return Err(place.error(format!("{name} cannot be measured: {reason}")).cure(cure));
+        }
+        let new =
+            METRICS.iter().map(|metric| metric.0).find(|known| *known == name && !chosen.contains(known));
+        chosen.extend(new);
+    }
+    Ok(chosen)
+}
+
+/// Why a metric does not apply, and the cure.
+fn objection(name: &str, problem: &Problem) -> Option<(String, &'static str)> {
+    const OTHER: &str = "choose another metric";
+    let classifies = |test| problem.model.accuracy(test, problem.start(0)).is_some();
+    match name {
+        _ if problem.program.is_some() && !FOR_PROGRAMS.contains(&name) => {
+            Some(("this is a linear program".into(), OTHER))
+        }
+        "kkt" if problem.program.is_none() => Some(("this is not a linear program".into(), OTHER)),
+        "accuracy" => match &problem.test {
+            None => Some(("there are no test data".into(), "give problem.test")),
+            Some(test) => (!classifies(test)).then(|| ("this loss does not classify".into(), OTHER)),
+        },
+        _ if NEED_OPTIMUM.contains(&name) => {
+            problem.optimum().err().map(|reason| (reason.into(), "use objective instead"))
+        }
+        _ => None,
+    }
+}
+
+pub(super) fn uses_optimum(metrics: &[&str]) -> bool {
+    metrics.iter().any(|name| NEED_OPTIMUM.contains(name))
+}
+
+/// A snapshot, with what several metrics share worked out once.
+pub(super) struct View<'a> {
+    instance: &'a Instance,
+    snapshot: &'a Snapshot<'a>,
+    /// The method's answer at each agent that holds data, or a linear program's x.
+    pub outputs: Vec<&'a [f64]>,
+    mean: OnceCell<Vector>,
+    objective: OnceCell<f64>,
+    worst_objective: OnceCell<f64>,
+}
+
+/// The largest, or NaN if any is.
+fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
+    values
+        .into_iter()
+        .fold(f64::NEG_INFINITY, |worst, value| if value > worst || value.is_nan() { value } else { worst })
+}
+
+impl<'a> View<'a> {
+    pub fn new(instance: &'a Instance, snapshot: &'a Snapshot<'a>, speaker: Option<usize>) -> Self {
+        let agents = 0..instance.problem.shards.len().max(1);
+        let outputs = agents.map(|agent| &*snapshot.nodes[speaker.unwrap_or(agent)].output).collect();
+        Self {
+            instance,
+            snapshot,
+            outputs,
+            mean: OnceCell::new(),
+            objective: OnceCell::new(),
+            worst_objective: OnceCell::new(),
+        }
+    }
+
+    /// The largest entry of any output, or NaN.
+    pub fn size(&self) -> f64 {
+        // Sizes order as their bit patterns do, with NaN on top, and that vectorises.
+        let largest = |output: &&[f64]| output.iter().fold(0, |largest, x| x.abs().to_bits().max(largest));
+        f64::from_bits(self.outputs.iter().map(largest).max().unwrap_or(0))
+    }
+
+    /// `name` is one that `choose` gave.
+    pub fn measure(&self, name: &str) -> f64 {
+        let (problem, outputs) = (&*self.instance.problem, &self.outputs);
+        let with_optimum = |measure: &dyn Fn(&Optimum) -> f64| problem.optimum().map_or(f64::NAN, measure);
+        match name {
+            "objective" => *self.objective.get_or_init(|| problem.value(self.mean())),
+            "consensus" => outputs.iter().map(|x| math::squared_distance(x, self.mean())).sum(),
+            "gap" => with_optimum(&|optimum| self.measure("objective") - optimum.value),
+            "worst_objective" => {
+                *self.worst_objective.get_or_init(|| worst(outputs.iter().map(|x| problem.value(x))))
+            }
+            "worst_gap" => with_optimum(&|optimum| self.measure("worst_objective") - optimum.value),
+            "distance" => with_optimum(&|Optimum { point, .. }| {
+                let scale = Some(math::norm(point)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+                worst(outputs.iter().map(|x| math::squared_distance(x, point))).sqrt() / scale
+            }),
+            "local_objective" => problem.sum_over_agents(|agent| problem.local_value(agent, outputs[agent])),
+            "bregman" => with_optimum(&|optimum| {
+                problem.sum_over_agents(|agent| bregman(problem, agent, outputs[agent], optimum))
+            }),
+            "feasibility" => self.feasibility(),
+            "gradient_norm" => worst(outputs.iter().map(|x| math::norm(&problem.gradient(x)))),
+            "accuracy" => {
+                let accuracy = |x: &[f64]| {
+                    problem.test.as_ref().and_then(|test| problem.model.accuracy(test, x)).unwrap_or(f64::NAN)
+                };
+                -worst(problem.map_runs(|agents| worst(outputs[agents].iter().map(|x| -accuracy(x)))))
+            }
+            "mirror_drift" => self.snapshot.nodes.iter().map(|node| node.drift).sum::<f64>().sqrt(),
+            _ => problem
+                .program
+                .as_ref()
+                .map_or(f64::NAN, |program| program.kkt(outputs[0], &self.duals(program.rows.height()))),
+        }
+    }
+
+    fn mean(&self) -> &Vector {
+        self.mean.get_or_init(|| {
+            let (mut mean, count) = (Vector::zeros(self.outputs[0].len()), self.outputs.len() as f64);
+            math::weighted_sum(&mut mean, self.outputs.iter().map(|&x| (1.0, x)));
+            mean.iter_mut().for_each(|sum| *sum /= count);
+            mean
+        })
+    }
+
+    /// In a linear program, each leaf's output is the dual of its own rows.
+    fn duals(&self, rows: usize) -> Vec<f64> {
+        if self.snapshot.iteration == 0 {
+            return vec![0.0; rows];
+        }
+        self.snapshot.nodes[1..].iter().flat_map(|leaf| leaf.output.iter().copied()).collect()
+    }
+
+    fn feasibility(&self) -> f64 {
+        let (problem, graph) = (&self.instance.problem, &self.instance.network.graph);
+        let residual = |rows: &math::SparseRows, bounds: &dyn Fn(usize) -> (f64, f64)| {
+            let squared = |row: usize| {
+                let ((columns, values), (low, high)) = (rows.row(row), bounds(row));
+                let product: f64 = columns
+                    .iter()
+                    .zip(values)
+                    .map(|(&column, value)| value * self.outputs[0][column as usize])
+                    .sum();
+                let excess = product - product.max(low).min(high);
+                excess * excess
+            };
+            (0..rows.height()).map(squared).sum::<f64>().sqrt()
+        };
+        if let Some(program) = &problem.program {
+            return residual(&program.rows, &|row| program.row_bounds[row]);
+        }
+        if let Some(equality) = &problem.equality {
+            return residual(&equality.rows, &|row| (equality.right[row], equality.right[row]));
+        }
+        // A hub is given the mean of the agents below it.
+        let hubs = (graph.agents()..graph.nodes()).filter_map(|hub| {
+            let leaves = self.instance.network.hierarchy.as_ref()?.leaves[hub].clone();
+            let (mut mean, share) = (Vector::zeros(problem.dimension), 1.0 / leaves.len() as f64);
+            math::weighted_sum(&mut mean, leaves.map(|leaf| (share, self.outputs[leaf as usize])));
+            Some(mean)
+        });
+        let hubs: Vec<Vector> = hubs.collect();
+        let at =
+            |node: usize| self.outputs.get(node).copied().unwrap_or_else(|| &hubs[node - graph.agents()]);
+        let mut row = Vector::zeros(problem.dimension);
+        let squared = |node: usize| {
+            let others = graph.senders(node).iter().map(|&other| (-1.0, at(other as usize)));
+            math::weighted_sum(
+                &mut row,
+                [(graph.senders(node).len() as f64, at(node))].into_iter().chain(others),
+            );
+            math::dot(&row, &row)
+        };
+        (0..graph.nodes()).map(squared).sum::<f64>().sqrt()
+    }
+}
+
+fn bregman(problem: &Problem, agent: usize, x: &[f64], Optimum { point, .. }: &Optimum) -> f64 {
+    let mut gradient = Vector::zeros(x.len());
+    problem.local_gradient(agent, point, &mut gradient);
+    let l1_slope = |entry: f64| if entry == 0.0 { 0.0 } else { problem.penalty.l1.copysign(entry) };
+    let linear: f64 = (0..x.len()).map(|j| (gradient[j] + l1_slope(point[j])) * (x[j] - point[j])).sum();
+    problem.local_value(agent, x) - problem.local_value(agent, point) - linear
+}

@@ -1,0 +1,196 @@
+//! One method on one instance: setting it up, running it, and measuring as it goes.
+
+use super::digest::digest;
+use super::metrics::{self, View};
+use super::rules::Rules;
+use super::{Instance, Row, Stop};
+use crate::math::Vector;
+use crate::methods::{Findings, Registry, Setup};
+use crate::settings::Settings;
+use crate::sim::{Accounts, Cause, Ending, Executor, Simulation, Snapshot, Workers};
+use crate::{Error, Result};
+use serde_json::{Map, Value, json};
+
+/// An entry of `algorithms`, checked and ready.
+pub(crate) struct Run {
+    pub label: String,
+    pub method: &'static str,
+    pub instance: Instance,
+    pub simulation: Simulation,
+    pub rules: Rules,
+    pub metrics: Vec<&'static str>,
+    /// The entry's keys but `method` and `label`, with every default.
+    pub parameters: Map<String, Value>,
+    pub findings: Findings,
+    keeps_solution: bool,
+}
+
+/// What a watcher of rows wants.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Flow {
+    GoOn,
+    Abandon,
+}
+
+pub(crate) type Watcher<'a> = &'a mut (dyn FnMut(&Row) -> Result<Flow> + Send);
+
+pub(crate) struct Outcome {
+    pub stop: Stop,
+    pub detail: Option<String>,
+    pub last: Row,
+    /// For each of the rules' targets, the first row that met it.
+    pub reached: Vec<Option<Row>>,
+    pub solution: Option<Vec<Vector>>,
+    pub accounts: Accounts,
+}
+
+/// A run has diverged once an entry is this many times the start's largest, or than 1.
+const BLOW_UP: f64 = 1e15;
+
+impl Run {
+    pub fn prepare(
+        instance: &Instance,
+        scenario: &Settings,
+        algorithm: &Settings,
+        registry: &Registry,
+    ) -> Result<Self> {
+        let spec = registry
+            .method(algorithm.word("method"))
+            .ok_or_else(|| algorithm.error("there is no such method"))?;
+        let (rules, record) = (Rules::read(scenario, algorithm)?, scenario.at("record"));
+        let Instance { problem, network, compute, seed } = instance.clone();
+        let mut setup = Setup {
+            problem: &problem,
+            network: &network,
+            compute: &compute,
+            registry,
+            settings: algorithm.clone(),
+            iterations: rules.iterations,
+            findings: Findings::default(),
+        };
+        spec.check_suits(&mut setup)?;
+        let program = (spec.build)(&mut setup).map_err(|error| error.at_key(algorithm.path()))?;
+        let mut findings = setup.findings;
+        let metrics = metrics::choose(scenario, &problem, &rules.targets)?;
+        if let Some(Ok(optimum)) = metrics::uses_optimum(&metrics).then(|| problem.optimum()) {
+            findings.constants.insert("optimum".into(), json!(optimum.value));
+        }
+        let mut parameters: Map<String, Value> = algorithm.read()?;
+        parameters.retain(|key, _| key != "method" && key != "label");
+        parameters.extend(findings.derived.clone());
+        let (asynchronous, timeline) = (spec.asynchronous, record.get("timeline")?);
+        Ok(Self {
+            label: algorithm.optional("label")?.unwrap_or_else(|| spec.name.to_owned()),
+            method: spec.name,
+            instance: instance.clone(),
+            simulation: Simulation {
+                problem,
+                network,
+                compute,
+                program,
+                seed,
+                asynchronous,
+                timeline,
+                progress: Default::default(),
+            },
+            rules,
+            metrics,
+            parameters,
+            findings,
+            keeps_solution: record.get("solution")?,
+        })
+    }
+
+    /// Runs to the end, showing each row to `watcher` as it is recorded.
+    pub fn execute(&self, executor: Executor, workers: Workers, watcher: Watcher) -> Result<Outcome> {
+        let reached = vec![None; self.rules.targets.len()];
+        let mut recorder =
+            Recorder { run: self, watcher, last: None, reached, solution: None, largest: 0.0, verdict: None };
+        let ending =
+            self.simulation.run(executor, workers, &mut |snapshot| recorder.observe(snapshot, false));
+        let (accounts, halt) = match ending.map_err(|error| error.at_key(&self.label))? {
+            Ending::Finished(accounts) => (accounts, None),
+            // Some actors ran past the last iteration that all finished. Runs repeat exactly, so
+            // that iteration is reached again, rather than keeping a copy of every one.
+            Ending::Halted { halt, iterations } => {
+                let mut only_last = |snapshot: &Snapshot| match snapshot.iteration == iterations {
+                    true => recorder.observe(snapshot, true),
+                    false => Some(iterations),
+                };
+                match self.simulation.run(executor, workers, &mut only_last)? {
+                    Ending::Finished(accounts) => (accounts, Some(halt)),
+                    Ending::Halted { .. } => {
+                        return Err(Error::failure("the method does not repeat itself from the same seed"));
+                    }
+                }
+            }
+        };
+        let (stop, detail) = match (recorder.verdict.transpose()?, halt) {
+            (Some(Stop::Diverged), _) => {
+                (Stop::Diverged, Some("the iterates blew up; try a smaller step".to_owned()))
+            }
+            (Some(stop), _) => (stop, None),
+            (None, Some(halt)) => (
+                if halt.cause == Cause::BudgetSpent { Stop::Budget } else { Stop::LinkDown },
+                Some(halt.detail),
+            ),
+            (None, None) => (Stop::Iterations, None),
+        };
+        let Recorder { last, reached, solution, .. } = recorder;
+        Ok(Outcome { stop, detail, last: last.unwrap_or_default(), reached, solution, accounts })
+    }
+}
+
+struct Recorder<'a> {
+    run: &'a Run,
+    watcher: Watcher<'a>,
+    last: Option<Row>,
+    reached: Vec<Option<Row>>,
+    solution: Option<Vec<Vector>>,
+    /// The largest entry that is not yet divergence.
+    largest: f64,
+    verdict: Option<Result<Stop>>,
+}
+
+impl Recorder<'_> {
+    fn observe(&mut self, snapshot: &Snapshot, is_last: bool) -> Option<u64> {
+        let view = View::new(&self.run.instance, snapshot, self.run.findings.speaker);
+        if self.last.as_ref().is_none_or(|last| last.iteration < snapshot.iteration) {
+            self.verdict = self.record(snapshot, &view).transpose();
+        }
+        if self.verdict.is_none() && !is_last {
+            return Some(self.run.rules.next_record(snapshot.iteration));
+        }
+        self.solution = self.run.keeps_solution.then(|| view.outputs.iter().map(|&x| x.into()).collect());
+        None
+    }
+
+    fn record(&mut self, snapshot: &Snapshot, view: &View) -> Result<Option<Stop>> {
+        let dimension = self.run.instance.problem.dimension;
+        if let Some(output) = view.outputs.iter().find(|output| output.len() != dimension) {
+            let message = format!("an agent's output has {} entries, and x has {dimension}", output.len());
+            return Err(Error::failure(message).at_key(&self.run.label).cure("pass x to finish_iteration"));
+        }
+        let metrics = self.run.metrics.iter().map(|&name| (name, view.measure(name))).collect();
+        let row = self.last.insert(Row {
+            iteration: snapshot.iteration,
+            counters: snapshot.counters,
+            metrics,
+            digest: digest(snapshot),
+        });
+        let size = view.size();
+        if snapshot.iteration == 0 {
+            self.largest = BLOW_UP * size.max(1.0);
+        }
+        let flow = (self.watcher)(row)?;
+        if size > self.largest || !size.is_finite() {
+            return Ok(Some(Stop::Diverged));
+        }
+        for (first, target) in self.reached.iter_mut().zip(&self.run.rules.targets) {
+            if first.is_none() && target.is_met(row) {
+                *first = Some(row.clone());
+            }
+        }
+        Ok(self.run.rules.verdict(row).or((flow == Flow::Abandon).then_some(Stop::Abandoned)))
+    }
+}

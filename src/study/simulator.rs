@@ -1,0 +1,161 @@
+//! The library's way in: name your own methods, losses and compressors, then run scenarios.
+
+use super::{Flow, Instance, Row, Run};
+use crate::methods::{MethodSpec, Registry};
+use crate::problem::{CustomLoss, DataCache, Loss};
+use crate::settings::{Key, Settings};
+use crate::sim::{Executor, Workers};
+use crate::wire::{Compressor, CompressorKind};
+use crate::{Result, Scenario, Vector};
+use std::sync::Arc;
+
+/// The built-in methods, losses and compressors, with any of your own.
+///
+/// One of yours with the name of a built-in one takes its place, so a later release cannot break
+/// your scenarios by adding that name.
+#[derive(Clone, Default)]
+pub struct Simulator {
+    pub(crate) registry: Registry,
+    pub(crate) executor: Executor,
+    pub(crate) threads: Option<usize>,
+}
+
+impl Simulator {
+    /// With what is built in.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a method.
+    #[must_use]
+    pub fn method(mut self, spec: MethodSpec) -> Self {
+        self.registry.methods.retain(|known| known.name != spec.name);
+        self.registry.methods.push(spec);
+        self
+    }
+
+    /// Adds a value for `problem.loss`. Its `keys` stand beside that one, and `build` reads them.
+    #[must_use]
+    pub fn loss<L: Loss>(
+        mut self,
+        name: &'static str,
+        doc: &'static str,
+        keys: impl IntoIterator<Item = Key>,
+        build: impl Fn(&Settings) -> Result<L> + Send + Sync + 'static,
+    ) -> Self {
+        let build = Arc::new(move |settings: &Settings| Ok(Box::new(build(settings)?) as Box<dyn Loss>));
+        self.registry.losses.retain(|known| known.name != name);
+        self.registry.losses.push(CustomLoss { name, doc, keys: keys.into_iter().collect(), build });
+        self
+    }
+
+    /// Adds a value for `compressor.kind`. `build` is given its `keys` and the length of x.
+    #[must_use]
+    pub fn compressor<C: Compressor>(
+        mut self,
+        name: &'static str,
+        doc: &'static str,
+        keys: impl IntoIterator<Item = Key>,
+        build: impl Fn(&Settings, usize) -> Result<C> + Send + Sync + 'static,
+    ) -> Self {
+        self.registry.compressors.retain(|known| known.name != name);
+        self.registry
+            .compressors
+            .push(CompressorKind::new(name, doc, keys, move |keys, dimension, _| build(keys, dimension)));
+        self
+    }
+
+    /// Chooses the executor. Results do not depend on it.
+    #[must_use]
+    pub fn executor(self, executor: Executor) -> Self {
+        Self { executor, ..self }
+    }
+
+    /// Fixes the number of the pool's workers. Results do not depend on it.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads.max(1)), ..self }
+    }
+
+    /// Does every run of the scenario, and keeps the results in memory.
+    pub fn run(&self, scenario: &Scenario) -> Result<Vec<RunResult>> {
+        let resolved = scenario.resolve(&self.registry)?;
+        let settings = resolved.settings();
+        let instance = Instance::build(&settings, &self.registry, &DataCache::default())
+            .map_err(|error| scenario.locate(error))?;
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let workers = self.threads.map_or(Workers::AtMost(cores), Workers::Exactly);
+        let run = |algorithm: Settings| {
+            let run = Run::prepare(&instance, &settings, &algorithm, &self.registry)
+                .map_err(|error| scenario.locate(error))?;
+            let mut trace = Vec::new();
+            let outcome = run.execute(self.executor, workers, &mut |row| {
+                trace.push(row.clone());
+                Ok(Flow::GoOn)
+            })?;
+            let solution = outcome.solution.unwrap_or_default();
+            Ok(RunResult {
+                label: run.label,
+                seed: instance.seed,
+                stop: outcome.stop.name(),
+                last: outcome.last,
+                trace,
+                solution,
+            })
+        };
+        settings.at("algorithms").items().into_iter().map(run).collect()
+    }
+}
+
+/// What one run came to.
+#[derive(Clone, Debug)]
+pub struct RunResult {
+    label: String,
+    seed: u64,
+    stop: &'static str,
+    last: Row,
+    trace: Vec<Row>,
+    solution: Vec<Vector>,
+}
+
+impl RunResult {
+    /// Its entry's label.
+    pub fn label(&self) -> &str {
+        &self.label
+    }
+
+    /// Its seed.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Why it ended, in the words of `summary.json`: `iterations`, `target`, `diverged` and so on.
+    pub fn stop(&self) -> &str {
+        self.stop
+    }
+
+    /// The iterations done.
+    pub fn iterations(&self) -> u64 {
+        self.last.iteration
+    }
+
+    /// A hash of the last iterates, counters and clocks.
+    pub fn digest(&self) -> &str {
+        &self.last.digest
+    }
+
+    /// The last value of a counter or a recorded metric, such as `bits` or `gap`.
+    pub fn value(&self, name: &str) -> Option<f64> {
+        self.last.value(name)
+    }
+
+    /// `iteration`, a counter or a metric at each recorded iteration; empty if it was not recorded.
+    pub fn trace(&self, name: &str) -> Vec<f64> {
+        self.trace.iter().filter_map(|row| row.value(name)).collect()
+    }
+
+    /// Each agent's last output; empty if `record.solution` is false.
+    pub fn solution(&self) -> &[Vector] {
+        &self.solution
+    }
+}
