@@ -2,6 +2,7 @@
 
 mod chebyshev;
 mod dgd;
+mod distance;
 mod extra;
 mod optra;
 mod registry;
