@@ -1,5 +1,6 @@
 //! Arithmetic that gives the same bits on every machine: SIMD kernels, eigenvalues, random streams.
 
+mod cholesky;
 mod eigen;
 mod eigen_lanczos;
 pub(crate) mod elementary;
@@ -10,6 +11,7 @@ mod rows;
 pub(crate) mod simd;
 mod vector;
 
+pub(crate) use cholesky::Cholesky;
 pub(crate) use eigen::{eigen_decomposition, eigenvalues};
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
 pub(crate) use matrix::Matrix;

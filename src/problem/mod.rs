@@ -12,6 +12,7 @@ mod labels;
 mod loss;
 mod model;
 mod objective;
+mod optimum;
 mod perceptron;
 mod program;
 mod split;
@@ -78,15 +79,5 @@ impl Problem {
     /// Hubs start where the first agent does.
     pub fn start(&self, node: usize) -> &Vector {
         self.starts.get(node).unwrap_or(&self.starts[0])
-    }
-
-    /// Computed on first use; the error says why there is none.
-    pub fn optimum(&self) -> std::result::Result<&Optimum, &str> {
-        Err("no solver is written yet")
-    }
-
-    /// Whether `optimum` can be expected, at a cost that is small beside a run's.
-    pub fn optimum_is_cheap(&self) -> bool {
-        false
     }
 }

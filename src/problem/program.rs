@@ -2,9 +2,11 @@
 
 use super::data::FROM_FILE;
 use super::keys::LINEAR_PROGRAM;
+use crate::formats::{Mps, read_mps};
 use crate::math::{self, SparseRows, Stream};
-use crate::{Result, Settings, limits};
+use crate::{Error, Result, Settings, limits};
 use serde_json::json;
+use std::path::PathBuf;
 
 /// Minimise `cost` · x + `constant`, with each row's product and each entry of x within its (low, high).
 /// Bounds may be infinite.
@@ -56,8 +58,24 @@ impl LinearProgram {
         }
     }
 
-    fn read(data: &Settings, _notes: &mut Vec<String>) -> Result<Self> {
-        Err(data.error("MPS files cannot be read yet"))
+    fn read(data: &Settings, notes: &mut Vec<String>) -> Result<Self> {
+        let path: PathBuf = data.get("file")?;
+        let Mps { mut cost, mut constant, maximize, rows, row_bounds, bounds, notes: own_notes, .. } =
+            read_mps(&path)?;
+        notes.extend(own_notes);
+        if maximize {
+            cost.iter_mut().chain([&mut constant]).for_each(|number| *number = 0.0 - *number);
+            notes
+                .push("the program asks for a maximum, so `objective` is the negative of its own".to_owned());
+        }
+        let is_empty = |&(low, high): &(f64, f64)| low > high || (low == high && low.is_infinite());
+        for (what, bounds) in [("row", &row_bounds), ("variable", &bounds)] {
+            if let Some(index) = bounds.iter().position(is_empty) {
+                let message = format!("no number lies within the bounds of {what} {}", index + 1);
+                return Err(Error::input(message).in_file(&path).cure("mend its bounds"));
+            }
+        }
+        Ok(Self { cost, constant, rows, row_bounds, bounds })
     }
 
     fn generate(height: usize, width: usize, seed: u64) -> Self {

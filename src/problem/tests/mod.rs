@@ -3,6 +3,9 @@
 mod constants;
 mod data;
 mod gradients;
+mod optima;
+mod programs;
+mod public_data;
 
 use super::{DataCache, Problem};
 use crate::Result;

@@ -1,0 +1,116 @@
+//! The reference optimum, found with all the data in one place.
+
+mod accelerated;
+mod conic;
+mod newton;
+mod smooth;
+
+use super::constants::once_by_reference;
+use super::{Optimum, Problem};
+use crate::math::Vector;
+
+/// The error says why there is no optimum.
+type Found<T> = Result<T, String>;
+
+const OVERFLOW: &str = "the numbers overflow; scale the data";
+
+/// Up to this dimension a Hessian is written out and factored.
+const NEWTON_UP_TO: usize = 1500;
+
+/// Multiplications that take too little time to be noticed.
+const UNNOTICED: f64 = 3e8;
+
+enum Solver {
+    Newton,
+    Accelerated,
+    Conic,
+}
+
+impl Problem {
+    /// Computed on first use; the error says why there is none.
+    pub fn optimum(&self) -> Result<&Optimum, &str> {
+        once_by_reference(&self.optimum, || self.solve()).as_ref().map_err(String::as_str)
+    }
+
+    fn solver(&self) -> Found<Solver> {
+        let is_plain = self.penalty.nonconvex == 0.0;
+        if self.program.is_some() || (self.loss == "hinge" && is_plain) {
+            Ok(Solver::Conic)
+        } else if !self.is_convex() {
+            Err("the problem is not convex, so no solver can be sure of its minimum".into())
+        } else if self.model.curvature().is_none() {
+            Err("there is no reference solver for this loss with a kink".into())
+        } else if self.model.loss().is_some() && is_plain && self.dimension <= NEWTON_UP_TO {
+            Ok(Solver::Newton)
+        } else {
+            Ok(Solver::Accelerated)
+        }
+    }
+
+    fn solve(&self) -> Found<Optimum> {
+        let (mut point, attained) = match (self.solver()?, &self.program) {
+            (_, Some(program)) => (conic::linear_program(program)?, true),
+            (Solver::Conic, _) => (conic::hinge(self)?, true),
+            (Solver::Newton, _) => smooth::minimise(self, newton::minimise)?,
+            (Solver::Accelerated, _) => smooth::minimise(self, accelerated::minimise)?,
+        };
+        self.project(&mut point);
+        let value = self.value(&point);
+        if !value.is_finite() {
+            return Err(OVERFLOW.into());
+        }
+        Ok(Optimum { value, point, attained })
+    }
+
+    /// Whether `optimum` can be expected, at a cost that is small beside a run's.
+    pub fn optimum_is_cheap(&self) -> bool {
+        if let Some(program) = &self.program {
+            return program.rows.values.len() + program.cost.len() <= 20_000;
+        }
+        let rows: usize = self.shards.iter().map(|shard| shard.labels.len()).sum();
+        let (entries, rows, dimension) = (self.entries(), rows as f64, self.dimension as f64);
+        let factoring = entries * entries / rows / 2.0 + dimension * dimension * dimension / 6.0;
+        let solves = if self.equality.is_some() { 5.0 } else { 1.0 };
+        let cost = match self.solver() {
+            Err(_) => return false,
+            Ok(Solver::Conic) => return 20.0 * factoring + 4e4 * rows <= UNNOTICED,
+            Ok(Solver::Newton) => {
+                let hessians = if self.loss == "least-squares" { 1.0 } else { 8.0 };
+                let inner = if self.constraint.is_some() || self.penalty.l1 > 0.0 { 3000.0 } else { 0.0 };
+                hessians * (factoring + 3.0 * self.gradient_cost()) + inner * dimension * dimension
+            }
+            Ok(Solver::Accelerated) => {
+                let condition = self.smoothness().unwrap_or(f64::NAN) / self.strong_convexity();
+                (40.0 * condition.sqrt()).min(5000.0) * self.gradient_cost()
+            }
+        };
+        // A usual run takes some thousand gradients at each agent, but one on huge data takes far fewer.
+        solves * cost <= (200.0 * self.gradient_cost()).clamp(UNNOTICED, 8.0 * UNNOTICED)
+    }
+
+    /// The stored entries of all the data.
+    fn entries(&self) -> f64 {
+        self.sum_over_agents(|agent| {
+            let matrix = &self.shards[agent].matrix;
+            matrix.sparse_rows().map_or(matrix.height() * matrix.width(), |rows| rows.values.len()) as f64
+        })
+    }
+
+    /// About how many multiplications ∇F takes.
+    fn gradient_cost(&self) -> f64 {
+        let scores = self.dimension / self.shards[0].matrix.width();
+        2.0 * self.entries() * scores as f64 + (self.shards.len() * (100 + self.dimension)) as f64
+    }
+
+    /// Whether F is its loss alone, so that x is free to run off.
+    fn is_bare(&self) -> bool {
+        self.constraint.is_none() && self.penalty.l1 == 0.0 && self.penalty.l2 == 0.0
+    }
+}
+
+/// `x + step · direction`.
+fn moved(x: &[f64], step: f64, direction: &[f64]) -> Vector {
+    let mut moved = Vector::from(x);
+    crate::math::add_scaled(&mut moved, step, direction);
+    moved
+}
