@@ -34,7 +34,7 @@ pub(super) fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Array2<f6
         return from_market(&Market::parse(&text, notes)?);
     }
     let options = Options::default();
-    let table = Table::open(&text, &options, is_numbered_header, notes)?;
+    let table = Table::open(&text, &options, |row, _| is_numbered_header(row), notes)?;
     let columns = table.margin(notes)?..table.width;
     let mut values = table.room(columns.len())?;
     table.for_each_row(notes, |row| {

@@ -13,6 +13,8 @@ mod number;
 mod options;
 mod source;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod unpack;
 

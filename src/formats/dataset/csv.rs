@@ -15,16 +15,7 @@ pub(super) fn parse(
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<Content> {
-    let wanted = settings.word("label");
-    let is_header = |row: &[&str]| {
-        is_numbered_header(row)
-            || (!wanted.is_empty()
-                && row.len() > 1
-                && row.contains(&wanted)
-                && !is_number(wanted)
-                && row.iter().all(|cell| !is_number(cell)))
-    };
-    let table = Table::open(text, options, is_header, notes)?;
+    let table = Table::open(text, options, |row, _| is_numbered_header(row), notes)?;
     let names = if table.names.is_empty() { &table.comment_names } else { &table.names };
     let columns = Columns::choose(settings, names, table.margin(notes)?, table.width)?;
     if table.names.is_empty() && options.header.is_none() {

@@ -78,7 +78,7 @@ pub(super) fn parse(bytes: Vec<u8>, data_options: &Options, notes: &mut Vec<Stri
     }
     let text = crate::formats::text::decode(bytes, data_options.encoding.as_deref(), notes)?;
     let options = Options::one_column();
-    let is_header = |row: &[&str]| ["label", "labels", "class", "target"].contains(&&*row[0].to_lowercase());
+    let is_header = |row: &[&str], _: &[Vec<&str>]| ["label", "labels", "class", "target"].contains(&&*row[0].to_lowercase());
     let table = Table::open(&text, &options, is_header, notes)?;
     let mut cells = Vec::new();
     table.for_each_row(notes, |row| match row {

@@ -3,7 +3,7 @@
 use super::attributes::{Attributes, Field, Quantity, plain};
 use super::builder::{Builder, check_size, integer};
 use super::{FileEdge, GraphFile};
-use crate::formats::number::{Numbers, is_missing};
+use crate::formats::number::{Numbers, is_missing, is_number};
 use crate::formats::options::Options;
 use crate::formats::source::{LineCounter, Source, count, quoted};
 use crate::formats::table::{Table, comment, unescaped};
@@ -41,19 +41,10 @@ fn names_a_field(names: &[&str]) -> bool {
 }
 
 /// Names such as u and v or node1 and node2 head a list only if they are not nodes of it.
-fn is_header(row: &[&str], text: &str) -> bool {
-    let comes_again = |name: &str| {
-        let mut words = text
-            .lines()
-            .take(1000)
-            .filter(|line| comment(line).is_none())
-            .flat_map(|line| line.split([' ', '\t', ',', ';', '|', '"']));
-        words.by_ref().filter(|word| *word == name).nth(1).is_some()
-    };
-    let is_plain_header = |ends: [usize; 2]| {
-        matches!(&*plain(row[ends[0]]), "from" | "src") || !ends.iter().any(|&end| comes_again(row[end]))
-    };
-    names_a_field(row) || named_ends(row).is_some_and(is_plain_header)
+fn is_header(row: &[&str], below: &[Vec<&str>]) -> bool {
+    let is_node = |end: usize| below.iter().any(|edge| edge.contains(&row[end]) && edge != row);
+    let has_names = names_a_field(row) || named_ends(row).is_some_and(|ends| !ends.into_iter().any(is_node));
+    has_names && !row.iter().any(|cell| is_number(cell))
 }
 
 struct Layout {
@@ -130,7 +121,7 @@ pub(super) fn parse(
     attributes: &mut Attributes,
     notes: &mut Vec<String>,
 ) -> Result<GraphFile> {
-    let table = Table::open(text, options, |row| is_header(row, text), notes)?;
+    let table = Table::open(text, options, is_header, notes)?;
     let layout = Layout::of(&table, settings, attributes, notes)?;
     check_size(0, count(text, b'\n'))?;
     let (mut builder, mut lines) = (Builder::default(), LineCounter::new(table.source));

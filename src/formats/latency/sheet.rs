@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 pub(super) fn parse(text: &str, notes: &mut Vec<String>) -> Result<LatencyMatrix> {
     let options = Options::default();
-    let table = Table::open(text, &options, is_numbered_header, notes)?;
+    let table = Table::open(text, &options, |row, _| is_numbered_header(row), notes)?;
     let margin = table.empty_margin(notes)?;
     let mut rows = Vec::new();
     table.for_each_row(notes, |row| {

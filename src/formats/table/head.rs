@@ -83,7 +83,8 @@ impl<'a> Pattern<'a> {
         }
         let first = row.iter().find(|cell| !cell.is_empty());
         let starts_as_title = first.is_some_and(|cell| is_word(cell) && !recurs(cell));
-        let has_data = values > 0 && words == 0;
+        // An edge whose weight is missing still has a node that comes again.
+        let has_data = words == 0 && (values > 0 || (row.len() == 2 && recurs(row[1])));
         if starts_as_title && !has_data && 2 * all_values <= row.len() { Role::Title } else { Role::Data }
     }
 }

@@ -73,11 +73,11 @@ pub(super) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// `is_header` knows a header by its names, where the kinds of the cells cannot tell.
+    /// `is_header` knows a header by its names and the rows below it, where the kinds of the cells cannot tell.
     pub fn open(
         text: &'a str,
         options: &'a Options,
-        is_header: impl Fn(&[&str]) -> bool,
+        is_header: impl Fn(&[&str], &[Vec<&str>]) -> bool,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let sheet = Sheet::open(text, options)?;
@@ -241,7 +241,7 @@ fn find_data(
     sheet: &Sheet,
     sample: &[Vec<&str>],
     pattern: &Pattern,
-    is_header: impl Fn(&[&str]) -> bool,
+    is_header: impl Fn(&[&str], &[Vec<&str>]) -> bool,
     options: &Options,
 ) -> Result<(usize, Option<usize>)> {
     let roles: Vec<Role> = sample.iter().map(|row| pattern.role(row)).collect();
@@ -253,7 +253,7 @@ fn find_data(
             && below.len() > 1
             && below.iter().zip(names).all(|(row, name)| row[0] == *name && is_word(name))
     };
-    let named = (0..sample.len()).take(top + 1).find(|&index| is_header(&sample[index]) || names_rows(index));
+    let named = (0..sample.len()).take(top + 1).find(|&index| is_header(&sample[index], &sample[index + 1..]) || names_rows(index));
     // Above a row of empty last cells, the header is wider than the rows seem.
     let is_wide_header = |index: usize| {
         let names = used(&sample[index]);
