@@ -3,7 +3,7 @@
 use super::source::quoted;
 use crate::{Error, Result, limits};
 
-pub(super) const NPY_MAGIC: &[u8] = b"\x93NUMPY";
+const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
 pub(super) struct Array<'a> {
     pub shape: Vec<usize>,

@@ -5,7 +5,7 @@ use super::source::{Source, end_of, quoted};
 use super::table::comment;
 use crate::{Result, limits};
 
-const BANNER: &str = "%%matrixmarket";
+const BANNER: &str = "MatrixMarket";
 
 pub(super) struct Market<'a> {
     pub source: Source<'a>,
@@ -32,8 +32,7 @@ pub(super) struct Entry<'a> {
 pub(super) fn from_banner(text: &str) -> Option<&str> {
     let is_banner = |line: &&str| {
         let word = line.trim_start().trim_start_matches('%').trim_start();
-        line.contains('%')
-            && word.get(..BANNER.len() - 2).is_some_and(|word| word.eq_ignore_ascii_case(&BANNER[2..]))
+        line.contains('%') && word.get(..BANNER.len()).is_some_and(|word| word.eq_ignore_ascii_case(BANNER))
     };
     text.lines().take(50).find(is_banner).map(|line| &text[Source(text).offset(line)..])
 }

@@ -80,17 +80,18 @@ impl Numbers {
 
 /// Whether this is a number with either decimal mark.
 pub(super) fn is_number(text: &str) -> bool {
-    reading(text, '.').or_else(|| reading(text, ',')).is_some()
+    text.parse().is_ok_and(f64::is_finite) || reading(text, '.').or_else(|| reading(text, ',')).is_some()
 }
 
-/// The decimal mark that `text` proves: "1,5" and "1.234,5" prove the comma, "1,234" proves nothing.
+/// The decimal mark that `text` proves: "1,5" and "1.234,5" prove the comma, "1,234" and the
+/// address "192.168.100.101" prove nothing.
 pub(super) fn decimal_mark(text: &str) -> Option<char> {
     if !text.contains(['.', ',']) {
         return None;
     }
     match (reading(text, '.'), reading(text, ',')) {
-        (Some(_), None) => Some('.'),
-        (None, Some(_)) => Some(','),
+        (Some(_), None) if text.contains('.') => Some('.'),
+        (None, Some(_)) if text.contains(',') => Some(','),
         _ => None,
     }
 }

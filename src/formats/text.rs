@@ -4,6 +4,8 @@ use super::source::Source;
 use crate::{Error, Result, limits};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::path::Path;
+use std::str::Utf8Chunk;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TextOptions {
@@ -18,17 +20,28 @@ pub(crate) struct Text {
 }
 
 pub(crate) fn read_text(path: &Path, options: TextOptions) -> Result<Text> {
-    let (text, notes) = super::load(path, |bytes, notes| decode(bytes, options.encoding.as_deref(), notes))?;
+    let (text, notes) =
+        super::load(path, |bytes, notes| decode_as_written(bytes, options.encoding.as_deref(), notes))?;
     Ok(Text { text, notes })
 }
 
 pub(crate) fn read_scenario_text(path: &Path) -> Result<Text> {
-    let parse = |bytes, notes: &mut _| decode(bytes, None, notes);
+    let parse = |bytes, notes: &mut _| decode_as_written(bytes, None, notes);
     let (text, notes) = super::load_within(path, limits::SCENARIO_BYTES, parse)?;
     Ok(Text { text, notes })
 }
 
+/// The text of a file of data, in which "é" is one name however the system that saved it composes it.
 pub(super) fn decode(bytes: Vec<u8>, label: Option<&str>, notes: &mut Vec<String>) -> Result<String> {
+    let text = decode_as_written(bytes, label, notes)?;
+    if text.trim_start().is_empty() {
+        return Err(Error::input("the file is empty")
+            .cure("check that this is the right file, and that it was saved"));
+    }
+    Ok(if text.is_ascii() || is_nfc(&text) { text } else { text.nfc().collect() })
+}
+
+fn decode_as_written(bytes: Vec<u8>, label: Option<&str>, notes: &mut Vec<String>) -> Result<String> {
     let given = label.map(encoding_named).transpose()?;
     let text = if let Some(rest) = bytes.strip_prefix(&[0xFF, 0xFE, 0, 0]) {
         utf32(rest, u32::from_le_bytes)?
@@ -41,7 +54,7 @@ pub(super) fn decode(bytes: Vec<u8>, label: Option<&str>, notes: &mut Vec<String
     } else {
         String::from_utf8(bytes).or_else(|error| legacy(error.as_bytes(), notes))?
     };
-    tidy(text)
+    tidy(text).map(|text| without_fence(text, notes))
 }
 
 fn encoding_named(label: &str) -> Result<&'static Encoding> {
@@ -65,11 +78,22 @@ fn legacy(bytes: &[u8], notes: &mut Vec<String>) -> Result<String> {
     if let Some(declared) = xml_encoding(bytes) {
         return strictly(declared, bytes);
     }
-    let text = strictly(WINDOWS_1252, bytes)?;
     let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-    let line = valid.replace("\r\n", "\n").matches(['\n', '\r']).count() + 1;
+    let line = unix_lines(valid.to_owned()).matches('\n').count() + 1;
+    let (sound, stray) = bytes.utf8_chunks().fold((0, 0), |(sound, stray), chunk| {
+        (sound + chunk.valid().chars().filter(|c| !c.is_ascii()).count(), stray + chunk.invalid().len())
+    });
+    // A UTF-8 file to which an older program added a line is part one and part the other.
+    let (part, text) = if sound >= stray {
+        let mended = |chunk: Utf8Chunk| {
+            chunk.valid().to_owned() + &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0
+        };
+        ("such bytes are", bytes.utf8_chunks().map(mended).collect())
+    } else {
+        ("the file is", strictly(WINDOWS_1252, bytes)?)
+    };
     notes.push(format!(
-        "line {line} is not UTF-8, so the file is read as windows-1252; if names look wrong, save it as UTF-8"
+        "line {line} is not UTF-8, so {part} read as windows-1252; if names look wrong, save it as UTF-8"
     ));
     Ok(text)
 }
@@ -132,4 +156,12 @@ fn tidy(text: String) -> Result<String> {
             .cure("check that this is the right file, and save it as UTF-8 text")),
         None => Ok(text),
     }
+}
+
+/// Text that was copied with its Markdown fence. The lines keep their numbers.
+fn without_fence(text: String, notes: &mut Vec<String>) -> String {
+    let inside = text.trim_end().strip_prefix("```").and_then(|rest| rest.strip_suffix("```"));
+    let Some((_, body)) = inside.and_then(|inside| inside.split_once('\n')) else { return text };
+    notes.push("the ``` lines around the content are skipped".into());
+    format!("\n{body}")
 }

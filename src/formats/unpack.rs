@@ -35,7 +35,7 @@ pub(super) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     unpack(bytes, limit)
 }
 
-pub(super) fn unpack(mut bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>> {
+fn unpack(mut bytes: Vec<u8>, limit: u64) -> Result<Vec<u8>> {
     let mut layers = 0;
     while let Some(packing) = Packing::of(&bytes) {
         layers += 1;

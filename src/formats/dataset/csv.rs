@@ -2,7 +2,7 @@
 
 use super::{Columns, Content, Labels};
 use crate::formats::matrix::{from_rows, is_numbered_header};
-use crate::formats::number::{is_missing, is_number};
+use crate::formats::number::{is_missing, is_number, is_word};
 use crate::formats::options::Options;
 use crate::formats::source::quoted;
 use crate::formats::table::Table;
@@ -16,6 +16,11 @@ pub(super) fn parse(
     notes: &mut Vec<String>,
 ) -> Result<Content> {
     let table = Table::open(text, options, |row, _| is_numbered_header(row), notes)?;
+    if table.sample.len() == 1 && table.names.is_empty() && table.sample[0].iter().all(|cell| is_word(cell)) {
+        let error =
+            table.source.error(table.sample[0][0], "the file holds this line of text, and no rows of data");
+        return Err(error.cure("check that this is the right file"));
+    }
     let names = if table.names.is_empty() { &table.comment_names } else { &table.names };
     let columns = Columns::choose(settings, names, table.margin(notes)?, table.width)?;
     if table.names.is_empty() && options.header.is_none() {

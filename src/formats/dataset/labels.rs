@@ -53,6 +53,12 @@ impl Labels {
         let values = cells.iter().map(|cell| sorted.partition_point(|name| name < cell) as f64).collect();
         let names: Vec<String> = sorted.into_iter().map(unescaped).collect();
         notes.push(format!("the text labels are numbered from 0 in this order: {}", listed(&names)));
+        if cells.len() > 2 * names.len() && !cells[1..].contains(&cells[0]) {
+            notes.push(format!(
+                "only the first row has the label {}; if that row is a header, set \"header\": true",
+                quoted(cells[0])
+            ));
+        }
         let mut seen = BTreeSet::new();
         if let Some(twin) = names.iter().find(|name| !seen.insert(name.to_lowercase())) {
             notes.push(format!(
@@ -78,7 +84,9 @@ pub(super) fn parse(bytes: Vec<u8>, data_options: &Options, notes: &mut Vec<Stri
     }
     let text = crate::formats::text::decode(bytes, data_options.encoding.as_deref(), notes)?;
     let options = Options::one_column();
-    let is_header = |row: &[&str], _: &[Vec<&str>]| ["label", "labels", "class", "target"].contains(&&*row[0].to_lowercase());
+    let is_header = |row: &[&str], _: &[Vec<&str>]| {
+        ["label", "labels", "class", "target"].contains(&&*row[0].to_lowercase())
+    };
     let table = Table::open(&text, &options, is_header, notes)?;
     let mut cells = Vec::new();
     table.for_each_row(notes, |row| match row {

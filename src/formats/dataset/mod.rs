@@ -12,6 +12,7 @@ use crate::math::Rows;
 use crate::{Error, Key, Result, Settings, Shape, limits};
 use labels::Labels;
 use std::path::PathBuf;
+use unicode_normalization::UnicodeNormalization;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Dataset {
@@ -150,10 +151,9 @@ fn find_column(key: &Settings, names: &[&str], width: usize) -> Result<usize> {
         };
         return (index < width).then_some(index).ok_or_else(error);
     };
+    let wanted: String = wanted.trim().nfc().collect();
     let matching = |same: fn(&str, &str) -> bool| -> Vec<usize> {
-        (0..names.len())
-            .filter(|&column| same(&super::table::unescaped(names[column]), wanted.trim()))
-            .collect()
+        (0..names.len()).filter(|&column| same(&super::table::unescaped(names[column]), &wanted)).collect()
     };
     let exact = matching(|name, wanted| name == wanted);
     let found = if exact.is_empty() {

@@ -1,8 +1,8 @@
 //! What the columns or attributes of an edge mean, and their units.
 
 use super::FileEdge;
-use crate::formats::number::{Numbers, is_missing};
-use crate::formats::source::quoted;
+use crate::formats::number::{Numbers, decimal_mark, is_missing};
+use crate::formats::source::{listed, quoted};
 use crate::settings::{BitRate, Duration};
 use crate::{Error, Result};
 use std::collections::BTreeSet;
@@ -98,6 +98,8 @@ impl Field {
 /// Sets the attributes of edges, and remembers what it had to assume.
 pub(super) struct Attributes {
     latency_unit: Option<f64>,
+    /// How many values are empty or NaN, and the line of the first.
+    gaps: Option<(usize, usize)>,
     assumptions: BTreeSet<&'static str>,
     unknown: BTreeSet<String>,
 }
@@ -106,6 +108,7 @@ impl Attributes {
     pub fn new(latency_unit: &str) -> Self {
         Self {
             latency_unit: Quantity::Latency.unit(latency_unit),
+            gaps: None,
             assumptions: BTreeSet::new(),
             unknown: BTreeSet::new(),
         }
@@ -131,7 +134,7 @@ impl Attributes {
     pub fn set(&mut self, edge: &mut FileEdge, field: Field, text: &str, numbers: &Numbers) -> Result<()> {
         let (quantity, text) = (field.quantity, text.trim());
         if is_missing(text) || text == "None" {
-            self.assumptions.insert("some edges lack a value");
+            self.gaps.get_or_insert((0, edge.line)).0 += 1;
             return Ok(());
         }
         let (number, unit) = split_unit(text);
@@ -147,7 +150,11 @@ impl Attributes {
             }
             (_, own) => own,
         };
-        let number = numbers.parse(number)?;
+        // Cells with units play no part in finding the table's decimal mark.
+        let number = match decimal_mark(number).filter(|_| number.len() < text.len()) {
+            Some(_) => Numbers::for_one(number).parse(number)?,
+            None => numbers.parse(number)?,
+        };
         let is_repeat = match quantity {
             Quantity::Latency | Quantity::RoundTrip => {
                 let unit = unit.or(self.latency_unit).unwrap_or_else(|| {
@@ -167,9 +174,7 @@ impl Attributes {
             }
             Quantity::Bandwidth => {
                 let rate = BitRate::from_bits(number * unit.unwrap_or(1.0));
-                let rate = rate.ok_or_else(|| {
-                    wrong("a bandwidth", "give at least 1 bit per second, or leave it empty")
-                })?;
+                let rate = rate.ok_or_else(|| wrong("a bandwidth", "give from 1 to 1e18 bits per second"))?;
                 std::mem::replace(&mut edge.bandwidth, rate.0).is_some()
             }
             Quantity::Loss => {
@@ -195,8 +200,13 @@ impl Attributes {
 
     pub fn report(self, notes: &mut Vec<String>) {
         notes.extend(self.assumptions.into_iter().map(String::from));
+        if let Some((count, line)) = self.gaps {
+            notes.push(format!(
+                "values of edges that are empty or NaN count as not given: {count}, the first in line {line}"
+            ));
+        }
         if !self.unknown.is_empty() {
-            let names = crate::formats::source::listed(&Vec::from_iter(self.unknown));
+            let names = listed(&Vec::from_iter(self.unknown));
             notes.push(format!("not used: {names}; an edge takes latency, bandwidth, loss, cost and weight"));
         }
     }

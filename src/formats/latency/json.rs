@@ -2,16 +2,16 @@
 
 use super::{LatencyMatrix, check_size, latency, not_square};
 use crate::formats::number::Numbers;
-use crate::formats::source::{Source, quoted};
+use crate::formats::source::{Source, listed, quoted};
 use crate::{Error, Result, limits};
 use jsonc_parser::ast::{Array, Object, Value};
 use jsonc_parser::common::Ranged;
 use jsonc_parser::tokens::Token;
 use jsonc_parser::{CollectOptions, ParseOptions, Scanner, ScannerOptions};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// `first_line` is where the JSON starts, below any comments.
-pub(super) fn parse(text: &str, first_line: &str) -> Result<LatencyMatrix> {
+pub(super) fn parse(text: &str, first_line: &str, notes: &mut Vec<String>) -> Result<LatencyMatrix> {
     let source = Source(text);
     let reader = Reader { source, json: &text[source.offset(first_line)..] };
     reader.check_size()?;
@@ -25,7 +25,7 @@ pub(super) fn parse(text: &str, first_line: &str) -> Result<LatencyMatrix> {
     let mut found = Vec::new();
     parsed.value.iter().for_each(|root| find_matrices(root, None, &mut found));
     match found[..] {
-        [(Value::Object(rows), _)] => reader.named(rows),
+        [(Value::Object(rows), _)] => reader.named(rows, notes),
         [(Value::Array(rows), wrapper)] => reader.numbered(rows, wrapper),
         [_, (second, _), ..] => {
             Err(reader.error(second.start(), "this is a second matrix").cure("keep one in the file"))
@@ -99,22 +99,21 @@ impl Reader<'_> {
         latency(text, &Numbers::with_point()).map_err(|error| self.place(value.start(), error))
     }
 
-    fn named(&self, rows: &Object) -> Result<LatencyMatrix> {
+    fn named(&self, rows: &Object, notes: &mut Vec<String>) -> Result<LatencyMatrix> {
         let cells = || {
             let rows = rows.properties.iter().filter_map(|row| Some((row, row.value.as_object()?)));
             rows.flat_map(|(row, cells)| cells.properties.iter().map(move |cell| (row, cell)))
         };
-        let (mut names, mut places) = (Vec::new(), BTreeMap::new());
-        for name in rows.properties.iter().chain(cells().map(|pair| pair.1)).map(|entry| entry.name.as_str())
-        {
-            if places.insert(name, 0).is_none() {
-                names.push(name);
-            }
-        }
+        let entries = rows.properties.iter().chain(cells().map(|pair| pair.1));
+        let mut names = Vec::from_iter(entries.map(|entry| entry.name.as_str()).collect::<BTreeSet<_>>());
         if names.iter().all(|name| name.parse::<i64>().is_ok()) {
             names.sort_by_key(|name| name.parse::<i64>().ok());
         }
-        places.extend(names.iter().copied().zip(0..));
+        // The keys of an object have no order, and programs that rewrite JSON do change it.
+        if !rows.properties.iter().map(|row| row.name.as_str()).eq(names.iter().copied()) {
+            notes.push(format!("the sites are numbered in the order of their names: {}", listed(&names)));
+        }
+        let places: BTreeMap<&str, usize> = names.iter().copied().zip(0..).collect();
         let side = names.len();
         check_size(side)?;
         let (mut values, mut given) = (vec![vec![None; side]; side], vec![false; side * side]);

@@ -27,7 +27,9 @@ fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<LatencyMatrix> {
     let text = super::text::decode(bytes, None, notes)?;
     let first = text.lines().map(str::trim).find(|line| !line.is_empty() && comment(line).is_none());
     let mut matrix = match first {
-        Some(line) if line.starts_with(['{', '[']) || line.starts_with("/*") => json::parse(&text, line)?,
+        Some(line) if line.starts_with(['{', '[']) || line.starts_with("/*") => {
+            json::parse(&text, line, notes)?
+        }
         _ => sheet::parse(&text, notes)?,
     };
     if matrix.names.is_empty() {

@@ -13,14 +13,19 @@ pub(super) fn parse(text: &str, notes: &mut Vec<String>) -> Result<LatencyMatrix
     let options = Options::default();
     let table = Table::open(text, &options, |row, _| is_numbered_header(row), notes)?;
     let margin = table.empty_margin(notes)?;
-    let mut rows = Vec::new();
+    let (mut rows, mut height) = (Vec::new(), 0);
+    check_size(table.width.min(text.lines().count()))?;
     table.for_each_row(notes, |row| {
-        if rows.len() == 1 {
-            check_size(table.width)?;
+        // Rows past a square's are only counted, for the message.
+        height += 1;
+        if height <= table.width + 1 {
+            rows.push(row[margin..].to_vec());
         }
-        rows.push(row[margin..].to_vec());
-        if rows.len() > table.width { Err(not_square(text.lines().count(), table.width)) } else { Ok(()) }
+        Ok(())
     })?;
+    if height > table.width {
+        return Err(table.source.place(rows[table.width][0], not_square(height, table.width)));
+    }
     let mut header = table.names.get(margin..).unwrap_or_default().to_vec();
     if header.is_empty() && has_ids_above(&rows) {
         header = rows.remove(0);
@@ -67,9 +72,12 @@ fn has_ids_above(rows: &[Vec<&str>]) -> bool {
 
 /// For each name, its place among the names above the columns; nothing if there are none.
 fn columns(table: &Table, names: &[&str], above: &[&str]) -> Result<Vec<usize>> {
-    let index = |names: &[&'_ str]| -> Result<BTreeMap<String, usize>> {
+    let index = |names: &[&str]| -> Result<BTreeMap<String, usize>> {
         let mut places = BTreeMap::new();
-        match names.iter().enumerate().find(|&(place, name)| places.insert(name.to_string(), place).is_some())
+        match names
+            .iter()
+            .enumerate()
+            .find(|&(place, name)| places.insert(name.to_lowercase(), place).is_some())
         {
             Some((_, name)) => Err(table
                 .source
@@ -88,6 +96,6 @@ fn columns(table: &Table, names: &[&str], above: &[&str]) -> Result<Vec<usize>> 
     names
         .iter()
         .filter(|_| !above.is_empty())
-        .map(|&name| places.get(name).copied().ok_or_else(|| unmatched(name)))
+        .map(|&name| places.get(&name.to_lowercase()).copied().ok_or_else(|| unmatched(name)))
         .collect()
 }

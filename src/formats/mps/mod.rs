@@ -46,11 +46,11 @@ fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Mps> {
 /// An error comes with the number of lines that were understood.
 fn read(text: &str, form: Form) -> Result<Mps, (usize, Error)> {
     let source = Source(text);
-    let data = text
+    let mut data = text
         .lines()
         .filter(|line| line.starts_with([' ', '\t']))
         .filter_map(|line| line.split_whitespace().last());
-    let decimal = data.into_iter().find_map(decimal_mark).or(Some('.'));
+    let decimal = data.find_map(decimal_mark).or(Some('.'));
     let mut program = Program::new(source, Numbers::new(decimal, &Options::default()));
     let mut section = None;
     for (reach, line) in text.lines().enumerate() {

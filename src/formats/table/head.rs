@@ -1,20 +1,33 @@
 //! Tells titles and the header from the rows of data below them.
 
-use super::split::used;
-use crate::formats::number::{is_missing, is_number};
-use std::collections::BTreeMap;
+use super::Sheet;
+use super::split::{Delimiter, used};
+use crate::formats::number::{self, is_number};
+use crate::formats::options::Options;
+use crate::formats::source::quoted;
+use crate::{Error, Result};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// What the first rows of a table look like.
 pub(super) struct Pattern<'a> {
+    rows: &'a [Vec<&'a str>],
     pub width: usize,
     /// For each column, whether it mostly holds numbers.
     numeric: Vec<bool>,
     /// In how many rows each word occurs. A word that comes again is a label or a node, not a title.
     words: BTreeMap<&'a str, (usize, usize)>,
+    /// Words among the numbers, such as a named node among numbered ones.
+    strays: BTreeSet<&'a str>,
+}
+
+/// The indices of the first row of data, and of the header. Any other row above the data is a title.
+pub(super) struct Top {
+    pub first: usize,
+    pub header: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Role {
+enum Role {
     Title,
     Header,
     Data,
@@ -31,15 +44,15 @@ fn is_value(cell: &str) -> bool {
 }
 
 fn is_word(cell: &str) -> bool {
-    !is_value(cell) && !is_missing(cell)
+    number::is_word(cell) && truth(cell).is_none()
 }
 
 impl<'a> Pattern<'a> {
-    pub fn of(rows: &[Vec<&'a str>]) -> Self {
+    pub fn of(rows: &'a [Vec<&'a str>]) -> Self {
         let has_values = |row: &&Vec<&str>| row.iter().any(|cell| is_value(cell));
         let mut body: Vec<_> = rows.iter().filter(has_values).collect();
         // Numbers in a title do not make a table of words numeric.
-        if rows.iter().rev().take(3).filter(has_values).count() == 0 {
+        if !rows.iter().rev().take(2).any(|row| has_values(&row)) {
             body = rows.iter().collect();
         }
         // The commonest width; of two as common, the one that comes last.
@@ -61,11 +74,81 @@ impl<'a> Pattern<'a> {
                 (*count, *last) = (*count + usize::from(*last != index), index);
             }
         }
-        Self { width, numeric: numeric.collect(), words }
+        let numeric: Vec<bool> = numeric.collect();
+        let in_numeric = body.iter().flat_map(|row| row.iter().zip(&numeric)).filter(|pair| *pair.1);
+        let strays = in_numeric.map(|pair| *pair.0).filter(|cell| is_word(cell)).collect();
+        Self { rows, width, numeric, words, strays }
+    }
+
+    pub fn top(
+        &self,
+        sheet: &Sheet,
+        is_header: impl Fn(&[&str], &[Vec<&str>]) -> bool,
+        options: &Options,
+    ) -> Result<Top> {
+        let rows = self.rows;
+        let roles: Vec<Role> = rows.iter().map(|row| self.role(row)).collect();
+        let data = roles.iter().position(|&role| role == Role::Data).unwrap_or(rows.len());
+        let untitled = roles.iter().position(|&role| role != Role::Title).unwrap_or(rows.len());
+        let is_named = |&index: &usize| is_header(&rows[index], &rows[index + 1..]) || self.names_rows(index);
+        let header = (0..rows.len())
+            .take(data + 1)
+            .find(is_named)
+            .or_else(|| roles[..data].iter().rposition(|&role| role == Role::Header))
+            .or_else(|| data.checked_sub(1).filter(|&above| self.is_misfit_header(above, sheet.delimiter)));
+        let header = match options.header {
+            Some(true) => header.or(Some(untitled)),
+            Some(false) => None,
+            None => header,
+        };
+        let first = header.map_or(untitled, |index| index + 1);
+        let Some(row) = rows.get(first) else {
+            let cure =
+                options.cure("check that this is the right file", "\"skip\" lower, or \"header\" to false");
+            return Err(Error::input("the file holds no rows of data").cure(cure));
+        };
+        if header.is_none() && options.header.is_none() && roles[first] == Role::Unclear {
+            let word = row
+                .iter()
+                .zip(&self.numeric)
+                .find(|(cell, numeric)| **numeric && is_word(cell))
+                .map_or(row[0], |pair| pair.0);
+            let message = format!(
+                "{} is not a number, as the values below it are, yet the line has numbers and so is no clear header",
+                quoted(word)
+            );
+            let set =
+                format!("\"skip\": {} to pass it, or \"header\" to true or false", sheet.source.line(row[0]));
+            return Err(sheet
+                .source
+                .error(word, message)
+                .cure(options.cure("mend or remove the line", &set)));
+        }
+        Ok(Top { first, header })
+    }
+
+    /// Whether the rows below are named as this row names the columns, with nothing in the corner.
+    fn names_rows(&self, index: usize) -> bool {
+        let (names, below) = (&self.rows[index], &self.rows[index + 1..]);
+        let same = below.iter().zip(names).all(|(row, name)| row[0] == *name && is_word(name));
+        names.len() + 1 == self.width && below.len() > 1 && same
+    }
+
+    /// A list of names just above the data is its header even if it is too long or too short. Taken
+    /// for a title, it would hide a lost column, or decimal commas between commas.
+    fn is_misfit_header(&self, index: usize, delimiter: Delimiter) -> bool {
+        let names = &self.rows[index][..used(&self.rows[index])];
+        if delimiter == Delimiter::Whitespace {
+            // Here any title is a list of words, so only R's header counts, which lacks the name of the row numbers.
+            let starts = self.rows[index + 1..].iter().take(2).map(|row| row[0]);
+            return names.len() + 1 == self.width && names.len() > 1 && starts.eq(["1", "2"]);
+        }
+        let is_prose = names.len() < 3 && names.iter().any(|name| name.contains(' '));
+        names.len() > 1 && !is_prose && names.iter().all(|name| is_word(name))
     }
 
     /// The role of a row that has no data above it.
-    pub fn role(&self, row: &[&str]) -> Role {
+    fn role(&self, row: &[&str]) -> Role {
         let row = &row[..used(row)];
         let fits = row.len() == self.width;
         let in_numeric = || row.iter().zip(&self.numeric).filter(|pair| *pair.1).map(|pair| *pair.0);
@@ -77,6 +160,7 @@ impl<'a> Pattern<'a> {
             return match (values, words) {
                 (_, 0) => Role::Data,
                 _ if row.iter().all(|cell| !is_word(cell) || recurs(cell)) && values > 0 => Role::Data,
+                (0, _) if row.iter().any(|cell| self.strays.contains(cell)) => Role::Data,
                 (0, _) => Role::Header,
                 _ => Role::Unclear,
             };

@@ -3,13 +3,14 @@
 mod head;
 mod split;
 
-pub(super) use split::{Delimiter, Splitter, comment, unescaped, used};
+pub(super) use split::{Delimiter, comment, unescaped};
 
-use super::number::{Numbers, decimal_mark, is_number, is_word};
+use super::number::{Numbers, decimal_mark, is_number};
 use super::options::Options;
 use super::source::{Source, count, end_of, quoted};
 use crate::{Error, Result, limits};
-use head::{Pattern, Role};
+use head::{Pattern, Top};
+use split::{Splitter, used};
 
 /// Titles and the header are looked for among this many rows,
 const SAMPLE_ROWS: usize = 100;
@@ -17,14 +18,14 @@ const SAMPLE_ROWS: usize = 100;
 const SAMPLE_CELLS: usize = 200_000;
 
 /// Text whose delimiter is known.
-pub(super) struct Sheet<'a> {
-    pub source: Source<'a>,
-    pub delimiter: Delimiter,
-    pub rows: Splitter<'a>,
+struct Sheet<'a> {
+    source: Source<'a>,
+    delimiter: Delimiter,
+    rows: Splitter<'a>,
 }
 
 impl<'a> Sheet<'a> {
-    pub fn open(text: &'a str, options: &Options) -> Result<Self> {
+    fn open(text: &'a str, options: &Options) -> Result<Self> {
         let source = Source(text);
         let mut rest = source.after_lines(options.skip);
         // Excel takes its delimiter from a first line such as "sep=;".
@@ -40,7 +41,7 @@ impl<'a> Sheet<'a> {
     }
 
     /// The reader of the numbers from `rows` on, with the first decimal mark that a cell proves.
-    pub fn numbers(&self, mut rows: Splitter<'a>, options: &Options) -> Result<Numbers> {
+    fn numbers(&self, mut rows: Splitter<'a>, options: &Options, notes: &mut Vec<String>) -> Result<Numbers> {
         let plain = self.delimiter == Delimiter::Comma && !rows.rest.contains('"');
         let (mut found, mut cells, mut has_commas) = (plain.then_some('.'), Vec::new(), false);
         while found.is_none() && rows.next_row(&mut cells)? {
@@ -48,9 +49,12 @@ impl<'a> Sheet<'a> {
             has_commas |= cells.iter().any(|cell| cell.contains(',') && is_number(cell));
         }
         let usual = match (self.delimiter, has_commas) {
-            // Those who part cells with semicolons write decimal commas, and may mean 1234 by "1.234".
-            (Delimiter::Semicolon, _) => Some(','),
-            (_, true) => None,
+            (Delimiter::Semicolon, true) if found.is_none() && options.decimal.is_none() => {
+                notes.push("commas in numbers such as 1,234 are read as decimal marks".into());
+                Some(',')
+            }
+            // Those who part cells with semicolons may well mean 1234 by "1.234".
+            (Delimiter::Semicolon, _) | (_, true) => None,
             (_, false) => Some('.'),
         };
         Ok(Numbers::new(found.or(usual), options))
@@ -92,7 +96,7 @@ impl<'a> Table<'a> {
             starts.push(rows.clone());
         }
         let pattern = Pattern::of(&sample);
-        let (first, header) = find_data(&sheet, &sample, &pattern, is_header, options)?;
+        let Top { first, header } = pattern.top(&sheet, is_header, options)?;
         for (index, row) in sample[..first].iter().enumerate() {
             let (line, start) = (sheet.source.line(row[0]), quoted(row[..used(row)].join(" ").trim()));
             if Some(index) != header {
@@ -110,7 +114,7 @@ impl<'a> Table<'a> {
             comment_names.clear();
         }
         let body = starts.swap_remove(first);
-        let numbers = sheet.numbers(body.clone(), options)?;
+        let numbers = sheet.numbers(body.clone(), options, notes)?;
         sample.drain(..first);
         let mut table =
             Self { source: sheet.source, numbers, names, comment_names, width, sample, body, options };
@@ -129,21 +133,21 @@ impl<'a> Table<'a> {
         }
         let message =
             format!("the header names {} columns, but the rows have {}", self.names.len(), self.width);
-        Err(self
-            .source
-            .error(first, message)
-            .cure(self.options.cure("name every column", "\"skip\" to pass it")))
+        Err(self.source.error(first, message).cure(self.options.cure(
+            "name every column, and quote numbers that hold the delimiter",
+            "\"skip\" to pass the line if it is a title",
+        )))
     }
 
     /// Whether a column counts 0, 1, 2, … or 1, 2, 3, … in the first rows.
-    pub fn counts_rows(&self, column: usize) -> bool {
+    fn counts_rows(&self, column: usize) -> bool {
         let counts_from = |start: usize| {
             self.sample
                 .iter()
                 .zip(start..)
                 .all(|(row, n)| row.get(column).is_some_and(|cell| cell.parse() == Ok(n)))
         };
-        self.sample.len() > 1 && (counts_from(0) || counts_from(1))
+        self.sample.len() > 2 && (counts_from(0) || counts_from(1))
     }
 
     /// How many leading columns are wholly empty, as in a sheet that does not start in its corner.
@@ -234,62 +238,4 @@ impl<'a> Table<'a> {
         let name = self.names.get(column).map_or(String::new(), |name| format!(" ({})", quoted(name)));
         self.source.place(cell, error.within(&format!("column {}{name}", column + 1)))
     }
-}
-
-/// The index of the first row of data, and of the header.
-fn find_data(
-    sheet: &Sheet,
-    sample: &[Vec<&str>],
-    pattern: &Pattern,
-    is_header: impl Fn(&[&str], &[Vec<&str>]) -> bool,
-    options: &Options,
-) -> Result<(usize, Option<usize>)> {
-    let roles: Vec<Role> = sample.iter().map(|row| pattern.role(row)).collect();
-    let top = roles.iter().position(|&role| role == Role::Data).unwrap_or(roles.len());
-    // A square matrix whose rows are named as its columns are, with nothing in the corner.
-    let names_rows = |index: usize| {
-        let (names, below) = (&sample[index], &sample[index + 1..]);
-        names.len() + 1 == pattern.width
-            && below.len() > 1
-            && below.iter().zip(names).all(|(row, name)| row[0] == *name && is_word(name))
-    };
-    let named = (0..sample.len()).take(top + 1).find(|&index| is_header(&sample[index], &sample[index + 1..]) || names_rows(index));
-    // Above a row of empty last cells, the header is wider than the rows seem.
-    let is_wide_header = |index: usize| {
-        let names = used(&sample[index]);
-        names > pattern.width && sample.get(index + 1).is_some_and(|below| below.len() >= names)
-    };
-    // Any other row of words that just lacks one name is a header too, to be aligned or refused.
-    let is_short_header = |index: usize| {
-        let below = |count: usize| sample.get(index + count).map(|row| row[0]);
-        used(&sample[index]) + 1 == pattern.width
-            && pattern.width > 2
-            && (below(1), below(2)) == (Some("1"), Some("2"))
-    };
-    let by_kind = (0..top).rev().find(|&index| {
-        roles[index] == Role::Header
-            || (index + 1 == top && (is_wide_header(index) || is_short_header(index)))
-    });
-    let untitled = roles.iter().position(|&role| role != Role::Title).unwrap_or(roles.len());
-    let header = match options.header {
-        Some(true) => named.or(by_kind).or(Some(untitled)),
-        Some(false) => None,
-        None => named.or(by_kind),
-    };
-    let first = header.map_or(untitled, |index| index + 1);
-    let Some(row) = sample.get(first) else {
-        let cure = options.cure("check that this is the right file", "\"skip\" lower if it passes the rows");
-        return Err(Error::input("the file holds no rows of data").cure(cure));
-    };
-    if header.is_none() && options.header.is_none() && roles[first] == Role::Unclear {
-        let line = sheet.source.line(row[0]);
-        let word = row.iter().find(|cell| !is_number(cell)).unwrap_or(&row[0]);
-        let message = format!(
-            "this line has both numbers and text ({}) where the rows below have numbers, so it is neither clearly a header nor data",
-            quoted(word)
-        );
-        let set = format!("\"skip\": {line} to pass it, or \"header\" to true or false");
-        return Err(sheet.source.error(word, message).cure(options.cure("mend or remove the line", &set)));
-    }
-    Ok((first, header))
 }

@@ -62,7 +62,7 @@ pub(in crate::formats) fn comment(line: &str) -> Option<&str> {
 }
 
 /// How many cells there are up to the last one that is not empty.
-pub(in crate::formats) fn used(cells: &[&str]) -> usize {
+pub(super) fn used(cells: &[&str]) -> usize {
     cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
 }
 
@@ -72,7 +72,7 @@ pub(in crate::formats) fn unescaped(cell: &str) -> String {
 }
 
 #[derive(Clone)]
-pub(in crate::formats) struct Splitter<'a> {
+pub(super) struct Splitter<'a> {
     source: Source<'a>,
     pub rest: &'a str,
     delimiter: Option<u8>,
@@ -138,12 +138,20 @@ impl<'a> Splitter<'a> {
         let Some(delimiter) = self.delimiter else {
             return start.split_at(start.find(char::is_whitespace).unwrap_or(start.len()));
         };
-        for (at, byte) in start.bytes().enumerate() {
-            if byte == delimiter || byte == b'\n' || (byte == b'#' && starts_comment(start, at, delimiter)) {
-                return (start[..at].trim_end(), &start[at..]);
+        let end_from = |from: usize, also: u8| {
+            let is_end = |byte: &u8| *byte == delimiter || *byte == b'\n' || *byte == also;
+            start.as_bytes()[from..].iter().position(is_end).map_or(start.len(), |at| from + at)
+        };
+        let mut end = end_from(0, b'#');
+        if start[end..].starts_with('#') {
+            // A comment starts in "1.5 #why" and in a last cell "cat # why", but not in "Room #3".
+            let (before, whole) = (&start[..end], end_from(end, b'\n'));
+            let is_remark = start[end..].starts_with("# ") && start.as_bytes().get(whole) != Some(&delimiter);
+            if !before.ends_with([' ', '\t']) || !(is_remark || is_number(before.trim_end())) {
+                end = whole;
             }
         }
-        (start.trim_end(), &start[start.len()..])
+        (start[..end].trim_end(), &start[end..])
     }
 
     /// A cell in quotes, or a dictionary in braces, which keeps them.
@@ -171,14 +179,6 @@ impl<'a> Splitter<'a> {
         });
         Ok(ends_here.then_some((cell, next)))
     }
-}
-
-/// In "1.5 # why" and in a last cell "cat # why" it does; in "Room #3" it does not.
-fn starts_comment(text: &str, at: usize, delimiter: u8) -> bool {
-    let (before, after) = (&text[..at], &text[at + 1..]);
-    let is_last = || after.bytes().find(|&byte| byte == b'\n' || byte == delimiter) != Some(delimiter);
-    before.ends_with([' ', '\t'])
-        && (before.len() < 40 && is_number(before.trim_end()) || after.starts_with(' ') && is_last())
 }
 
 fn closing_quote(text: &str) -> Option<usize> {

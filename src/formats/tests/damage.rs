@@ -7,15 +7,63 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
 const SPLINTERS: [&str; 40] = [
-    "", "\n", "\r", " ", "\t", ",", ";", ":", ".", "\"", "'", "#", "%", "-", "[", "]", "{", "}", "<", ">", "&", "/",
-    "0", "1", "e", "é", "\u{A0}", "\u{FEFF}", "\0", "nan", "1e999", "1,234", "4294967296", "18446744073709551615",
-    ",,,\n", "\n\"\"\n", "RHS", "graph [", "<!--", "&#x110000;",
+    "",
+    "\n",
+    "\r",
+    " ",
+    "\t",
+    ",",
+    ";",
+    ":",
+    ".",
+    "\"",
+    "'",
+    "#",
+    "%",
+    "-",
+    "[",
+    "]",
+    "{",
+    "}",
+    "<",
+    ">",
+    "&",
+    "/",
+    "0",
+    "1",
+    "e",
+    "é",
+    "\u{A0}",
+    "\u{FEFF}",
+    "\0",
+    "nan",
+    "1e999",
+    "1,234",
+    "4294967296",
+    "18446744073709551615",
+    ",,,\n",
+    "\n\"\"\n",
+    "RHS",
+    "graph [",
+    "<!--",
+    "&#x110000;",
 ];
 
 fn samples() -> Vec<Vec<u8>> {
     let texts = [
-        CSV, LIBSVM, EDGES, GML, GRAPHML, MARKET, LATENCY_CSV, LATENCY_JSON, MPS,
-        "0 1 {'weight': 2}\n1 2 {}\n", ",0,1\n0,,1\n1,1,\n", "1;2,5\n3;4\n", "[[0, 1], [1, 0]]",
+        CSV,
+        LIBSVM,
+        EDGES,
+        GML,
+        GRAPHML,
+        MARKET,
+        LATENCY_CSV,
+        LATENCY_JSON,
+        MPS,
+        "0 1 {'weight': 2}\n1 2 {}\n",
+        ",0,1\n0,,1\n1,1,\n",
+        "1;2,5\n3;4\n",
+        "[[0, 1], [1, 0]]",
         "%%MatrixMarket matrix array real skew-symmetric\n2 2\n1\n",
     ];
     let binary = [npy("<f8", "(2, 2)", true, &doubles(&[1.0; 4])), idx(&[2, 1, 2], &[0, 1, 2, 3])];
@@ -53,7 +101,9 @@ fn check<T>(result: Result<T>, is_sound: impl FnOnce(&T) -> bool) {
 
 fn is_sound(rows: &SparseRows) -> bool {
     let in_order = |row| rows.row(row).0.is_sorted_by(|a, b| a < b);
-    (0..rows.height()).all(in_order) && rows.columns.iter().all(|&column| (column as usize) < rows.width) && finite(&rows.values)
+    (0..rows.height()).all(in_order)
+        && rows.columns.iter().all(|&column| (column as usize) < rows.width)
+        && finite(&rows.values)
 }
 
 fn finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
@@ -61,29 +111,40 @@ fn finite<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
 }
 
 fn read_in_every_way(path: &Path) {
-    let table_keys = [json!({}), json!({"header": true}), json!({"header": false, "skip": 1, "delimiter": "whitespace"})];
-    let data_keys = [json!({"format": "libsvm"}), json!({"labels": path}), json!({"label": 0, "ignore": [1]})];
+    let table_keys =
+        [json!({}), json!({"header": true}), json!({"header": false, "skip": 1, "delimiter": "whitespace"})];
+    let data_keys =
+        [json!({"format": "libsvm"}), json!({"labels": path}), json!({"label": 0, "ignore": [1]})];
     for keys in table_keys.iter().chain(&data_keys) {
         check(with_keys(path, keys.clone(), read_dataset), |data| {
             let rows_are_sound = match &data.rows {
                 Rows::Dense(matrix) => finite(matrix),
                 Rows::Sparse(rows) => is_sound(rows),
             };
-            rows_are_sound && finite(&data.labels) && data.labels.len() == data.rows.height() && !data.labels.is_empty()
+            rows_are_sound
+                && finite(&data.labels)
+                && data.labels.len() == data.rows.height()
+                && !data.labels.is_empty()
         });
     }
     let graph_keys = ["gml", "graphml", "matrix-market"].map(|format| json!({"format": format}));
     for keys in table_keys.into_iter().chain(graph_keys) {
-        check(with_keys(path, keys, read_graph), |graph| graph.edges.iter().all(|edge| edge.from.max(edge.to) < graph.nodes.len()));
+        check(with_keys(path, keys, read_graph), |graph| {
+            graph.edges.iter().all(|edge| edge.from.max(edge.to) < graph.nodes.len())
+        });
     }
     check(read_matrix(path), |matrix| finite(&matrix.values) && !matrix.values.is_empty());
     check(read_latency_matrix(path), |matrix| {
         let side = matrix.names.len();
-        matrix.values.len() == side && matrix.values.iter().all(|row| row.len() == side && finite(row.iter().flatten()))
+        matrix.values.len() == side
+            && matrix.values.iter().all(|row| row.len() == side && finite(row.iter().flatten()))
     });
     check(read_mps(path), |program| {
         let ordered = program.bounds.iter().chain(&program.row_bounds).all(|(lower, upper)| lower <= upper);
-        ordered && is_sound(&program.rows) && finite(&program.cost) && program.row_bounds.len() == program.rows.height()
+        ordered
+            && is_sound(&program.rows)
+            && finite(&program.cost)
+            && program.row_bounds.len() == program.rows.height()
     });
 }
 

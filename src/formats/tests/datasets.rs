@@ -50,6 +50,11 @@ fn whatever_is_passed_over_is_noted() {
     noted(&data.notes, "the last at line 6");
     noted(&dataset("id,x,y\n1,5,0\n2,6,1\n", json!({})).unwrap().notes, "\"id\" is used as a feature");
     noted(&dataset("label,x,z\n1,5,0\n0,6,1\n", json!({})).unwrap().notes, "set \"label\": \"label\"");
+    noted(&dataset("1,234;0\n", json!({})).unwrap().notes, "read as decimal marks");
+    noted(
+        &dataset("400,class\n".to_owned() + &"1,a\n2,b\n".repeat(3), json!({})).unwrap().notes,
+        "only the first row",
+    );
     assert_eq!(dataset("1,2\n3,4\n", json!({})).unwrap().notes, [""; 0]);
 }
 
@@ -102,12 +107,19 @@ fn ambiguity_is_refused_until_a_key_settles_it() {
     refused(dataset("\"1,234\",1\n2,0\n", json!({})), &["ambiguous"]);
     refused(dataset("1,5;1\n2.5;0\n", json!({})), &[":2:1:", "decimal mark"]);
     refused(dataset(format!("{CSV}{CSV}"), json!({})), &[":5:1:", "header comes again"]);
+    refused(
+        dataset("x,y\n1,5,0\n2,5,1\n", json!({})),
+        &[":1:1: the header names 2 columns, but the rows have 3"],
+    );
+    refused(dataset("a,b,y\n1,5\n2,6\n", json!({})), &[":2:4: a value is missing"]);
+    refused(dataset("a,b,y\n", json!({})), &["no rows of data"]);
     refused(dataset("1,2,3\n4,5,6,7\n8,9,1\n", json!({})), &[":2:7:", "too many"]);
 }
 
 #[test]
 fn libsvm_files_count_from_one_or_from_zero() {
-    let rows: [&[f64]; 4] = [&[0.5, 0.0, -2.0, 0.0], &[0.0, 1.25, 0.0, 0.0], &[0.0; 4], &[4.0, 0.0, 0.0, 0.001]];
+    let rows: [&[f64]; 4] =
+        [&[0.5, 0.0, -2.0, 0.0], &[0.0, 1.25, 0.0, 0.0], &[0.0; 4], &[4.0, 0.0, 0.0, 0.001]];
     let from_zero = "1 0:0.5 2:-2\n-1 1:1.25\n-1\n1 0:4 3:1e-3\n";
     for (text, first_index) in [
         (LIBSVM.to_owned(), 1),
@@ -119,7 +131,12 @@ fn libsvm_files_count_from_one_or_from_zero() {
     ] {
         assert_eq!(gives(text, json!({}), &rows, &[1.0, -1.0, -1.0, 1.0]).first_index, first_index);
     }
-    gives("b 1:2\na\n", json!({"first_index": 0, "features": 3}), &[&[0.0, 2.0, 0.0], &[0.0; 3]], &[1.0, 0.0]);
+    gives(
+        "b 1:2\na\n",
+        json!({"first_index": 0, "features": 3}),
+        &[&[0.0, 2.0, 0.0], &[0.0; 3]],
+        &[1.0, 0.0],
+    );
     refused(dataset(from_zero, json!({"first_index": 1})), &[":1:3:"]);
     refused(dataset(LIBSVM, json!({"features": 3})), &[":4:8:", "at least 4"]);
 }
@@ -149,11 +166,16 @@ fn idx_pixels_are_scaled_and_labels_come_from_their_own_file() {
     let images = idx(&[2, 1, 2], &[0, 255, 51, 0]);
     let labels = [idx(&[2], &[7, 3]), npy("|u1", "(2,)", false, &[7, 3]), b"label\n7\n3\n".to_vec()];
     for labels in labels {
-        with_file(labels, |path| gives(&images, json!({"labels": path}), &[&[0.0, 1.0], &[0.2, 0.0]], &[7.0, 3.0]));
+        with_file(labels, |path| {
+            gives(&images, json!({"labels": path}), &[&[0.0, 1.0], &[0.2, 0.0]], &[7.0, 3.0])
+        });
     }
     refused(dataset(&images, json!({})), &["\"labels\""]);
     refused(dataset(idx(&[2], &[7, 3]), json!({})), &["as labels do"]);
-    refused(with_file(idx(&[3], &[1, 2, 3]), |path| dataset(&images, json!({"labels": path}))), &["3 labels", "2 rows"]);
+    refused(
+        with_file(idx(&[3], &[1, 2, 3]), |path| dataset(&images, json!({"labels": path}))),
+        &["3 labels", "2 rows"],
+    );
     refused(dataset(idx(&[u32::MAX; 3], &[1]), json!({})), &["the header promises"]);
 }
 
@@ -170,7 +192,10 @@ fn npy_arrays_are_read_in_either_order_and_any_type() {
         gives(&array, json!({}), &rows, &labels);
         gives(&array, json!({"label": 0, "ignore": [1]}), &[&[3.0], &[6.0]], &[1.0, 4.0]);
     }
-    refused(dataset(npy("<f8", "(1, 2)", false, &doubles(&[1.0, f64::NAN])), json!({})), &["row 0, column 1", "NaN"]);
+    refused(
+        dataset(npy("<f8", "(1, 2)", false, &doubles(&[1.0, f64::NAN])), json!({})),
+        &["row 0, column 1", "NaN"],
+    );
     refused(dataset(npy("<f8", "(1000000000000, 2)", false, &[0; 16]), json!({})), &["promises"]);
     refused(dataset(npy("|O", "(1, 2)", false, &[0; 16]), json!({})), &["astype"]);
 }

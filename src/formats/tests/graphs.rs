@@ -42,8 +42,9 @@ fn a_first_edge_between_names_is_no_header() {
         ("hub 1\nhub 2\n1 2\n2 3\n3 1\n", &["hub", "1", "2", "3"]),
         ("gate hub\nhub 1\n1 2\n2 3\n3 1\n", &["gate", "hub", "1", "2", "3"]),
         ("Our backbone in 2024\nb a\na c\n", &["b", "a", "c"]),
+        ("192.168.100.101\tb\t1.5\n", &["192.168.100.101", "b"]),
         ("a,b,\nb,c,1\nc,d,2\n", &["a", "b", "c", "d"]),
-("EU NA\nNA SA\n", &["EU", "NA", "SA"]),
+        ("EU NA\nNA SA\n", &["EU", "NA", "SA"]),
         ("bw1 bw2 3\nbw2 cost 4\n", &["bw1", "bw2", "cost"]),
     ] {
         assert_eq!(ids(&read(text)), nodes, "{text}");
@@ -52,21 +53,41 @@ fn a_first_edge_between_names_is_no_header() {
 
 #[test]
 fn units_come_from_the_cell_the_header_or_the_key() {
-    let expected = |line| FileEdge { from: 0, to: 1, line, latency: Some(1_500_000), bandwidth: Some(10_000_000), loss: Some(0.01), ..FileEdge::default() };
+    let expected = |line| FileEdge {
+        from: 0,
+        to: 1,
+        line,
+        latency: Some(1_500_000),
+        bandwidth: Some(10_000_000),
+        loss: Some(0.01),
+        ..FileEdge::default()
+    };
     for (text, keys, line) in [
         (EDGES, json!({}), 2),
         ("From;To;Latency (ms);Bandwidth [Mbit/s];Loss %\na;b;1,5;10;1\n", json!({}), 2),
         ("from;to;delay;bw;loss\na;b;1,5 ms;10 Mbps;1 %\n", json!({}), 2),
+        ("from;to;delay;bw;loss\na;b;1.5ms;10Mbps;1%\n", json!({}), 2),
         ("src dst rtt_us bandwidth_MBps loss\na b 3000 1.25 0.01\n", json!({}), 2),
         ("# u v latency bandwidth loss\na b 0.0015 1e7 0.01\n", json!({}), 2),
-        ("a b {'latency': 1.5, 'bandwidth': '10Mbps', 'loss': np.float64(0.01)}\n", json!({"latency_unit": "ms"}), 1),
-        ("a b 1.5 10000 x 0.01\n", json!({"columns": ["from", "to", "latency_ms", "bandwidth_kbps", "-", "loss"]}), 1),
+        (
+            "a b {'latency': 1.5, 'bandwidth': '10Mbps', 'loss': np.float64(0.01)}\n",
+            json!({"latency_unit": "ms"}),
+            1,
+        ),
+        (
+            "a b 1.5 10000 x 0.01\n",
+            json!({"columns": ["from", "to", "latency_ms", "bandwidth_kbps", "-", "loss"]}),
+            1,
+        ),
     ] {
         assert_eq!(graph(text, keys).unwrap().edges[0], expected(line), "{text}");
     }
-    let sparse = read("from,to,cost,latency,jitter\n0,1,,2,1\n1,2,3,,1\n");
-    assert_eq!((sparse.edges[0].cost, sparse.edges[1].cost, sparse.edges[1].latency), (None, Some(3.0), None));
-    for part in ["lack a value", "read as seconds", "not used: \"jitter\""] {
+    let sparse = read("from,to,cost,latency,jitter\n0,1,,2,1\n1,2,3,NaN,1\n");
+    assert_eq!(
+        (sparse.edges[0].cost, sparse.edges[1].cost, sparse.edges[1].latency),
+        (None, Some(3.0), None)
+    );
+    for part in ["not given: 2, the first in line 2", "read as seconds", "not used: \"jitter\""] {
         noted(&sparse.notes, part);
     }
     assert_eq!(read("0 1 2.5\n").edges[0].weight, Some(2.5));
@@ -98,12 +119,16 @@ fn gml_and_graphml_agree() {
     for text in [GML, GRAPHML, &format!("Our map\n\n{GML}"), &format!("\n<!-- ours -->\n{GRAPHML}")] {
         let graph = read(text);
         assert_eq!(graph.nodes, [node("2", "Genève", None), node("7", "Zürich & more", Some([8.5, 47.4]))]);
-        let edges: Vec<_> = graph.edges.iter().map(|edge| (edge.from, edge.to, edge.bandwidth, edge.latency)).collect();
+        let edges: Vec<_> =
+            graph.edges.iter().map(|edge| (edge.from, edge.to, edge.bandwidth, edge.latency)).collect();
         assert_eq!(edges, [(1, 0, Some(1_000_000_000), None), (0, 0, None, Some(3_000_000))]);
         assert!(text.lines().nth(graph.edges[1].line - 1).unwrap().contains("3ms"));
     }
     let default = GRAPHML.replace("\"delay\"/>", "\"delay\"><default>1ms</default></key>");
-    assert_eq!(read(&default).edges.iter().map(|edge| edge.latency).collect::<Vec<_>>(), [Some(1_000_000), Some(3_000_000)]);
+    assert_eq!(
+        read(&default).edges.iter().map(|edge| edge.latency).collect::<Vec<_>>(),
+        [Some(1_000_000), Some(3_000_000)]
+    );
     noted(&read(&GML.replace("47.4", "147.4")).notes, "off the globe");
 }
 

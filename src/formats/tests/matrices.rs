@@ -27,7 +27,11 @@ fn a_matrix_reads_alike_in_every_format() {
 
 #[test]
 fn a_latency_matrix_reads_alike_with_and_without_names() {
-    let values = [[Some(0.0), Some(12.5), None], [Some(13.0), Some(0.0), Some(40.25)], [Some(20.0), Some(41.0), Some(0.0)]];
+    let values = [
+        [Some(0.0), Some(12.5), None],
+        [Some(13.0), Some(0.0), Some(40.25)],
+        [Some(20.0), Some(41.0), Some(0.0)],
+    ];
     let (named, numbered) = (["Köln", "Oslo", "Rome"], ["0", "1", "2"]);
     let arrays = "[[0, 12.5, null], [13, 0, 40.25], [20, 41, 0]]";
     for (text, names) in [
@@ -41,6 +45,11 @@ fn a_latency_matrix_reads_alike_with_and_without_names() {
         (",Rome,Köln,Oslo\nKöln,,0,12.5\nOslo,40.25,13,0\nRome,0,20,41\n", named),
         (&format!("// ours\n{{\"names\": [\"Köln\", \"Oslo\", \"Rome\"], \"rtt\": {arrays},}}"), named),
         (arrays, numbered),
+        (
+            r#"{"2": {"2": 0, "1": 41, "0": 20}, "0": {"0": 0, "1": 12.5}, "1": {"0": 13, "1": 0, "2": 40.25}}"#,
+            numbered,
+        ),
+        (&LATENCY_CSV.replacen("Oslo", "OSLO", 1), named),
         ("0 12.5 nan\n13 0 40.25\n20 41 0\n", numbered),
         (",0,1,2\n0,0,12.5,\n1,13,0,40.25\n2,20,41,0\n", numbered),
         (",7,8,9\n7,0,12.5,\n8,13,0,40.25\n9,20,41,0\n", ["7", "8", "9"]),

@@ -17,7 +17,8 @@ use std::io::Write;
 
 const CSV: &str = "x1,x2,kind\n1.5,-2,café\n0,3.25,tea\n4,1e-3,café\n";
 const LIBSVM: &str = "+1 1:0.5 3:-2\n-1 2:1.25\n-1\n+1 1:4 4:1e-3\n";
-const EDGES: &str = "from,to,latency_ms,bandwidth,loss\nZürich,Bern,1.5,10Mbps,0.01\nBern,Genève,2,1Gbps,2%\n";
+const EDGES: &str =
+    "from,to,latency_ms,bandwidth,loss\nZürich,Bern,1.5,10Mbps,0.01\nBern,Genève,2,1Gbps,2%\n";
 const GML: &str = r#"graph [
   node [ id 7 label "Z&#252;rich &amp; more" Longitude 8.5 Latitude 47.4 graphics [ x 1 ] ]
   edge [ source 7 target 2 LinkSpeedRaw 1000000000.0 LinkLabel "1 Gbps" ]

@@ -10,11 +10,15 @@ fn read(text: &str) -> Mps {
 #[test]
 fn fixed_and_free_forms_give_the_same_program() {
     let clean = read(MPS);
-    assert_eq!((&*clean.name, &clean.cost[..], clean.constant, clean.maximize), ("SMALL", &[1.5, -2.0][..], 7.0, false));
+    assert_eq!(
+        (&*clean.name, &clean.cost[..], clean.constant, clean.maximize),
+        ("SMALL", &[1.5, -2.0][..], 7.0, false)
+    );
     assert_eq!(dense(&Rows::Sparse(clean.rows.clone())), [[1.0, 0.0], [0.0, 0.5], [2.0, 1.0]]);
     assert_eq!(clean.row_bounds, [(1.5, 4.0), (0.0, INFINITY), (3.0, 3.0)]);
     assert_eq!(clean.bounds, [(0.0, 8.0), (-INFINITY, INFINITY)]);
-    let free: String = MPS.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join("\t") + "\n").collect();
+    let free: String =
+        MPS.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join("\t") + "\n").collect();
     for text in [
         free.replace("B\t", "RHS\t").replace("X\t", "NAME\t"),
         free,
@@ -33,9 +37,12 @@ fn fixed_and_free_forms_give_the_same_program() {
 
 #[test]
 fn ranges_and_bounds_follow_the_conventions() {
-    for (range, row, expected) in
-        [("TOP -1", 0, (3.0, 4.0)), ("FLOOR -2", 1, (0.0, 2.0)), ("SUM 2", 2, (3.0, 5.0)), ("SUM -2", 2, (1.0, 3.0))]
-    {
+    for (range, row, expected) in [
+        ("TOP -1", 0, (3.0, 4.0)),
+        ("FLOOR -2", 1, (0.0, 2.0)),
+        ("SUM 2", 2, (3.0, 5.0)),
+        ("SUM -2", 2, (1.0, 3.0)),
+    ] {
         assert_eq!(read(&MPS.replace("TOP                2.5", range)).row_bounds[row], expected);
     }
     for (bound, expected) in [

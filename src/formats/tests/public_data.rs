@@ -4,7 +4,8 @@ use super::*;
 use std::path::PathBuf;
 
 fn public(name: &str) -> PathBuf {
-    PathBuf::from(std::env::var_os("SADDLENET_DATA").expect("SADDLENET_DATA names the data folder")).join(name)
+    PathBuf::from(std::env::var_os("SADDLENET_DATA").expect("SADDLENET_DATA names the data folder"))
+        .join(name)
 }
 
 fn data(name: &str, keys: Value) -> Result<Dataset> {
@@ -42,7 +43,9 @@ fn data_sets_have_their_sizes_and_labels() {
         found.sort_by(f64::total_cmp);
         found.dedup();
         assert!(found == classes || (classes.is_empty() && found.len() > 100), "{name}");
-        assert!(positive.is_none_or(|count| data.labels.iter().filter(|&&label| label > 0.0).count() == count));
+        assert!(
+            positive.is_none_or(|count| data.labels.iter().filter(|&&label| label > 0.0).count() == count)
+        );
         assert_eq!(data.notes.len(), usize::from(name.contains("lightgbm")), "{:?}", data.notes);
     }
     let w8a = data("libsvm/w8a.gz", json!({})).unwrap();
@@ -78,7 +81,8 @@ fn quirky_files_are_refused_for_the_right_reason() {
 #[ignore = "needs the public data in SADDLENET_DATA"]
 fn networks_have_their_sizes_in_both_forms() {
     let edges = |graph: &GraphFile| {
-        let mut edges: Vec<_> = graph.edges.iter().map(|e| (e.from.min(e.to), e.from.max(e.to), e.bandwidth)).collect();
+        let mut edges: Vec<_> =
+            graph.edges.iter().map(|e| (e.from.min(e.to), e.from.max(e.to), e.bandwidth)).collect();
         edges.sort_unstable();
         edges
     };
@@ -95,14 +99,21 @@ fn networks_have_their_sizes_in_both_forms() {
     ] {
         let [gml, graphml] = ["gml", "graphml"].map(|form| network(&format!("zoo/{name}.{form}")));
         assert_eq!(size(&gml), expected, "{name}");
-        assert_eq!((&gml.nodes, edges(&gml), gml.directed), (&graphml.nodes, edges(&graphml), graphml.directed), "{name}");
+        assert_eq!(
+            (&gml.nodes, edges(&gml), gml.directed),
+            (&graphml.nodes, edges(&graphml), graphml.directed),
+            "{name}"
+        );
         assert_eq!([gml.notes, graphml.notes].concat(), [""; 0]);
     }
     let unplaced = |name| network(name).nodes.iter().filter(|node| node.position.is_none()).count();
     assert_eq!((unplaced("zoo/Geant2009.gml"), unplaced("zoo/Geant2012.gml")), (0, 3));
     assert!(network("zoo/Geant2009.gml").edges.iter().all(|edge| edge.bandwidth.is_some()));
     let routes = network("as20000102.txt");
-    assert_eq!((size(&routes), routes.edges.iter().filter(|edge| edge.from == edge.to).count()), ((6474, 13_895), 1323));
+    assert_eq!(
+        (size(&routes), routes.edges.iter().filter(|edge| edge.from == edge.to).count()),
+        ((6474, 13_895), 1323)
+    );
     assert_eq!((size(&network("karate.mtx")), size(&network("../optra/graph.txt"))), ((34, 78), (20, 22)));
 }
 
@@ -128,7 +139,11 @@ fn linear_programs_have_their_published_sizes() {
         let facts: Vec<f64> = row.split(',').map(|cell| cell.parse().unwrap()).collect();
         let program = read_mps(&public(&format!("lp/{name}.mps"))).unwrap();
         let entries = program.rows.values.len() + program.cost.iter().filter(|&&cost| cost != 0.0).count();
-        assert_eq!([program.rows.height() + 1, program.cost.len(), entries].map(|count| count as f64), facts[..3], "{name}");
+        assert_eq!(
+            [program.rows.height() + 1, program.cost.len(), entries].map(|count| count as f64),
+            facts[..3],
+            "{name}"
+        );
         assert_eq!((program.constant, program.notes), (facts[5], Vec::new()), "{name}");
     }
 }

@@ -41,29 +41,47 @@ fn reads_alike<T: Debug + PartialEq>(text: &str, read: impl Fn(&Path) -> Result<
 #[test]
 fn encodings_line_ends_and_packing_change_nothing() {
     for text in [CSV, LIBSVM] {
-        reads_alike(text, |path| with_keys(path, json!({}), read_dataset).map(|data| (data.rows, data.labels, data.label_names)));
+        reads_alike(text, |path| {
+            with_keys(path, json!({}), read_dataset).map(|data| (data.rows, data.labels, data.label_names))
+        });
     }
     for text in [EDGES, GML, GRAPHML, MARKET] {
-        reads_alike(text, |path| with_keys(path, json!({}), read_graph).map(|graph| (graph.nodes, graph.edges)));
+        reads_alike(text, |path| {
+            with_keys(path, json!({}), read_graph).map(|graph| (graph.nodes, graph.edges))
+        });
     }
     for text in [LATENCY_CSV, LATENCY_JSON] {
         reads_alike(text, |path| read_latency_matrix(path).map(|matrix| (matrix.names, matrix.values)));
     }
     reads_alike(MPS, read_mps);
     reads_alike(MARKET, |path| read_matrix(path).map(|matrix| matrix.values));
-    reads_alike("{\"name\": \"Köln\"}\n", |path| read_scenario_text(path).map(|read| read.text.trim().to_owned()));
+    reads_alike("{\"name\": \"Köln\"}\n", |path| {
+        read_scenario_text(path).map(|read| read.text.trim().to_owned())
+    });
 }
 
 #[test]
 fn a_code_page_is_assumed_with_a_note_or_taken_from_the_key() {
     let bytes = encoding_rs::WINDOWS_1251.encode("1,да\n2,нет\n3,да\n").0;
-    noted(&dataset(&bytes, json!({})).unwrap().notes, "line 1 is not UTF-8, so the file is read as windows-1252");
+    noted(
+        &dataset(&bytes, json!({})).unwrap().notes,
+        "line 1 is not UTF-8, so the file is read as windows-1252",
+    );
     assert_eq!(dataset(&bytes, json!({"encoding": "cp1251"})).unwrap().label_names, ["да", "нет"]);
     refused(dataset(&bytes, json!({"encoding": "utf-8"})), &[":1:3:", "not UTF-8"]);
     refused(dataset(&bytes, json!({"encoding": "klingon"})), &["\"klingon\" is unknown"]);
     let xml = GRAPHML.replace("utf-8", "windows-1251").replace("Zürich", "Z").replace("Genève", "Омск");
     let read = graph(encoding_rs::WINDOWS_1251.encode(&xml).0, json!({})).unwrap();
     assert_eq!(read.nodes[0].name.as_deref(), Some("Омск"));
+}
+
+#[test]
+fn one_name_stays_one_however_it_was_written() {
+    let decomposed = CSV.replacen('é', "e\u{301}", 1).into_bytes();
+    let appended = [CSV.as_bytes(), b"5,6,caf\xE9\n"].concat();
+    for content in [decomposed, appended, format!("```csv\n{CSV}```\n").into_bytes()] {
+        assert_eq!(dataset(content, json!({})).unwrap().label_names, ["café", "tea"]);
+    }
 }
 
 #[test]
@@ -82,7 +100,10 @@ fn unpacking_stops_at_its_limits() {
     let content = vec![b' '; 1 << 20];
     for bytes in packed(&content) {
         assert!(with_file(&bytes, |path| unpack::read(path, 1 << 20)).unwrap() == content);
-        refused(with_file(bytes.repeat(2), |path| load_within(path, 1 << 20, |_, _| Ok(()))), &["limit of 1 MiB"]);
+        refused(
+            with_file(bytes.repeat(2), |path| load_within(path, 1 << 20, |_, _| Ok(()))),
+            &["limit of 1 MiB"],
+        );
     }
     let onion = (0..4).fold(b"1,2\n".to_vec(), |bytes, layer| packed(&bytes)[layer].clone());
     refused(with_file(onion, read_matrix), &["packed more than 3 times"]);
@@ -98,7 +119,7 @@ fn other_kinds_of_file_are_named() {
         (b"\n<!DOCTYPE html><html>", "web page"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         (b"1,2,3\n4,5,6\n\0\0\0\0", ":3:1: there is a zero byte"),
-        (b"", "no rows"),
+        (b"", "is empty"),
     ] {
         refused(dataset(content, json!({})), &[name]);
     }
