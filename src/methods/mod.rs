@@ -1,17 +1,35 @@
 //! The methods, each written from one agent's view, and what they share.
 
+mod admm;
+mod beer;
 mod chebyshev;
+mod choco;
+mod cp_sgd;
+mod def_atc;
+mod descent;
 mod dgd;
 mod distance;
 mod extra;
+mod federated;
+mod lead;
+mod local;
+mod mirror;
+mod nids;
+mod optimal;
 mod optra;
+mod proxskip;
+mod push;
+mod quantized_dgd;
 mod registry;
+mod server;
 mod setup;
+mod spdhg;
 mod spec;
 mod steps;
 mod suitability;
 #[cfg(test)]
 mod testing;
+mod ticopd;
 
 pub use chebyshev::Chebyshev;
 pub(crate) use registry::Registry;
@@ -22,7 +40,21 @@ pub use spec::{Ability, MethodSpec, Need};
 /// Each file's methods, one line to a file.
 #[rustfmt::skip]
 const FAMILIES: &[fn() -> Vec<MethodSpec>] = &[
+    admm::specs,
+    beer::specs,
+    choco::specs,
+    cp_sgd::specs,
+    def_atc::specs,
     dgd::specs,
     extra::specs,
+    federated::specs,
+    lead::specs,
+    nids::specs,
+    optimal::specs,
     optra::specs,
+    proxskip::specs,
+    push::specs,
+    quantized_dgd::specs,
+    spdhg::specs,
+    ticopd::specs,
 ];

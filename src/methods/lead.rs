@@ -1,0 +1,79 @@
+//! LEAD (Liu, Li, Wang, Tang, Yan 2021): NIDS on compressed mirrors.
+
+use super::descent::Descent;
+use super::mirror::Compression;
+use super::{MethodSpec, Setup};
+use crate::network::Operator;
+use crate::settings::{Key, Shape};
+use crate::{Agent, Method, Result, each};
+
+pub(super) fn specs() -> Vec<MethodSpec> {
+    let keys = [
+        Key::new("gamma", Shape::positive(), "γ, the dual step.")
+            .derived("δ², where δ is the compressor's contraction")
+            .tuned(0.1, 30.0),
+        Key::new("gain", Shape::above(0.0, 1.0), "The share of a difference that a mirror takes.")
+            .derived("0.5; for an unbiased compressor, at most δ"),
+        Key::compressor(),
+    ];
+    let spec =
+        MethodSpec::new("lead", "Compressed NIDS, which converges linearly (Liu et al. 2021).", Lead::new);
+    vec![spec.keys(Descent::keys("1/L")).keys(keys).per_iteration("1 gradient, 1 compressed round")]
+}
+
+struct Lead {
+    descent: Descent,
+    gamma: f64,
+    gain: f64,
+    compression: Compression,
+}
+
+impl Lead {
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let (compression, iterations) = (Compression::read(setup)?, setup.iterations() as f64);
+        setup.predict(iterations + 1.0, iterations, compression.bits(setup));
+        let gamma = setup.parameter("gamma", |_| Ok(compression.delta * compression.delta))?;
+        let gain = setup.parameter("gain", |_| Ok(compression.safe_gain().min(0.5)))?;
+        Ok(Self { descent: Descent::read(setup, 1.0)?, gamma, gain, compression })
+    }
+}
+
+impl Method for Lead {
+    async fn run(&self, agent: &mut Agent) {
+        let (mut x, mut h) = (agent.start(), self.compression.mirror(agent, Operator::Mixing));
+        let ([mut gradient, mut dual], gain) = (agent.zeros(), self.gain);
+        self.descent.gradient(agent, &x, &mut gradient);
+        crate::math::add_scaled(&mut x, -self.descent.first_step, &gradient);
+        loop {
+            let step = self.descent.step(agent);
+            self.descent.gradient(agent, &x, &mut gradient);
+            each!((z in &mut x, change in &mut h.change, own in &h.own, dual in &dual, g in &gradient) {
+                *z -= step * g;
+                *change = *z - step * dual - own;
+            });
+            h.advance(agent, &self.compression, gain).await;
+            let dual_step = self.gamma / (2.0 * step);
+            each!((x in &mut x, dual in &mut dual, d in &h.disagreement, change in &h.change) {
+                *dual += dual_step * (d + (1.0 - gain) * change);
+                *x -= step * *dual;
+            });
+            agent.finish_iteration(&x).await;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::methods::testing::{assert_digits, exact_at};
+    use serde_json::json;
+
+    #[test]
+    fn it_has_its_fingerprint() {
+        let sparse = json!({"method": "lead", "gamma": 0.5, "compressor": {"kind": "top-k", "k": 2}});
+        assert_digits(sparse.clone(), 0.2221410);
+        assert_eq!(exact_at(sparse, &[]), Some(333));
+        let unbiased = json!({"kind": "qsgd", "levels": 4, "unbiased": true});
+        let iterations = exact_at(json!({"method": "lead", "gamma": 1, "compressor": unbiased}), &[]);
+        assert!(iterations.unwrap().abs_diff(148) < 15, "{iterations:?}");
+    }
+}

@@ -1,0 +1,212 @@
+//! Methods for one-way links: gradient push (Nedić, Olshevsky 2015), Push-DIGing (Nedić, Olshevsky,
+//! Shi 2017), and push-pull (Pu, Shi, Xu, Nedić 2021) with its variant AB (Xin, Khan 2018).
+
+use super::descent::Descent;
+use super::{Ability, MethodSpec, Setup};
+use crate::settings::{Key, Shape};
+use crate::{Agent, Method, Part, Result, Round, Vector, each};
+
+pub(super) fn specs() -> Vec<MethodSpec> {
+    let doc =
+        "DGD by push-sum, for one-way links; a constant step stops short of the optimum (Nedić et al. 2015).";
+    let gradient_push = MethodSpec::new("gradient-push", doc, |setup| {
+        Push::new(setup, 0.0, (1.0, 1.0), 1.0).map(GradientPush)
+    })
+    .handles([Ability::Nonsmooth])
+    .per_iteration("1 gradient, 1 round of a vector and a number");
+    let doc = "Gradient tracking by push-sum, for one-way links (Nedić et al. 2017).";
+    let push_diging =
+        MethodSpec::new("push-diging", doc, |setup| Push::new(setup, 1.0, (2.0, 1.0), 1.0).map(PushDiging))
+            .per_iteration("1 gradient, 1 round of 2 vectors and a number");
+    let variant = "`ab` mixes x before the step and pushes the tracker after it, in a round of its own.";
+    let doc =
+        "Pulls iterates and pushes gradient trackers, for one-way links (Pu et al. 2021; Xin, Khan 2018).";
+    let push_pull = MethodSpec::new("push-pull", doc, PushPull::new)
+        .keys([Key::new("variant", Shape::choice(["push-pull", "ab"]), variant).default("push-pull")])
+        .per_iteration("1 gradient, 2 vectors in 1 round (ab: in 2)");
+    let finish = |spec: MethodSpec| {
+        spec.keys(Descent::keys("0.1/L")).handles([Ability::Directed, Ability::TimeVarying])
+    };
+    vec![finish(gradient_push), finish(push_diging), finish(push_pull)]
+}
+
+/// The steps, and the matrix C, whose columns sum to 1.
+///
+/// A sender splits its vector equally among itself and its receivers. On a graph that changes it does
+/// not know beforehand how many those are; such graphs are undirected, so there C is the round's W.
+struct Push {
+    descent: Descent,
+    varying: bool,
+}
+
+impl Push {
+    /// `first_gradients` come before the first iteration, and each has `rounds` of so many vectors and numbers.
+    fn new(
+        setup: &mut Setup,
+        first_gradients: f64,
+        (vectors, numbers): (f64, f64),
+        rounds: f64,
+    ) -> Result<Self> {
+        let bits = vectors * setup.vector_bits() + numbers * f64::from(setup.network.precision);
+        let iterations = setup.iterations() as f64;
+        setup.predict(iterations + first_gradients, iterations * rounds, bits);
+        Ok(Self { descent: Descent::read(setup, 0.1)?, varying: setup.network.variation.is_some() })
+    }
+
+    /// What a vector is multiplied by before it is pushed.
+    fn share(&self, agent: &Agent) -> f64 {
+        if self.varying { 1.0 } else { 1.0 / (agent.receivers().len() + 1) as f64 }
+    }
+
+    /// This agent's row of C times the pushed vectors.
+    fn gather(&self, round: &Round, part: usize, out: &mut [f64]) {
+        if self.varying { round.mix(part, out) } else { round.sum(part, out) }
+    }
+}
+
+struct GradientPush(Push);
+
+impl Method for GradientPush {
+    async fn run(&self, agent: &mut Agent) {
+        let (Self(push), mut x, mut u, mut weight) = (self, agent.start(), agent.start(), [1.0]);
+        let (share, [mut gradient]) = (push.share(agent), agent.zeros());
+        loop {
+            let step = push.descent.step(agent);
+            push.descent.gradient(agent, &x, &mut gradient);
+            each!((u in &mut u, g in &gradient) { *u = share * (*u - step * g) });
+            let message = agent.pack(&[Part::Vector(&u), Part::Number(share * weight[0])]);
+            let round = agent.exchange(&message).await;
+            push.gather(&round, 0, &mut u);
+            push.gather(&round, 1, &mut weight);
+            drop(round);
+            each!((x in &mut x, u in &u) { *x = u / weight[0] });
+            agent.finish_iteration(&x).await;
+        }
+    }
+}
+
+struct PushDiging(Push);
+
+impl Method for PushDiging {
+    async fn run(&self, agent: &mut Agent) {
+        let (Self(push), mut x, mut u, mut weight) = (self, agent.start(), agent.start(), [1.0]);
+        let (share, mut tracker) = (push.share(agent), Tracker::new(agent, &push.descent, &x));
+        loop {
+            let step = push.descent.step(agent);
+            each!((u in &mut u, y in &mut tracker.y) { (*u, *y) = (share * (*u - step * *y), share * *y) });
+            let message =
+                agent.pack(&[Part::Vector(&u), Part::Vector(&tracker.y), Part::Number(share * weight[0])]);
+            let round = agent.exchange(&message).await;
+            for (part, out) in [&mut *u, &mut *tracker.y, &mut weight].into_iter().enumerate() {
+                push.gather(&round, part, out);
+            }
+            drop(round);
+            each!((x in &mut x, u in &u) { *x = u / weight[0] });
+            tracker.follow(agent, &push.descent, &x);
+            agent.finish_iteration(&x).await;
+        }
+    }
+}
+
+struct PushPull {
+    push: Push,
+    is_ab: bool,
+}
+
+impl PushPull {
+    fn new(setup: &mut Setup) -> Result<Self> {
+        let is_ab = setup.settings().word("variant") == "ab";
+        let rounds = if is_ab { 2.0 } else { 1.0 };
+        Ok(Self { push: Push::new(setup, 1.0, (2.0 / rounds, 0.0), rounds)?, is_ab })
+    }
+}
+
+impl Method for PushPull {
+    async fn run(&self, agent: &mut Agent) {
+        let (push, mut x) = (&self.push, agent.start());
+        let (share, mut tracker) = (push.share(agent), Tracker::new(agent, &push.descent, &x));
+        loop {
+            let step = push.descent.step(agent);
+            if self.is_ab {
+                let message = agent.pack(&[Part::Vector(&x)]);
+                agent.exchange(&message).await.mix(0, &mut x);
+                crate::math::add_scaled(&mut x, -step, &tracker.y);
+                tracker.follow(agent, &push.descent, &x);
+                each!((y in &mut tracker.y) { *y *= share });
+                let message = agent.pack(&[Part::Vector(&tracker.y)]);
+                push.gather(&agent.exchange(&message).await, 0, &mut tracker.y);
+            } else {
+                each!((x in &mut x, y in &mut tracker.y) { (*x, *y) = (*x - step * *y, share * *y) });
+                let message = agent.pack(&[Part::Vector(&x), Part::Vector(&tracker.y)]);
+                let round = agent.exchange(&message).await;
+                round.mix(0, &mut x);
+                push.gather(&round, 1, &mut tracker.y);
+                drop(round);
+                tracker.follow(agent, &push.descent, &x);
+            }
+            agent.finish_iteration(&x).await;
+        }
+    }
+}
+
+/// An agent's y, whose sum over the agents is that of their latest gradients.
+struct Tracker {
+    y: Vector,
+    gradient: Vector,
+    next: Vector,
+}
+
+impl Tracker {
+    fn new(agent: &mut Agent, descent: &Descent, x: &[f64]) -> Self {
+        let [y, gradient, next] = agent.zeros();
+        let mut tracker = Self { y, gradient, next };
+        tracker.follow(agent, descent, x);
+        tracker
+    }
+
+    /// Adds the change of the gradient at the new `x`.
+    fn follow(&mut self, agent: &mut Agent, descent: &Descent, x: &[f64]) {
+        descent.gradient(agent, x, &mut self.next);
+        each!((y in &mut self.y, new in &self.next, old in &self.gradient) { *y += new - old });
+        std::mem::swap(&mut self.gradient, &mut self.next);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::methods::testing::{L, assert_digits_with, directed_graph, error, exact_at, run_with};
+    use serde_json::{Value, json};
+
+    fn exact_methods() -> [(Value, f64, u64); 3] {
+        [
+            (json!({"method": "push-diging"}), 0.5128700, 902),
+            (json!({"method": "push-pull"}), 0.4885750, 815),
+            (json!({"method": "push-pull", "variant": "ab"}), 0.4949973, 820),
+        ]
+    }
+
+    #[test]
+    fn the_trackers_have_their_fingerprints() {
+        for (algorithm, digits, exact) in exact_methods() {
+            assert_digits_with(algorithm.clone(), &[directed_graph()], digits);
+            assert_eq!(exact_at(algorithm, &[directed_graph()]), Some(exact));
+        }
+    }
+
+    #[test]
+    fn gradient_push_has_its_fingerprint_and_its_floor() {
+        let algorithm = json!({"method": "gradient-push", "step": 0.01 / L});
+        assert_digits_with(algorithm.clone(), &[directed_graph()], 0.9398306);
+        assert!((error(&run_with(algorithm, 8000, &[directed_graph()])) - 0.015).abs() < 0.0005);
+    }
+
+    #[test]
+    fn they_converge_on_a_graph_that_changes() {
+        let matchings = [("network.matchings", json!({}))];
+        for (algorithm, ..) in exact_methods() {
+            assert!(exact_at(algorithm.clone(), &matchings).is_some(), "{algorithm}");
+        }
+        let decaying = json!({"method": "gradient-push", "decay": {"power": 1, "after": 100}});
+        assert!(error(&run_with(decaying, 10_000, &matchings)) < 0.02);
+    }
+}
