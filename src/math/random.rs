@@ -43,11 +43,18 @@ impl Stream {
 
     /// Standard normal, by Marsaglia's polar method.
     pub fn normal(&mut self) -> f64 {
+        self.normal_pair()[0]
+    }
+
+    /// Two independent standard normals, for the price of one.
+    #[inline]
+    pub(crate) fn normal_pair(&mut self) -> [f64; 2] {
         loop {
             let (u, v) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
             let square = u * u + v * v;
             if square < 1.0 && square > 0.0 {
-                return u * (-2.0 * libm::log(square) / square).sqrt();
+                let factor = (-2.0 * libm::log(square) / square).sqrt();
+                return [u * factor, v * factor];
             }
         }
     }
