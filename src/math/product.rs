@@ -59,6 +59,7 @@ impl Panel<'_> {
         for (row, out) in out.chunks_exact_mut(self.width).enumerate() {
             let mut sums = [f64x8::splat(simd, 0.0); N];
             let (places, values) = match self.left {
+                Factor::Sparse(rows) if rows.starts[row] == rows.starts[row + 1] => continue,
                 Factor::Sparse(rows) => rows.row(row),
                 Factor::Chosen(rows, chosen) => rows.row(chosen[row] as usize),
                 Factor::Dense { values, steps, length } => {

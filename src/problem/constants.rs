@@ -2,6 +2,7 @@
 
 use super::{Problem, Shard, gram};
 use crate::math::{self, Matrix};
+use ndarray::Array2;
 use std::sync::OnceLock;
 
 /// Up to this many rows or columns, the Gram matrix is sooner made than Lanczos's method has settled.
@@ -27,25 +28,44 @@ fn larger(a: f64, b: f64) -> f64 {
     if a.is_nan() || a > b { a } else { b }
 }
 
-/// ω‖A‖₂², or anything up to `known` if it is no more than that.
+/// Whether sign · (matrix − bound · I) is positive definite. This rules out most of many agents in a
+/// fraction of the time that their eigenvalues take.
+fn is_beyond(matrix: &Array2<f64>, sign: f64, bound: f64) -> bool {
+    let size = matrix.nrows();
+    let mut rest = Vec::from_iter(matrix.iter().map(|entry| sign * entry));
+    (0..size).all(|k| {
+        let (done, below) = rest.split_at_mut((k + 1) * size);
+        let (pivot, line) = (done[k * size + k] - sign * bound, &done[k * size + k + 1..]);
+        for (i, row) in below.chunks_exact_mut(size).enumerate() {
+            let factor = line[i] / pivot;
+            row[k + 1 + i..].iter_mut().zip(&line[i..]).for_each(|(entry, above)| *entry -= factor * above);
+        }
+        pivot > 0.0
+    })
+}
+
+/// ω‖A‖₂², or perhaps `known` if that is larger.
 fn weighted_norm(shard: &Shard, known: f64) -> f64 {
     let matrix = &shard.matrix;
     if matrix.height().min(matrix.width()) > SMALL_GRAM {
         return shard.weight * math::largest_eigenvalue(matrix.width(), gram_product(matrix));
     }
     let gram = gram::short_side(matrix);
-    // No eigenvalue exceeds the Frobenius norm, which rules out most of many agents.
-    if shard.weight * gram.iter().map(|entry| entry * entry).sum::<f64>().sqrt() < known {
+    if is_beyond(&gram, -1.0, known / shard.weight) {
         return known;
     }
     shard.weight * math::eigenvalues(gram).last().copied().unwrap_or(0.0)
 }
 
-/// ω·λmin(AᵀA), or 0 where it is lost in rounding.
-fn weighted_least_eigenvalue(shard: &Shard) -> f64 {
+/// ω·λmin(AᵀA), or 0 where it is lost in rounding. May return `known` if that is less.
+fn weighted_least_eigenvalue(shard: &Shard, known: f64) -> f64 {
     let (matrix, width) = (&shard.matrix, shard.matrix.width());
     let (least, noise) = if width <= LARGE_GRAM {
-        let values = math::eigenvalues(gram::short_side(matrix));
+        let gram = gram::short_side(matrix);
+        if is_beyond(&gram, 1.0, known / shard.weight) {
+            return known;
+        }
+        let values = math::eigenvalues(gram);
         (values[0], 1e-14 * values[width - 1])
     } else {
         let (least, largest) = math::extreme_eigenvalues(width, gram_product(matrix));
@@ -100,8 +120,9 @@ impl Problem {
         once(&self.constants.convexity, || {
             let is_tall = |shard: &Shard| shard.labels.len() >= self.dimension;
             let counts = self.loss == "least-squares" && self.shards.iter().all(is_tall);
-            let negated =
-                |shard: &Shard, known| if known < 0.0 { -weighted_least_eigenvalue(shard) } else { 0.0 };
+            let negated = |shard: &Shard, known: f64| {
+                if known < 0.0 { -weighted_least_eigenvalue(shard, -known) } else { 0.0 }
+            };
             let data = if counts { -self.largest(negated) } else { 0.0 };
             // The second derivative of x²/(1 + x²) lies between −½ and 2.
             data + self.penalty.l2 - 0.5 * self.penalty.nonconvex

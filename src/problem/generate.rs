@@ -148,21 +148,21 @@ impl Generator {
     }
 
     fn fill(&self, chunk: usize, owner: impl Fn(usize) -> usize, values: &mut [f64], labels: &mut [f64]) {
-        let mut stream = Stream::new(self.seed, "rows", chunk as u64);
+        fill_normal(values, Stream::new(self.seed, "rows", chunk as u64));
+        let mut stream = Stream::new(self.seed, "noise", chunk as u64);
         let (mut truth, mut agent) = (self.truth.clone(), None);
         for (index, (row, label)) in values.chunks_mut(self.deviations.len()).zip(labels).enumerate() {
             if self.heterogeneity > 0.0 {
                 let owner = owner(chunk * CHUNK + index);
                 if agent.replace(owner) != Some(owner) {
-                    let mut own = Stream::new(self.seed, "own weights", owner as u64);
-                    for (weight, common) in truth.iter_mut().zip(&self.truth) {
-                        *weight = common + self.heterogeneity * self.spread * own.normal();
-                    }
+                    fill_normal(&mut truth, Stream::new(self.seed, "own weights", owner as u64));
+                    let size = self.heterogeneity * self.spread;
+                    truth.iter_mut().zip(&self.truth).for_each(|(own, common)| *own = common + size * *own);
                 }
             }
             let mut before = 0.0;
             for (value, deviation) in row.iter_mut().zip(&self.deviations) {
-                *value = self.omega * before + deviation * stream.normal();
+                *value = self.omega * before + deviation * *value;
                 before = *value;
             }
             let scores =
@@ -175,4 +175,10 @@ impl Generator {
             };
         }
     }
+}
+
+fn fill_normal(values: &mut [f64], mut stream: Stream) {
+    let (pairs, rest) = values.as_chunks_mut();
+    pairs.fill_with(|| stream.normal_pair());
+    rest.fill_with(|| stream.normal());
 }

@@ -9,9 +9,6 @@ use fearless_simd::{f64x8, prelude::*};
 use std::cell::RefCell;
 use std::ops::Range;
 
-/// Rows taken together: few enough that their units stay in the second-level cache.
-const BAND: usize = 256;
-
 #[derive(Clone, Copy, PartialEq)]
 enum Activation {
     Sigmoid,
@@ -30,6 +27,8 @@ struct Layer {
 pub(super) struct Perceptron {
     layers: Vec<Layer>,
     activation: Activation,
+    /// Rows taken together.
+    band: usize,
 }
 
 /// A thread's working space. The rows of its tables are padded to whole blocks of lanes.
@@ -110,14 +109,16 @@ impl Perceptron {
             layers.push(Layer { inputs, outputs, weights: start..middle, biases: middle..end });
             (inputs, start) = (outputs, end);
         }
-        let numbers: usize = layers.iter().map(|layer| layer.stride() * (2 * BAND + layer.inputs)).sum();
+        // Few rows keep their units in cache, but each band also costs a pass over the features.
+        let band = (features / 16).clamp(64, 2048);
+        let numbers: usize = layers.iter().map(|layer| layer.stride() * (2 * band + layer.inputs)).sum();
         limits::check_memory(8.0 * numbers as f64, "the model's working space")?;
         let activation = match settings.word("activation") {
             "tanh" => Activation::Tanh,
             "relu" => Activation::Relu,
             _ => Activation::Sigmoid,
         };
-        Ok(Self { layers, activation })
+        Ok(Self { layers, activation, band })
     }
 
     pub fn dimension(&self) -> usize {
@@ -150,7 +151,7 @@ impl Perceptron {
             }
             let mut all = std::mem::take(&mut scratch.rows);
             all.extend(all.len() as u32..shard.labels.len() as u32);
-            for band in rows.unwrap_or(&all[..shard.labels.len()]).chunks(BAND) {
+            for band in rows.unwrap_or(&all[..shard.labels.len()]).chunks(self.band) {
                 self.forward(data(shard), band, x, scratch);
                 visit(band, scratch);
             }
