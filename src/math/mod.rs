@@ -19,4 +19,4 @@ pub(crate) use product::{Factor, add_product};
 pub use random::Stream;
 pub(crate) use rows::{Rows, SparseRows};
 pub use vector::{Vector, dot, norm};
-pub(crate) use vector::{add_scaled, squared_distance, sum, weighted_sum};
+pub(crate) use vector::{add_scaled, move_towards, squared_distance, sum, weighted_sum};

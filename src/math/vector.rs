@@ -136,6 +136,11 @@ pub(crate) fn add_scaled(out: &mut [f64], weight: f64, a: &[f64]) {
     crate::each!((out in &mut *out, a in a) { *out += weight * a });
 }
 
+/// `mean += share · (a − mean)`: one step of a running mean.
+pub(crate) fn move_towards(mean: &mut [f64], share: f64, a: &[f64]) {
+    crate::each!((mean in &mut *mean, a in a) { *mean += share * (a - *mean) });
+}
+
 /// `out = Σ weight · vector`, summed in the order given, four terms to a pass.
 #[inline]
 pub(crate) fn weighted_sum<'a>(out: &mut [f64], terms: impl Iterator<Item = (f64, &'a [f64])>) {

@@ -1,10 +1,13 @@
 //! The methods, each written from one agent's view, and what they share.
 
+mod acc_dngd;
 mod admm;
+mod apm_c;
 mod beer;
 mod chebyshev;
 mod choco;
 mod cp_sgd;
+mod dcs;
 mod def_atc;
 mod descent;
 mod dgd;
@@ -17,6 +20,8 @@ mod mirror;
 mod nids;
 mod optimal;
 mod optra;
+mod pds;
+mod primal_dual;
 mod proxskip;
 mod push;
 mod quantized_dgd;
@@ -30,6 +35,10 @@ mod suitability;
 #[cfg(test)]
 mod testing;
 mod ticopd;
+mod totals;
+mod tracking;
+#[cfg(test)]
+mod whole_network;
 
 pub use chebyshev::Chebyshev;
 pub(crate) use registry::Registry;
@@ -40,10 +49,13 @@ pub use spec::{Ability, MethodSpec, Need};
 /// Each file's methods, one line to a file.
 #[rustfmt::skip]
 const FAMILIES: &[fn() -> Vec<MethodSpec>] = &[
+    acc_dngd::specs,
     admm::specs,
+    apm_c::specs,
     beer::specs,
     choco::specs,
     cp_sgd::specs,
+    dcs::specs,
     def_atc::specs,
     dgd::specs,
     extra::specs,
@@ -52,9 +64,12 @@ const FAMILIES: &[fn() -> Vec<MethodSpec>] = &[
     nids::specs,
     optimal::specs,
     optra::specs,
+    pds::specs,
+    primal_dual::specs,
     proxskip::specs,
     push::specs,
     quantized_dgd::specs,
     spdhg::specs,
     ticopd::specs,
+    tracking::specs,
 ];

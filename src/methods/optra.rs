@@ -1,22 +1,16 @@
 //! OPTRA and OPTRA-N (Xu, Tian, Sun, Scutari 2020): accelerated primal-dual methods whose gradients
 //! and rounds both meet the lower bounds for smooth convex problems.
 
+#[cfg(test)]
+mod tests;
+
 use super::{Chebyshev, MethodSpec, Setup};
 use crate::network::Operator;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Message, Method, Part, Result, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
-    let keys = || {
-        [
-            Key::new("nu", Shape::positive(), "ν, which trades the primal step against the dual.")
-                .default(1)
-                .tuned(0.01, 1e4),
-            Key::new("horizon", Shape::count(), "T, the iterations that the steps are set for.")
-                .derived("the iterations"),
-            Chebyshev::operator_key(),
-        ]
-    };
+    let keys = || [nu_key(), horizon_key(), Chebyshev::operator_key()];
     let optra = MethodSpec::new(
         "optra",
         "Accelerated primal-dual with Chebyshev gossip (Xu et al. 2020).",
@@ -34,6 +28,26 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         optra.keys(keys()).keys([Chebyshev::depth_key("⌈√(λₘ/λ₂)⌉")]).per_iteration("1 gradient, 2K rounds"),
         plain.keys(keys()).per_iteration("1 gradient, 2 rounds"),
     ]
+}
+
+pub(super) fn nu_key() -> Key {
+    Key::new("nu", Shape::positive(), "ν, which trades the primal step against the dual.")
+        .default(1)
+        .tuned(0.01, 1e4)
+}
+
+pub(super) fn horizon_key() -> Key {
+    Key::new("horizon", Shape::count(), "T, the iterations that the accelerated steps are set for.")
+        .derived("the iterations")
+}
+
+pub(super) fn horizon(setup: &mut Setup) -> Result<f64> {
+    Ok(setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))? as f64)
+}
+
+#[inline]
+pub(super) fn next_theta(theta: f64) -> f64 {
+    2.0 / (1.0 + (1.0 + 4.0 / (theta * theta)).sqrt())
 }
 
 /// The paper's P.
@@ -71,9 +85,13 @@ impl Optra {
             Gossip::Plain { .. } => (1.0, 1.0),
         };
         let nu: f64 = setup.settings().get("nu")?;
-        let horizon = setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))? as f64;
+        let horizon = horizon(setup)?;
         let (iterations, starts_agree) = (setup.iterations() as f64, setup.starts_agree());
-        setup.predict(iterations, depth * (2.0 * iterations + f64::from(!starts_agree)), setup.vector_bits());
+        setup.predict(
+            iterations,
+            depth * (2.0 * iterations + f64::from(!starts_agree).min(iterations)),
+            setup.vector_bits(),
+        );
         Ok(Self {
             gossip,
             c2,
@@ -95,7 +113,7 @@ impl Method for Optra {
             agent.end_setup();
         }
         loop {
-            let next = 2.0 / (1.0 + (1.0 + 4.0 / (theta * theta)).sqrt());
+            let next = next_theta(theta);
             let (momentum, lead) = (next / theta - next, 1.0 / theta - 1.0);
             agent.gradient(&x, &mut work);
             // Ŷ is not needed again until it is rewritten, so it holds H, then the point for the dual step.

@@ -38,9 +38,13 @@ pub(super) struct Decay(Option<(f64, f64)>);
 
 impl Decay {
     pub fn key() -> Key {
+        Self::key_with_power(0.5)
+    }
+
+    pub fn key_with_power(usual: f64) -> Key {
         let shape = Shape::object([
             Key::new("power", Shape::between(0.0, 2.0), "0.5 suits convex problems, 1 strongly convex ones.")
-                .default(0.5),
+                .default(usual),
             Key::new("after", Shape::positive(), "The iterations over which the step stays about level.")
                 .default(1),
         ]);
@@ -55,7 +59,13 @@ impl Decay {
     /// What the step is multiplied by in the agent's current iteration.
     #[inline]
     pub fn factor(self, agent: &Agent) -> f64 {
-        self.0.map_or(1.0, |(power, after)| libm::pow(1.0 + agent.iterations() as f64 / after, -power))
+        self.at(agent.iterations())
+    }
+
+    /// The same in iteration k = 0, 1, ….
+    #[inline]
+    pub fn at(self, k: u64) -> f64 {
+        self.0.map_or(1.0, |(power, after)| libm::pow(1.0 + k as f64 / after, -power))
     }
 }
 
