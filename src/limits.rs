@@ -14,6 +14,9 @@ pub(crate) const NESTING: usize = 64;
 pub(crate) const SCENARIO_BYTES: u64 = 256 << 20;
 /// Bytes of any other file, once unpacked.
 pub(crate) const UNPACKED_BYTES: u64 = 16 << 30;
+/// Packed content may be this large, or `PACKING_RATIO` times the packed size if that is more.
+pub(crate) const ANY_RATIO_BYTES: u64 = 1 << 30;
+pub(crate) const PACKING_RATIO: u64 = 100;
 /// Times that a file may be packed over.
 pub(crate) const PACKING_LAYERS: usize = 3;
 /// Bytes of history that an xz or zst file may ask its decoder to keep.

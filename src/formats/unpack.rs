@@ -55,6 +55,20 @@ fn check_size(bytes: u64, limit: u64) -> Result<()> {
     }
     // The content is held beside what is parsed from it.
     limits::check_memory(2.0 * bytes as f64, "reading the file's content")
+        .map_err(|error| error.cure("use a part of the file, or a larger machine"))
+}
+
+/// Ends the measuring of a decompression bomb early.
+pub(super) fn check_ratio(unpacked: u64, packed: u64) -> Result<()> {
+    let (free, ratio) = (limits::ANY_RATIO_BYTES, limits::PACKING_RATIO);
+    if unpacked <= free.max(ratio * packed) {
+        return Ok(());
+    }
+    let message = format!(
+        "the file unpacks to more than {} GiB and to more than {ratio} times its size, which is the limit",
+        free >> 30
+    );
+    Err(Error::input(message).cure("if it is sound, unpack it first"))
 }
 
 /// Formats that people often have at hand and that are not read.
@@ -128,6 +142,7 @@ impl Packing {
         drop(bytes);
         loop {
             check_size(size, limit)?;
+            check_ratio(size, packed.len() as u64)?;
             match io::copy(&mut reader.by_ref().take(step), &mut io::sink()).map_err(damaged)? {
                 0 => break,
                 more => size += more,

@@ -121,6 +121,7 @@ pub(super) fn parse(
     attributes: &mut Attributes,
     notes: &mut Vec<String>,
 ) -> Result<GraphFile> {
+    refuse_other_formats(text)?;
     let table = Table::open(text, options, is_header, notes)?;
     let layout = Layout::of(&table, settings, attributes, notes)?;
     check_size(0, count(text, b'\n'))?;
@@ -152,7 +153,35 @@ pub(super) fn parse(
         builder.edges.push(edge);
         Ok(())
     })?;
+    let is_apart = |edge: &FileEdge| edge.from.min(edge.to) > 1;
+    if let [first, others @ ..] = &builder.edges[..]
+        && !numbered
+        && !others.is_empty()
+        && others.iter().all(is_apart)
+    {
+        let line = first.line;
+        notes.push(format!(
+            "the edge in line {line} meets no other; if it is a title or a header, set \"skip\": {line}"
+        ));
+    }
     builder.finish(declared_direction(text), notes)
+}
+
+fn refuse_other_formats(text: &str) -> Result<()> {
+    let first = text
+        .lines()
+        .map(str::trim)
+        .find(|line| !line.is_empty() && comment(line).is_none())
+        .unwrap_or_default();
+    let format = match first.split_whitespace().next().unwrap_or_default() {
+        "graph" | "digraph" | "strict" if first.contains('{') && !first.contains("{'") => "DOT",
+        "{" | "[" => "JSON",
+        _ if first.starts_with("{\"") || first.starts_with("[[") || first.starts_with("[{") => "JSON",
+        _ => return Ok(()),
+    };
+    Err(Source(text)
+        .error(first, format!("networks in {format} are not read"))
+        .cure("export it as GraphML, GML or an edge list"))
 }
 
 /// SNAP's files start with "# Directed graph" or "# Undirected graph", KONECT's with "% asym" or "% sym".

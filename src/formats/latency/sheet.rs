@@ -12,6 +12,15 @@ use std::collections::BTreeMap;
 pub(super) fn parse(text: &str, notes: &mut Vec<String>) -> Result<LatencyMatrix> {
     let options = Options::default();
     let table = Table::open(text, &options, |row, _| is_numbered_header(row), notes)?;
+    if let [from, to, _] = table.names[..]
+        && matches!(
+            (&*from.to_lowercase(), &*to.to_lowercase()),
+            ("from", "to") | ("source", "target") | ("src", "dst")
+        )
+    {
+        let error = table.source.error(from, "this is a list of pairs, not a square matrix");
+        return Err(error.cure("give it as the topology's file, which takes a latency for each edge"));
+    }
     let margin = table.empty_margin(notes)?;
     let (mut rows, mut height) = (Vec::new(), 0);
     check_size(table.width.min(text.lines().count()))?;

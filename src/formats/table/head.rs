@@ -91,10 +91,17 @@ impl<'a> Pattern<'a> {
         let data = roles.iter().position(|&role| role == Role::Data).unwrap_or(rows.len());
         let untitled = roles.iter().position(|&role| role != Role::Title).unwrap_or(rows.len());
         let is_named = |&index: &usize| is_header(&rows[index], &rows[index + 1..]) || self.names_rows(index);
+        // The likes of "2024 results" and "My network" may be data, but not above a header.
+        let may_be_title = |row: &[&str]| {
+            let is_new = |cell: &&str| self.words.get(cell).is_none_or(|&(count, _)| count < 2);
+            let words = row.iter().filter(|cell| is_word(cell));
+            words.clone().all(is_new) && words.count() >= if used(row) == self.width { self.width } else { 1 }
+        };
+        let reach = data + rows[data..].iter().take(3).take_while(|row| may_be_title(row)).count();
         let header = (0..rows.len())
-            .take(data + 1)
+            .take(reach + 1)
             .find(is_named)
-            .or_else(|| roles[..data].iter().rposition(|&role| role == Role::Header))
+            .or_else(|| roles[..reach].iter().rposition(|&role| role == Role::Header))
             .or_else(|| data.checked_sub(1).filter(|&above| self.is_misfit_header(above, sheet.delimiter)));
         let header = match options.header {
             Some(true) => header.or(Some(untitled)),

@@ -31,6 +31,7 @@ fn tables_in_every_dialect_give_the_same_rows() {
         CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\"").replace('.', ","))).collect(),
         format!("Drinks of 2024\nExported by,me\n\n{CSV}"),
         format!("Drinks of 2024\n{}", CSV.replace("x1,x2,kind\n", "")),
+        format!("2024 results\n{}", CSV.replace(',', " ")),
         format!("sep=;\n{semicolons}"),
         format!("Drinks;;\n;;\n{semicolons}"),
         semicolons.replace(';', "\t"),

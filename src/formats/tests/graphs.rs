@@ -44,11 +44,13 @@ fn a_first_edge_between_names_is_no_header() {
         ("Our backbone in 2024\nb a\na c\n", &["b", "a", "c"]),
         ("192.168.100.101\tb\t1.5\n", &["192.168.100.101", "b"]),
         ("a,b,\nb,c,1\nc,d,2\n", &["a", "b", "c", "d"]),
+        ("My network\nfrom to\nb a\na c\n", &["b", "a", "c"]),
         ("EU NA\nNA SA\n", &["EU", "NA", "SA"]),
         ("bw1 bw2 3\nbw2 cost 4\n", &["bw1", "bw2", "cost"]),
     ] {
         assert_eq!(ids(&read(text)), nodes, "{text}");
     }
+    noted(&read("My network\nb a\na c\n").notes, "line 1 meets no other");
 }
 
 #[test]
@@ -98,6 +100,8 @@ fn faults_in_edge_lists_are_placed() {
     for (text, expected) in [
         ("0 1\n2\n3 4\n", ":2:2: a value is missing"),
         ("0,1\n,2\n3,4\n", ":2:1: column 1: a node is missing"),
+        ("digraph {\n a -> b;\n}\n", "in DOT are not read"),
+        ("[[0,1],[1,2]]", "in JSON are not read"),
         ("0 1\n1 NaN\n", ":2:3: column 2: a node is missing"),
         ("3 2\n0 1 1\n1 2 1\n", "\"skip\""),
         ("0 1 0 1\n1 0 1 0\n", "\"columns\""),

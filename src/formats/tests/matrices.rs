@@ -74,6 +74,7 @@ fn faults_in_latency_matrices_are_placed() {
         (LATENCY_JSON.replace("13", "\"slow\""), ":3:35: \"slow\" is not a number"),
         (LATENCY_JSON.replace("\"Rome\": 0", "\"Oslo\": 0"), "given twice"),
         (LATENCY_JSON.replace("13,", "13"), "not valid JSON"),
+        ("from,to,rtt\n0,1,1\n1,2,2\n0,2,3\n".into(), "list of pairs"),
         ("[[0, 1], [1]]".into(), ":1:10:"),
         ("{\"p50\": [[0]], \"p99\": [[0]]}".into(), "second matrix"),
         ("[".repeat(100_000), "limit of 64"),

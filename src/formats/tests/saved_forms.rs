@@ -105,6 +105,8 @@ fn unpacking_stops_at_its_limits() {
             &["limit of 1 MiB"],
         );
     }
+    assert!(unpack::check_ratio(1 << 30, 1).is_ok() && unpack::check_ratio(4 << 30, 50 << 20).is_ok());
+    assert!(unpack::check_ratio(4 << 30, 40 << 20).is_err());
     let onion = (0..4).fold(b"1,2\n".to_vec(), |bytes, layer| packed(&bytes)[layer].clone());
     refused(with_file(onion, read_matrix), &["packed more than 3 times"]);
     let huge = tempfile::NamedTempFile::new().unwrap();
