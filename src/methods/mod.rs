@@ -3,6 +3,10 @@
 mod acc_dngd;
 mod admm;
 mod apm_c;
+mod ad_psgd;
+mod admm;
+mod asy_sonata;
+mod averaging;
 mod beer;
 mod chebyshev;
 mod choco;
@@ -39,6 +43,7 @@ mod totals;
 mod tracking;
 #[cfg(test)]
 mod whole_network;
+mod wake_ups;
 
 pub use chebyshev::Chebyshev;
 pub(crate) use registry::Registry;
@@ -57,6 +62,9 @@ const FAMILIES: &[fn() -> Vec<MethodSpec>] = &[
     cp_sgd::specs,
     dcs::specs,
     def_atc::specs,
+    ad_psgd::specs,
+    asy_sonata::specs,
+    averaging::specs,
     dgd::specs,
     extra::specs,
     federated::specs,

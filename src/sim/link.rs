@@ -11,7 +11,7 @@ const MOST_REPEATS: u32 = 1_000_000;
 
 #[derive(Debug, Default)]
 pub(super) struct Link {
-    free: Nanos,
+    pub free: Nanos,
     last_arrival: Nanos,
     messages: u64,
     bits: u64,

@@ -97,6 +97,13 @@ impl Agent {
         }
     }
 
+    /// Whether an earlier message has yet to leave on the link to `to`. A method that sends without
+    /// waiting for answers should ask, or its queue may grow without end.
+    pub fn is_sending_to(&self, to: usize) -> bool {
+        let outlet = self.graph().receivers(self.id()).binary_search(&(to as u32));
+        outlet.is_ok_and(|outlet| self.outlets[outlet].link.free > self.clock)
+    }
+
     /// Waits for the next message from `from`. `None` means that it was lost on a link that does
     /// not repeat, and that the timeout has passed.
     pub async fn receive(&mut self, from: usize) -> Option<Message> {
@@ -113,7 +120,7 @@ impl Agent {
     /// Books one round, for an exchange that is made of [`Self::send`] and [`Self::receive`].
     /// [`Self::exchange`] books its own.
     pub fn count_round(&mut self) {
-        self.work.rounds += 1;
+        self.work.rounds += u64::from(!self.outlets.is_empty());
     }
 
     /// Returns whether the message will arrive.

@@ -1,0 +1,108 @@
+//! Agreeing on the mean of the starting points, with no function to minimise.
+
+use super::{Ability, Chebyshev, MethodSpec, Setup};
+use crate::network::{Operator, Spectrum};
+use crate::{Agent, Message, Method, Part, Result};
+
+pub(super) fn specs() -> Vec<MethodSpec> {
+    let plain = MethodSpec::new(
+        "averaging",
+        "X ← WX: the agents approach the mean of their starting points.",
+        |setup| {
+            prepare(setup);
+            Ok(Plain)
+        },
+    );
+    let doc = "Averaging with Chebyshev's momentum, which needs about the square root of the rounds.";
+    let accelerated = MethodSpec::new("chebyshev-averaging", doc, Accelerated::new);
+    vec![
+        plain.handles([Ability::Nonsmooth, Ability::TimeVarying]).per_iteration("1 round"),
+        accelerated.keys([Chebyshev::operator_key()]).handles([Ability::Nonsmooth]).per_iteration("1 round"),
+    ]
+}
+
+fn prepare(setup: &mut Setup) {
+    if setup.starts_agree() {
+        let note =
+            "all agents start at one point, so there is nothing to average; problem.start can set them apart";
+        setup.findings.notes.push(note.to_owned());
+    }
+    setup.predict(0.0, setup.iterations() as f64, setup.vector_bits());
+}
+
+struct Plain;
+
+impl Method for Plain {
+    async fn run(&self, agent: &mut Agent) {
+        let mut x = agent.start();
+        loop {
+            let message = agent.pack(&[Part::Vector(&x)]);
+            agent.exchange(&message).await.mix(0, &mut x);
+            agent.finish_iteration(&x).await;
+        }
+    }
+}
+
+struct Accelerated {
+    operator: Operator,
+    spectrum: Spectrum,
+}
+
+impl Accelerated {
+    fn new(setup: &mut Setup) -> Result<Self> {
+        prepare(setup);
+        let operator = Chebyshev::operator(setup);
+        Ok(Self { operator, spectrum: setup.spectrum(operator)? })
+    }
+}
+
+impl Method for Accelerated {
+    async fn run(&self, agent: &mut Agent) {
+        let Spectrum { second, largest } = self.spectrum;
+        let (shift, ratio) = (2.0 / (second + largest), (largest - second) / (largest + second));
+        let (mut x, mut weight, mut before) = (agent.start(), 1.0, None::<Message>);
+        loop {
+            let message = agent.pack(&[Part::Vector(&x)]);
+            let earlier = before.as_ref().map(|before| (1.0 - weight, before.vector(0)));
+            agent.exchange(&message).await.affine(
+                self.operator,
+                0,
+                (weight, -weight * shift),
+                earlier,
+                &mut x,
+            );
+            weight = 1.0 / (1.0 - ratio * ratio * if before.is_some() { weight } else { 2.0 } / 4.0);
+            before = Some(message);
+            agent.finish_iteration(&x).await;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::methods::testing::run_with;
+    use serde_json::json;
+    use std::f64::consts::PI;
+
+    /// The slowest mode of a ring of 8, about a mean of 3, shrinks by a factor known in closed form.
+    #[test]
+    fn the_slowest_mode_shrinks_as_theory_says() {
+        let mode = |agent: usize| libm::cos(PI * agent as f64 / 4.0);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(
+            &file,
+            (0..8).map(|agent| format!("{:?},0,0,0,0,0\n", 3.0 + mode(agent))).collect::<String>(),
+        )
+        .unwrap();
+        let (second, largest) = (2.0 - 2.0 * libm::cos(PI / 4.0), 4.0);
+        let plain = libm::pow(1.0 - second / 3.0, 9.0);
+        let chebyshev = 1.0 / libm::cosh(9.0 * libm::acosh((largest + second) / (largest - second)));
+        for (method, factor) in [("averaging", plain), ("chebyshev-averaging", chebyshev)] {
+            let result =
+                run_with(json!({"method": method}), 9, &[("problem.start", json!({"file": file.path()}))]);
+            for (agent, x) in result.solution().iter().enumerate() {
+                assert!((x[0] - 3.0 - factor * mode(agent)).abs() < 1e-12, "{method}");
+            }
+        }
+    }
+}
