@@ -76,6 +76,12 @@ impl Error {
         self
     }
 
+    /// Names this key in place of any other.
+    pub(crate) fn moved_to_key(mut self, key: &str) -> Self {
+        self.0.key = Some(key.to_owned());
+        self
+    }
+
     pub(crate) fn key(&self) -> Option<&str> {
         self.0.key.as_deref()
     }

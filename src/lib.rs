@@ -100,6 +100,7 @@
 //! - A deadlock or a panic is an [`Error`], which says who waits for whom.
 #![allow(dead_code, unused_imports)]
 
+mod cli;
 mod error;
 mod files;
 mod formats;

@@ -1,12 +1,18 @@
 //! The scenario file: reading it, changing it, checking it, and pointing into it.
 
+mod paths;
 mod shape;
 mod source;
+mod stored;
+mod sweep;
 
-pub(crate) use shape::{FORMAT, METRICS, shape};
+pub(crate) use paths::{assign, lookup};
+pub(crate) use shape::{FORMAT, METRICS, PRICES, algorithm, shape};
+pub(crate) use stored::{Hashes, Rewrite};
+pub(crate) use sweep::{Point, show_value};
 
 use crate::methods::Registry;
-use crate::settings::{Settings, Validator};
+use crate::settings::{Settings, Shape, Validator};
 use crate::{Error, Result};
 use serde_json::Value;
 use source::Source;
@@ -27,8 +33,16 @@ pub struct Scenario {
 #[derive(Clone, Debug)]
 pub(crate) struct Resolved {
     pub value: Value,
-    /// Each input file, with the key that names it.
-    pub files: Vec<(String, PathBuf)>,
+    pub files: Vec<Input>,
+}
+
+/// A file that a scenario names.
+#[derive(Clone, Debug)]
+pub(crate) struct Input {
+    pub key: String,
+    /// As the scenario writes it.
+    pub name: String,
+    pub path: PathBuf,
 }
 
 impl Resolved {
@@ -53,6 +67,11 @@ impl Scenario {
         Self::from_source(Source { text: text.to_owned(), path: None })
     }
 
+    /// As if `text` were in the file `path`.
+    pub(crate) fn parse_as(text: &str, path: &Path) -> Result<Self> {
+        Self::from_source(Source { text: text.to_owned(), path: Some(path.to_owned()) })
+    }
+
     fn from_source(source: Source) -> Result<Self> {
         Ok(Self { given: source.parse()?, source: Arc::new(source), changed: Vec::new() })
     }
@@ -69,31 +88,63 @@ impl Scenario {
         }
     }
 
-    /// `*` in place of a list's index stands for every entry.
+    /// A key that is swept is then swept over this value alone.
     pub(crate) fn with(mut self, key: &str, value: Value) -> Result<Self> {
-        let steps: Vec<&str> = key.split('.').collect();
-        if steps.len() > crate::limits::NESTING || steps.contains(&"") {
-            return Err(Error::input(format!("\"{key}\" is not a key"))
-                .cure("give a dotted path, such as stop.iterations"));
-        }
-        assign(&mut self.given, &steps, &value).map_err(|error| error.at_key(key))?;
-        self.changed.push(key.to_owned());
+        let (axis, value) = match key.strip_prefix("sweep.") {
+            Some(axis) => (axis, value),
+            None if self.given["sweep"][key].is_array() => (key, vec![value].into()),
+            None => {
+                let places = assign(&mut self.given, key, &value).map_err(|error| error.at_key(key))?;
+                self.changed.extend(places);
+                return Ok(self);
+            }
+        };
+        // The names under `sweep` hold dots of their own.
+        let mut axes = self.given["sweep"].as_object().cloned().unwrap_or_default();
+        axes.insert(axis.to_owned(), value);
+        axes.retain(|_, values| !values.is_null());
+        self.given["sweep"] = axes.into();
+        self.changed.push(format!("sweep.{axis}"));
         Ok(self)
+    }
+
+    /// As `--seed` does: a count of seeds then starts here, and a list of them gives way.
+    pub(crate) fn with_seed(self, seed: u64) -> Result<Self> {
+        let scenario = if self.given["seeds"].is_array() { self.with("seeds", Value::Null)? } else { self };
+        scenario.with("seed", seed.into())
     }
 
     pub(crate) fn path(&self) -> Option<&Path> {
         self.source.path.as_deref()
     }
 
+    /// Leaves any sweep aside.
+    #[cfg(test)]
     pub(crate) fn resolve(&self, registry: &Registry) -> Result<Resolved> {
-        if let Some(format) = self.given["format"].as_u64().filter(|&format| format > FORMAT) {
-            let error =
-                Error::input(format!("this is format {format}, and this saddlenet reads up to {FORMAT}"));
-            return Err(self.locate(error.cure("install a newer saddlenet").at_key("format")));
-        }
-        let mut validator = Validator::new(self.path().and_then(Path::parent).unwrap_or(Path::new("")));
-        let value = validator.check(&shape(registry), &self.given, "").map_err(|error| self.locate(error))?;
-        Ok(Resolved { value, files: validator.files })
+        self.check_format()?;
+        self.validate(&self.given, &shape(registry)).map_err(|error| self.locate(error))
+    }
+
+    fn check_format(&self) -> Result<()> {
+        let Some(format) = self.given["format"].as_u64().filter(|&format| format > FORMAT) else {
+            return Ok(());
+        };
+        let error = Error::input(format!("this is format {format}, and this saddlenet reads up to {FORMAT}"));
+        Err(self.locate(error.cure("install a newer saddlenet").at_key("format")))
+    }
+
+    fn folder(&self) -> &Path {
+        self.path().and_then(Path::parent).unwrap_or(Path::new(""))
+    }
+
+    fn validate(&self, given: &Value, shape: &Shape) -> Result<Resolved> {
+        let mut validator = Validator::new(self.folder());
+        let value = validator.check(shape, &self.with_moved_inputs(given), "")?;
+        let input = |(key, path): (String, PathBuf)| {
+            let name = lookup(given, &key).as_str().unwrap_or_default().to_owned();
+            Input { key, name, path }
+        };
+        Ok(Resolved { value, files: validator.files.into_iter().map(input).collect() })
     }
 
     /// Adds the file, line and column to an error that names only a key.
@@ -102,36 +153,9 @@ impl Scenario {
             return error;
         }
         let key = error.key().unwrap_or_default().to_owned();
-        let covers = |changed: &String| {
-            let (changed, steps): (Vec<&str>, Vec<&str>) =
-                (changed.split('.').collect(), key.split('.').collect());
-            changed.len() <= steps.len()
-                && changed.iter().zip(steps).all(|(one, other)| *one == other || *one == "*")
-        };
-        let offset = self.source.find(&key).filter(|_| !self.changed.iter().any(covers));
+        let is_changed = self.changed.iter().any(|changed| paths::covers(changed, &key));
+        let offset = self.source.find(&key).filter(|_| !is_changed);
         self.source.place(error, offset)
-    }
-}
-
-fn assign(place: &mut Value, steps: &[&str], value: &Value) -> Result<()> {
-    let Some((&step, rest)) = steps.split_first() else {
-        *place = value.clone();
-        return Ok(());
-    };
-    match place {
-        Value::Array(items) if step == "*" => items.iter_mut().try_for_each(|item| assign(item, rest, value)),
-        Value::Array(items) => {
-            let length = items.len();
-            let Some(index) = step.parse().ok().filter(|&index: &usize| index <= length) else {
-                let cure = format!("the list has {length} entries, numbered from 0; * stands for all");
-                return Err(Error::input(format!("there is no entry \"{step}\"")).cure(cure));
-            };
-            items.resize(length.max(index + 1), Value::Null);
-            assign(&mut items[index], rest, value)
-        }
-        Value::Object(_) | Value::Null => assign(&mut place[step], rest, value),
-        other => Err(Error::input(format!("\"{step}\" cannot be set within {other}"))
-            .cure("set the whole value, as JSON")),
     }
 }
 

@@ -30,6 +30,9 @@ pub(crate) const METRICS: [(&str, &str); 13] = [
     ("kkt", "A linear program's residual of optimality."),
 ];
 
+/// What `tune` can make least.
+pub(crate) const PRICES: [&str; 5] = ["time", "cost", "bits", "gradients", "rounds"];
+
 fn per_metric(shape: &Shape) -> Shape {
     Shape::object(METRICS.map(|(name, doc)| Key::new(name, shape.clone(), doc)))
 }
@@ -76,28 +79,92 @@ fn record() -> Shape {
     ])
 }
 
-fn algorithm(registry: &Registry) -> Shape {
+pub(crate) fn algorithm(registry: &Registry) -> Shape {
+    let values = Key::new("values", Shape::list(Shape::any()), "The values to try, in their natural order.");
+    let search =
+        Shape::either([Shape::flag(), Shape::list(Shape::positive()), Shape::object([values.required()])]);
     let common = [
         Key::new("label", Shape::text(), "The name of this entry in the results.").derived("the method"),
         Key::new("iterations", Shape::integer(0, 1 << 53), "The most iterations of this entry.")
             .derived("stop.iterations"),
+        Key::new(
+            "tune",
+            Shape::either([Shape::flag(), Shape::map(search)]),
+            "What tuning does with each key: `[low, high]` is a range, `{\"values\": […]}` lists choices, \
+             `true` searches around the given value, and `false` pins it.",
+        )
+        .derived("search the method's free parameters that the entry does not give"),
     ];
     registry.method_shape(common.into_iter().chain(Setup::constant_keys()))
 }
 
+fn tune() -> Shape {
+    Shape::object([
+        Key::new("minimize", Shape::choice(PRICES), "The price of reaching the target that is made least.")
+            .default("time"),
+        Key::new(
+            "trials",
+            Shape::integer(1, 100_000),
+            "The most settings tried for each entry at each point.",
+        )
+        .default(30),
+        Key::new("seeds", Shape::count(), "How many of the seeds, from the first, each trial is run with.")
+            .derived("all"),
+    ])
+}
+
+/// The keys that say which runs there are. They are read before the others, and cannot be swept.
+pub(super) fn study_keys() -> [Key; 4] {
+    let seed = || Shape::integer(0, u64::MAX);
+    let settings = || Shape::map(Shape::any());
+    let adjustment = Shape::object([
+        Key::new("where", settings(), "Keys of `sweep`, and the values that they have at the points meant.")
+            .required(),
+        Key::new("set", settings(), "Dotted keys, and their values at those points.").required(),
+    ]);
+    [
+        Key::new("seed", seed(), "Fixes every random draw.").default(0),
+        Key::new(
+            "seeds",
+            Shape::either([Shape::integer(1, 1_000_000), Shape::list(seed())]),
+            "Repeats every run: a number of seeds counting up from `seed`, or a list of them.",
+        ),
+        Key::new(
+            "sweep",
+            Shape::map(Shape::either([Shape::list(Shape::any()), Shape::map(settings())])),
+            "A grid: each dotted key with a list of values, or any name with named cases that set several keys.",
+        ),
+        Key::new(
+            "adjust",
+            Shape::list(adjustment),
+            "Other values at some points of the sweep; later entries win.",
+        ),
+    ]
+}
+
 pub(crate) fn shape(registry: &Registry) -> Shape {
+    let [seed, seeds, sweep, adjust] = study_keys();
     Shape::object([
         Key::new("$schema", Shape::text(), "Where editors find the output of `saddlenet schema`."),
         Key::new("format", Shape::integer(1, FORMAT), "The version of the scenario format.").default(FORMAT),
         Key::new("name", Shape::text(), "A title for the results."),
         Key::new("description", Shape::text(), "What the scenario is for."),
-        Key::new("seed", Shape::integer(0, u64::MAX), "Fixes every random draw.").default(0),
+        seed,
+        seeds,
         Key::new("problem", Problem::shape(&registry.losses), "The functions to minimise.").required(),
         Key::new("network", Network::shape(), "The agents and their links.").required(),
         Key::new("compute", Compute::shape(), "The time and cost of computing.").default(json!({})),
         Key::new("algorithms", Shape::list(algorithm(registry)), "The methods to compare.").required(),
         Key::new("stop", stop(), "When a run ends.").default(json!({})),
         Key::new("record", record(), "What is measured and kept.").default(json!({})),
-        Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, the hash of each input file."),
+        sweep,
+        adjust,
+        Key::new("tune", tune(), "Makes `run` tune every entry first, and then run the winners."),
+        Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, each input file's BLAKE3 hash."),
+        Key::new(
+            "stored_in",
+            Shape::text(),
+            "In a stored scenario, the folder where it was written, from which `inputs` are found after a move.",
+        ),
     ])
 }

@@ -62,9 +62,14 @@ impl Simulation {
             );
             return Err(Error::input(message).cure("use --executor pool, which gives the same results"));
         }
-        // A usual method's vectors, its messages on their way, and its output.
+        limits::check_memory(self.bytes(), "this run")
+    }
+
+    /// A usual method's vectors, its messages on their way, and its output.
+    pub fn bytes(&self) -> f64 {
+        let (nodes, links) = (self.network.graph.nodes(), self.network.graph.links());
         let per_node = 1200.0 + 10.0 * 8.0 * self.problem.dimension as f64;
-        limits::check_memory(nodes as f64 * per_node + links as f64 * 200.0, "this run")
+        nodes as f64 * per_node + links as f64 * 200.0
     }
 
     pub fn run(&self, executor: Executor, workers: Workers, observer: Observer) -> Result<Ending> {

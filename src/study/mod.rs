@@ -1,15 +1,27 @@
 //! From a scenario to runs, and from runs to results.
 
+mod bench;
+mod conduct;
 mod digest;
+mod folder;
 mod instance;
 mod metrics;
+mod plan;
+mod pool;
 mod row;
 mod rules;
 mod run;
+mod shelf;
 mod simulator;
+mod tune;
 
+pub(crate) use bench::{Audience, Bench, Nobody};
+pub(crate) use conduct::{Destination, conduct};
+pub(crate) use folder::{Existing, Folder};
 pub(crate) use instance::Instance;
+pub(crate) use plan::{Job, Plan, Shard};
 pub(crate) use row::{COUNTERS, Row};
 pub(crate) use rules::{Stop, Target};
 pub(crate) use run::{Flow, Outcome, Run};
 pub use simulator::{RunResult, Simulator};
+pub(crate) use tune::Tuning;

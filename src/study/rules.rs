@@ -95,6 +95,11 @@ impl Rules {
         Ok(Self { iterations, every: record.optional("every")?, goal, targets, limits })
     }
 
+    /// Whether anything but the iterations can end the run.
+    pub fn may_end_early(&self) -> bool {
+        !self.goal.is_empty() || !self.limits.is_empty()
+    }
+
     pub fn next_record(&self, iteration: u64) -> u64 {
         self.iterations.min(iteration + self.every.unwrap_or((iteration / 50).max(1)))
     }

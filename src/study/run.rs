@@ -19,7 +19,7 @@ pub(crate) struct Run {
     pub simulation: Simulation,
     pub rules: Rules,
     pub metrics: Vec<&'static str>,
-    /// The entry's keys but `method` and `label`, with every default.
+    /// The entry's keys but `method`, `label` and `tune`, with every default.
     pub parameters: Map<String, Value>,
     pub findings: Findings,
     keeps_solution: bool,
@@ -76,7 +76,7 @@ impl Run {
             findings.constants.insert("optimum".into(), json!(optimum.value));
         }
         let mut parameters: Map<String, Value> = algorithm.read()?;
-        parameters.retain(|key, _| key != "method" && key != "label");
+        parameters.retain(|key, _| !["method", "label", "tune"].contains(&key.as_str()));
         parameters.extend(findings.derived.clone());
         let (asynchronous, timeline) = (spec.asynchronous, record.get("timeline")?);
         Ok(Self {

@@ -1,12 +1,15 @@
 //! The library's way in: name your own methods, losses and compressors, then run scenarios.
 
-use super::{Flow, Instance, Row, Run};
+use super::pool::Lane;
+use super::{Bench, Flow, Job, Nobody, Plan, Row};
 use crate::methods::{MethodSpec, Registry};
-use crate::problem::{CustomLoss, DataCache, Loss};
+use crate::problem::{CustomLoss, Loss};
 use crate::settings::{Key, Settings};
-use crate::sim::{Executor, Workers};
+use crate::sim::Executor;
 use crate::wire::{Compressor, CompressorKind};
 use crate::{Result, Scenario, Vector};
+use serde_json::{Map, Value};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// The built-in methods, losses and compressors, with any of your own.
@@ -71,39 +74,40 @@ impl Simulator {
         Self { executor, ..self }
     }
 
-    /// Fixes the number of the pool's workers. Results do not depend on it.
+    /// Fixes the number of cores to use: a lone run has that many workers, and many runs share them.
+    /// Results do not depend on it.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.max(1)), ..self }
     }
 
-    /// Does every run of the scenario, and keeps the results in memory.
+    /// Does every run of the scenario, over its sweep and seeds and after any tuning that it asks
+    /// for. The results are kept in memory, in the order of `summary.json`.
     pub fn run(&self, scenario: &Scenario) -> Result<Vec<RunResult>> {
-        let resolved = scenario.resolve(&self.registry)?;
-        let settings = resolved.settings();
-        let instance = Instance::build(&settings, &self.registry, &DataCache::default())
-            .map_err(|error| scenario.locate(error))?;
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let workers = self.threads.map_or(Workers::AtMost(cores), Workers::Exactly);
-        let run = |algorithm: Settings| {
-            let run = Run::prepare(&instance, &settings, &algorithm, &self.registry)
-                .map_err(|error| scenario.locate(error))?;
+        let plan = Plan::new(scenario, &self.registry)?;
+        let (bench, jobs) = (Bench::new(self, &plan, &Nobody), Vec::from_iter(&plan.jobs));
+        bench.rehearse(&jobs)?;
+        let winners = bench.tune_all(&jobs, &mut |_| Ok(()));
+        let work = |job: &Job, lane: &Lane| {
+            let run = bench.prepare(job, super::tune::winner(&winners, job)?)?;
             let mut trace = Vec::new();
-            let outcome = run.execute(self.executor, workers, &mut |row| {
+            let outcome = lane.execute(&run, &mut |row| {
                 trace.push(row.clone());
                 Ok(Flow::GoOn)
             })?;
-            let solution = outcome.solution.unwrap_or_default();
             Ok(RunResult {
                 label: run.label,
-                seed: instance.seed,
+                seed: job.seed,
+                swept: plan.points[job.point].swept.clone(),
                 stop: outcome.stop.name(),
                 last: outcome.last,
                 trace,
-                solution,
+                solution: outcome.solution.unwrap_or_default(),
             })
         };
-        settings.at("algorithms").items().into_iter().map(run).collect()
+        let mut results = BTreeMap::new();
+        bench.run_all(&jobs, work, |ended| results.extend(ended.map(|(job, result)| (job.number, result))));
+        results.into_values().collect()
     }
 }
 
@@ -112,6 +116,7 @@ impl Simulator {
 pub struct RunResult {
     label: String,
     seed: u64,
+    swept: Map<String, Value>,
     stop: &'static str,
     last: Row,
     trace: Vec<Row>,
@@ -127,6 +132,11 @@ impl RunResult {
     /// Its seed.
     pub fn seed(&self) -> u64 {
         self.seed
+    }
+
+    /// The value that this key of `sweep` had in it: a string as it is, anything else as JSON.
+    pub fn swept(&self, key: &str) -> Option<String> {
+        self.swept.get(key).map(crate::scenario::show_value)
     }
 
     /// Why it ended, in the words of `summary.json`: `iterations`, `target`, `diverged` and so on.

@@ -1,0 +1,5 @@
+//! The `saddlenet` command.
+
+fn main() -> std::process::ExitCode {
+    saddlenet::Simulator::new().main()
+}

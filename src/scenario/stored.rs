@@ -1,0 +1,221 @@
+//! Scenarios that saddlenet writes: the one in a result folder, and the one that holds tuning's winners.
+
+use super::sweep::UNSWEPT;
+use super::{Input, Point, Scenario, assign, lookup};
+use crate::{Error, Result};
+use serde_json::{Map, Value, json};
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+
+/// The BLAKE3 hash of each input file, in hex.
+pub(crate) struct Hashes(pub BTreeMap<PathBuf, String>);
+
+fn inputs(points: &[Point]) -> impl Iterator<Item = &Input> {
+    points.iter().flat_map(|point| &point.resolved.files)
+}
+
+impl Hashes {
+    pub fn of(points: &[Point]) -> Result<Self> {
+        let mut hashes = BTreeMap::new();
+        for Input { path, .. } in inputs(points) {
+            if !hashes.contains_key(path) {
+                let mut hasher = blake3::Hasher::new();
+                std::fs::File::open(path).and_then(|file| hasher.update_reader(file)).map_err(|error| {
+                    Error::input(format!("cannot read the file: {error}"))
+                        .in_file(path)
+                        .cure("check its permissions")
+                })?;
+                hashes.insert(path.clone(), hasher.finalize().to_hex().to_string());
+            }
+        }
+        Ok(Self(hashes))
+    }
+
+    /// The first file whose hash is not the one under the scenario's `inputs`.
+    pub fn first_changed<'a>(&self, scenario: &Scenario, points: &'a [Point]) -> Option<&'a Path> {
+        let recorded = |input: &Input| scenario.given["inputs"][&input.name].as_str();
+        let changed =
+            inputs(points).find(|input| recorded(input).is_some_and(|hash| hash != self.0[&input.path]));
+        changed.map(|input| &*input.path)
+    }
+
+    /// All that decides a point's results, with hashes in place of paths.
+    pub fn essence(&self, point: &Point) -> Result<Value> {
+        let mut value = point.resolved.value.clone();
+        for input in &point.resolved.files {
+            assign(&mut value, &input.key, &self.0[&input.path].as_str().into())?;
+        }
+        if let Some(keys) = value.as_object_mut() {
+            keys.retain(|key, _| key == "tune" || !UNSWEPT.contains(&key.as_str()));
+        }
+        if !value["tune"].is_null() {
+            // Keys that an entry gives are not tuned, even where they are the defaults.
+            let given = |entry: &Value| {
+                let keys = entry.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+                Value::from_iter(
+                    keys.map(|(key, _)| key.as_str()).filter(|key| !["method", "label"].contains(key)),
+                )
+            };
+            value["tune"]["pinned"] =
+                point.written_algorithms.as_array().into_iter().flatten().map(given).collect();
+        }
+        Ok(value)
+    }
+}
+
+/// Gives the strings that name files other names.
+fn rename(value: &mut Value, names: &BTreeMap<&str, String>) {
+    match value {
+        Value::String(text) => *text = names.get(text.as_str()).cloned().unwrap_or_else(|| text.clone()),
+        Value::Array(items) => items.iter_mut().for_each(|item| rename(item, names)),
+        Value::Object(keys) => keys
+            .iter_mut()
+            .filter(|(key, _)| !["label", "name", "description", "source"].contains(&key.as_str()))
+            .for_each(|(_, value)| rename(value, names)),
+        _ => {}
+    }
+}
+
+/// The way from `folder` to `file`, both canonical; `file` itself if they share only the root.
+fn relative(folder: &Path, file: &Path) -> PathBuf {
+    let shared = folder.components().zip(file.components()).take_while(|(one, other)| one == other).count();
+    if !folder.components().take(shared).any(|part| matches!(part, Component::Normal(_))) {
+        return file.to_owned();
+    }
+    folder
+        .components()
+        .skip(shared)
+        .map(|_| Component::ParentDir)
+        .chain(file.components().skip(shared))
+        .collect()
+}
+
+impl Scenario {
+    /// Inputs that a moved scenario no longer finds beside it are looked for from where it was stored.
+    pub(super) fn with_moved_inputs<'a>(&self, given: &'a Value) -> Cow<'a, Value> {
+        let Some(origin) = given["stored_in"].as_str() else { return Cow::Borrowed(given) };
+        let mut moved = BTreeMap::new();
+        for name in given["inputs"].as_object().into_iter().flat_map(Map::keys) {
+            // The old folder may be gone, so the system cannot follow `..` out of it.
+            let mut path = PathBuf::from(origin);
+            Path::new(name).components().for_each(|part| match part {
+                Component::ParentDir => drop(path.pop()),
+                _ => path.push(part),
+            });
+            if !self.folder().join(name).is_file() && path.is_file() {
+                moved.insert(name.as_str(), path.to_string_lossy().into_owned());
+            }
+        }
+        let mut given = given.clone();
+        rename(&mut given, &moved);
+        Cow::Owned(given)
+    }
+}
+
+/// A scenario on its way to another folder.
+#[derive(Clone)]
+pub(crate) struct Rewrite<'a> {
+    pub value: Value,
+    points: &'a [Point],
+}
+
+/// What all of `values` agree on, and `given` where they do not.
+fn common(given: &Value, values: &[&Value]) -> Value {
+    let first = values[0];
+    let same_kind = |value: &Value| {
+        ["kind", "method", "loss", "generator"]
+            .iter()
+            .all(|tag| !first[tag].is_string() || value[tag] == first[tag])
+    };
+    match (first, given) {
+        _ if values.iter().all(|value| *value == first) => first.clone(),
+        (Value::Object(keys), Value::Object(_) | Value::Null)
+            if values.iter().all(|value| value.is_object() && same_kind(value)) =>
+        {
+            let names = keys.keys().chain(given.as_object().into_iter().flat_map(Map::keys));
+            let part = |name: &String| {
+                common(&given[name], &Vec::from_iter(values.iter().map(|value| &value[name])))
+            };
+            names.map(|name| (name.clone(), part(name))).filter(|(_, value)| !value.is_null()).collect()
+        }
+        (_, Value::Array(items))
+            if values.iter().all(|value| value.as_array().is_some_and(|list| list.len() == items.len())) =>
+        {
+            let part = |n: usize| common(&items[n], &Vec::from_iter(values.iter().map(|value| &value[n])));
+            (0..items.len()).map(part).collect()
+        }
+        _ => given.clone(),
+    }
+}
+
+impl<'a> Rewrite<'a> {
+    pub fn new(scenario: &Scenario, points: &'a [Point]) -> Self {
+        let mut rewrite = Self { value: scenario.given.clone(), points };
+        ["$schema", "inputs", "stored_in"].into_iter().for_each(|key| rewrite.remove(key));
+        rewrite
+    }
+
+    pub fn remove(&mut self, key: &str) {
+        self.value.as_object_mut().map(|keys| keys.shift_remove(key));
+    }
+
+    /// Fills in what `values`, one whole scenario for each point, agree on. The sweep sets the rest.
+    pub fn fill(&mut self, values: &[&Value]) {
+        let mut filled = common(&self.value, values);
+        for key in ["sweep", "adjust"].into_iter().filter(|key| !self.value[key].is_null()) {
+            filled[key] = self.value[key].clone();
+        }
+        self.value = filled;
+        ["$schema", "inputs", "stored_in"].into_iter().for_each(|key| self.remove(key));
+    }
+
+    /// Gives keys of `algorithms` their values at each point: in place without a sweep, else under `adjust`.
+    pub fn hold(
+        &mut self,
+        changes: impl IntoIterator<Item = (usize, usize, &'a Map<String, Value>)>,
+    ) -> Result<()> {
+        let mut by_point: BTreeMap<usize, Map<String, Value>> = BTreeMap::new();
+        for (point, entry, values) in changes {
+            let label = lookup(&self.points[point].resolved.value, &format!("algorithms.{entry}.label"));
+            let is_plain = |label: &&str| label.starts_with(char::is_alphabetic) && !label.contains('.');
+            let name = label.as_str().filter(is_plain).map_or(entry.to_string(), str::to_owned);
+            let keys = values.iter().map(|(key, value)| (format!("algorithms.{name}.{key}"), value.clone()));
+            by_point.entry(point).or_default().extend(keys);
+        }
+        for (point, set) in by_point.into_iter().filter(|(_, set)| !set.is_empty()) {
+            let swept = &self.points[point].swept;
+            if swept.is_empty() {
+                self.remove("adjust");
+                self.value["algorithms"] = self.points[point].written_algorithms.clone();
+                set.iter().try_for_each(|(key, value)| assign(&mut self.value, key, value).map(drop))?;
+            } else {
+                let place = self.value["adjust"].as_array().map_or(0, Vec::len);
+                assign(&mut self.value, &format!("adjust.{place}"), &json!({"where": swept, "set": set}))?;
+            }
+        }
+        self.remove("tune");
+        Ok(())
+    }
+
+    /// The text, with paths that work from `folder`, and with the inputs' hashes if they are given.
+    pub fn text(mut self, folder: &Path, hashes: Option<&Hashes>) -> String {
+        let folder = folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
+        let (mut names, mut recorded) = (BTreeMap::new(), Map::new());
+        for input in inputs(self.points) {
+            let name = relative(&folder, &input.path).to_string_lossy().into_owned();
+            recorded.extend(hashes.map(|hashes| (name.clone(), hashes.0[&input.path].as_str().into())));
+            names.extend(
+                [&*input.name, input.path.to_str().unwrap_or_default()].map(|old| (old, name.clone())),
+            );
+        }
+        rename(&mut self.value, &names);
+        if hashes.is_some() {
+            self.value["inputs"] = recorded.into();
+            if !names.is_empty() {
+                self.value["stored_in"] = folder.to_string_lossy().into();
+            }
+        }
+        format!("{:#}\n", self.value)
+    }
+}

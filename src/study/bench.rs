@@ -1,0 +1,196 @@
+//! Sets up the runs of a plan, checks them beforehand, and does them in a good order.
+
+use super::instance::Instances;
+use super::pool::{Lane, Pool};
+use super::{Job, Plan, Run, Simulator};
+use crate::scenario::assign;
+use crate::settings::Settings;
+use crate::{Result, limits};
+use parking_lot::Mutex;
+use serde_json::{Map, Value};
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+/// Whoever is told how a study goes.
+pub(crate) trait Audience: Sync {
+    fn note(&self, _text: &str) {}
+    fn warn(&self, _text: &str) {}
+    fn progress(&self, _stage: &str, _done: f64, _all: usize) {}
+}
+
+pub(crate) struct Nobody;
+
+impl Audience for Nobody {}
+
+/// After this long, the points that are left are checked only when their turn comes.
+const REHEARSAL: Duration = Duration::from_secs(20);
+/// Hours of work, at the least.
+const TOO_MANY_MESSAGES: f64 = 1e12;
+const TOO_MANY_ROUNDS: f64 = 1e10;
+
+pub(crate) struct Bench<'a> {
+    pub plan: &'a Plan,
+    pub(super) simulator: &'a Simulator,
+    pub(super) audience: &'a dyn Audience,
+    pub(super) instances: Instances<'a>,
+    told: Mutex<BTreeSet<String>>,
+    /// By group.
+    estimates: Mutex<BTreeMap<usize, Estimate>>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Estimate {
+    /// In no unit.
+    effort: f64,
+    instance_bytes: f64,
+    run_bytes: f64,
+}
+
+impl Estimate {
+    fn of(run: &Run) -> Self {
+        let (problem, graph) = (&run.instance.problem, &run.instance.network.graph);
+        let rows: usize = problem.shards.iter().map(|shard| shard.labels.len()).sum();
+        let sweeps = run.rules.iterations as f64
+            / if run.simulation.asynchronous { graph.nodes() as f64 } else { 1.0 };
+        let (gradients, messages) = match run.findings.prediction {
+            Some(prediction) => (prediction.gradients, prediction.messages),
+            None => (sweeps, sweeps * graph.links() as f64),
+        };
+        let dimension = problem.dimension as f64;
+        Self {
+            effort: gradients * rows as f64 * dimension + messages * (100.0 + dimension),
+            instance_bytes: run.instance.size(),
+            run_bytes: run.simulation.bytes(),
+        }
+    }
+}
+
+impl<'a> Bench<'a> {
+    pub fn new(simulator: &'a Simulator, plan: &'a Plan, audience: &'a dyn Audience) -> Self {
+        let instances = Instances::new(plan, &simulator.registry);
+        Self { plan, simulator, audience, instances, told: Mutex::default(), estimates: Mutex::default() }
+    }
+
+    /// Tells each note once.
+    pub(super) fn note(&self, text: &str) {
+        if self.told.lock().insert(text.to_owned()) {
+            self.audience.note(text);
+        }
+    }
+
+    pub(super) fn warn(&self, text: &str) {
+        if self.told.lock().insert(text.to_owned()) {
+            self.audience.warn(text);
+        }
+    }
+
+    /// `changes` are dotted keys within the job's entry, such as tuning's winners.
+    pub fn prepare(&self, job: &Job, changes: Option<&Map<String, Value>>) -> Result<Run> {
+        let prepare = || {
+            let instance = self.instances.get(job)?;
+            let mut value = Cow::Borrowed(&self.plan.points[job.point].resolved.value);
+            for (key, new) in changes.into_iter().flatten() {
+                assign(&mut value.to_mut()["algorithms"][job.entry], key, new)?;
+            }
+            let settings = Settings::root(&value);
+            let entry = &settings.at("algorithms").items()[job.entry];
+            let mut run = Run::prepare(&instance, &settings, entry, &self.simulator.registry)?;
+            run.simulation.check_fits(self.simulator.executor)?;
+            run.rules.targets.clone_from(&self.plan.targets);
+            instance.problem.notes.iter().chain(&instance.network.notes).for_each(|note| self.note(note));
+            Ok(run)
+        };
+        prepare().map_err(|error| self.plan.locate(job, error))
+    }
+
+    /// Finds bad input before any work is done, by setting up each entry at each point with its first seed.
+    /// What it builds is kept for the jobs, each of which must then be run or released.
+    pub fn rehearse(&self, jobs: &[&Job]) -> Result<()> {
+        jobs.iter().for_each(|job| self.instances.reserve(job));
+        let mut started: Option<Instant> = None;
+        for at_point in jobs.chunk_by(|one, other| one.point == other.point) {
+            for job in at_point.chunk_by(|one, other| one.group == other.group).map(|group| group[0]) {
+                let run = self.prepare(job, None)?;
+                self.comment_on(job, &run)?;
+                self.estimates.lock().insert(job.group, Estimate::of(&run));
+            }
+            if started.get_or_insert_with(Instant::now).elapsed() > REHEARSAL {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Says what a user should know before this run, and checks what its entry asks of tuning.
+    pub fn comment_on(&self, job: &Job, run: &Run) -> Result<()> {
+        if self.plan.is_tuned() || !self.plan.entry(job)["tune"].is_null() {
+            self.search_space(job, run)?;
+        }
+        run.findings.notes.iter().for_each(|note| self.note(&format!("{}: {note}", run.label)));
+        if let Some(prediction) = run.findings.prediction
+            && (prediction.rounds > TOO_MANY_ROUNDS || prediction.messages > TOO_MANY_MESSAGES)
+            && !run.rules.may_end_early()
+        {
+            self.warn(&format!(
+                "{} is predicted to take {:.1e} rounds and {:.1e} messages, and may never end; \
+                 lower its iterations or change its parameters",
+                self.plan.describe_group(job),
+                prediction.rounds,
+                prediction.messages
+            ));
+        }
+        Ok(())
+    }
+
+    /// The jobs in the order to start them in, and a pool that fits in memory.
+    pub(super) fn arrange<'j>(&self, jobs: &[&'j Job]) -> (Vec<&'j Job>, Pool) {
+        let estimates = self.estimates.lock();
+        let estimate = |job: &Job| estimates.get(&job.group).copied().unwrap_or_default();
+        let mut jobs = jobs.to_vec();
+        jobs.sort_by(|one, other| estimate(other).effort.total_cmp(&estimate(one).effort));
+        let sizes: BTreeMap<_, f64> =
+            jobs.iter().map(|job| (self.instances.recipes(job), estimate(job).instance_bytes)).collect();
+        if sizes.values().sum::<f64>() > self.instances.room {
+            // They cannot all be kept, so each instance's runs go together.
+            jobs.sort_by_key(|job| self.instances.recipes(job));
+        }
+        let largest = |bytes: fn(&Estimate) -> f64| estimates.values().map(bytes).fold(1.0, f64::max);
+        let own_instance = if sizes.len() > 1 { largest(|estimate| estimate.instance_bytes) } else { 0.0 };
+        let per_lane = largest(|estimate| estimate.run_bytes) + own_instance;
+        let most_lanes =
+            limits::free_memory().map_or(usize::MAX, |free| (0.8 * free as f64 / per_lane) as usize);
+        (jobs, Pool { executor: self.simulator.executor, threads: self.simulator.threads, most_lanes })
+    }
+
+    /// Does jobs that were rehearsed. `collect` is as in [`Pool::run`].
+    pub(super) fn run_all<R: Send>(
+        &self,
+        jobs: &[&Job],
+        work: impl Fn(&Job, &Lane) -> Result<R> + Sync,
+        mut collect: impl FnMut(Option<(&Job, Result<R>)>),
+    ) {
+        let (jobs, pool) = self.arrange(jobs);
+        let work = |job: &&Job, lane: &Lane| {
+            let result = work(job, lane);
+            self.instances.release(job);
+            result
+        };
+        pool.run(&jobs, (self.audience, "runs"), work, |ended| {
+            collect(ended.map(|(job, result)| (*job, result)))
+        });
+    }
+
+    /// Shows each entry at each point, set up with its first seed, without running it.
+    pub fn inspect(&self, mut visit: impl FnMut(&Job, &Run)) -> Result<()> {
+        let firsts = || self.plan.jobs.iter().step_by(self.plan.seeds.len());
+        firsts().for_each(|job| self.instances.reserve(job));
+        for job in firsts() {
+            let run = self.prepare(job, None)?;
+            self.comment_on(job, &run)?;
+            visit(job, &run);
+            self.instances.release(job);
+        }
+        Ok(())
+    }
+}

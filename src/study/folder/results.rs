@@ -1,0 +1,191 @@
+//! The files at the top of a result folder, gathered from the finished runs in the order of their numbers.
+
+use super::runs::run_path;
+use super::sheet::Line;
+use super::tables::{AGENT_COLUMNS, AGENTS, LINK_COLUMNS, LINKS, TRACE, trace_columns};
+use super::{Folder, Manifest, Record};
+use crate::files::write_atomically;
+use crate::methods::Registry;
+use crate::scenario::{FORMAT, Hashes, Rewrite, assign};
+use crate::study::{Job, Plan, Tuning};
+use crate::{Error, Result, Scenario};
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Write};
+
+pub(in crate::study) const SUMMARY: &str = "summary.json";
+pub(in crate::study) const SCENARIO: &str = "scenario.json";
+pub(super) const TUNING: &str = "tuning.csv";
+
+/// All that is known of a study so far.
+pub(in crate::study) struct Results<'a> {
+    pub plan: &'a Plan,
+    pub folder: &'a Folder,
+    /// By run.
+    pub records: BTreeMap<usize, Record>,
+    pub failures: BTreeMap<usize, Error>,
+    /// By group.
+    pub tunings: BTreeMap<usize, Tuning>,
+}
+
+impl Results<'_> {
+    /// The summary goes last, so that every run in it is in the tables too.
+    pub fn gather(&self) -> Result<()> {
+        let mut metrics: Vec<&str> = Vec::new();
+        for metric in self.records.values().flat_map(|record| &record.metrics) {
+            metrics.extend((!metrics.contains(&metric.as_str())).then_some(metric.as_str()));
+        }
+        self.save(TRACE, |out| self.write_trace(&metrics, out))?;
+        for (name, header) in [(LINKS, LINK_COLUMNS), (AGENTS, AGENT_COLUMNS)] {
+            self.save(name, |out| {
+                out.write_all(header.as_bytes())?;
+                self.records.keys().try_for_each(|&run| self.copy_rows(run, name, header.len(), out))
+            })?;
+        }
+        if !self.tunings.is_empty() {
+            self.save(TUNING, |out| self.write_trials(out))?;
+        }
+        let summary = self.summary()?;
+        self.save(SUMMARY, |out| writeln!(out, "{summary:#}"))
+    }
+
+    fn save(&self, name: &str, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        write_atomically(&self.folder.path.join(name), fill)
+    }
+
+    fn copy_rows(&self, run: usize, name: &str, header: usize, out: &mut dyn Write) -> io::Result<()> {
+        let mut rows =
+            BufReader::with_capacity(1 << 16, File::open(run_path(&self.folder.path, run).join(name))?);
+        rows.seek_relative(header as i64)?;
+        while let chunk @ [_, ..] = rows.fill_buf()? {
+            let length = out.write_all(chunk).map(|()| chunk.len())?;
+            rows.consume(length);
+        }
+        Ok(())
+    }
+
+    fn write_trace(&self, metrics: &[&str], out: &mut dyn Write) -> io::Result<()> {
+        let (columns, mut header) = (trace_columns(self.plan, metrics), Vec::new());
+        Line::default().texts(columns.iter().copied()).end(&mut header)?;
+        out.write_all(&header)?;
+        for (&run, record) in &self.records {
+            if record.metrics == metrics {
+                self.copy_rows(run, TRACE, header.len(), out)?;
+                continue;
+            }
+            let mut reader = csv::Reader::from_path(run_path(&self.folder.path, run).join(TRACE))?;
+            let own = reader.headers()?.clone();
+            let places: Vec<_> =
+                columns.iter().map(|column| own.iter().position(|name| name == *column)).collect();
+            for row in reader.records() {
+                let row = row?;
+                Line::default()
+                    .texts(places.iter().map(|place| place.map_or("", |place| &row[place])))
+                    .end(out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_trials(&self, out: &mut dyn Write) -> io::Result<()> {
+        let mut line = Line::default();
+        line.texts(["run", "label", "trial", "values", "outcome", "price", "metric", "best"]);
+        line.texts(self.plan.points[0].swept.keys().map(String::as_str)).end(out)?;
+        for tuning in self.tunings.values() {
+            let job = &self.plan.group(tuning.group)[0];
+            let swept =
+                Vec::from_iter(self.plan.points[job.point].swept.values().map(crate::scenario::show_value));
+            for (number, trial) in tuning.trials.iter().enumerate() {
+                line.wholes([job.number as u64]).text(self.plan.label(job)).wholes([number as u64]);
+                line.text(&json!(trial.values).to_string()).text(&trial.outcome);
+                line.optional(trial.price).optional(trial.metric).wholes([u64::from(number == tuning.best)]);
+                line.texts(swept.iter().map(String::as_str)).end(out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn summary(&self) -> Result<Value> {
+        let Self { plan, folder, .. } = self;
+        let failed = self.failures.iter().map(|(&run, error)| {
+            let job = &plan.jobs[run];
+            json!({"run": run, "label": plan.label(job), "seed": job.seed, "error": error.message()})
+        });
+        let targets =
+            plan.targets.iter().map(|target| json!({"metric": target.metric, "value": target.value}));
+        Ok(json!({
+            "format": FORMAT,
+            "name": plan.setting("name").value(),
+            "description": plan.setting("description").value(),
+            "version": env!("CARGO_PKG_VERSION"),
+            "simd": crate::math::simd::level_name()?,
+            "planned": plan.jobs.len(),
+            "shard": folder.manifest.shard,
+            "failed": Value::from_iter(failed),
+            "targets": Value::from_iter(targets),
+            "runs": Value::from_iter(self.records.values().map(|record| record.summary.clone())),
+        }))
+    }
+
+    /// Writes `scenario.json` as the study was asked for, with its defaults.
+    pub fn store_scenario(&self, hashes: &Hashes) -> Result<()> {
+        let Plan { scenario, points, .. } = self.plan;
+        let mut rewrite = Rewrite::new(scenario, points);
+        rewrite.fill(&Vec::from_iter(points.iter().map(|point| &point.resolved.value)));
+        if self.plan.is_tuned() {
+            // A default that is written out would be pinned.
+            rewrite.value["algorithms"] = scenario.given["algorithms"].clone();
+        }
+        self.save(SCENARIO, |out| out.write_all(rewrite.text(&self.folder.path, Some(hashes)).as_bytes()))
+    }
+
+    /// Once every run is done, puts tuning's winners and the derived parameters into `scenario.json`.
+    pub fn complete_scenario(&self, hashes: &Hashes, registry: &Registry) -> Result<()> {
+        let plan = self.plan;
+        let is_original =
+            Manifest::new(plan, hashes, None)?.identities.first() == self.folder.manifest.identities.first();
+        if self.records.len() < plan.jobs.len() || self.folder.manifest.shard.is_some() || !is_original {
+            return Ok(());
+        }
+        // Should a method refuse to be given what it derives, the scenario goes without.
+        for with_derived in [true, false] {
+            let text = self.completed(with_derived)?.text(&self.folder.path, Some(hashes));
+            let stored = Scenario::parse_as(&text, &self.folder.path.join(SCENARIO));
+            if let Ok(stored) = stored.and_then(|stored| Plan::new(&stored, registry)) {
+                let mut manifest = self.folder.manifest.clone();
+                manifest.identities.truncate(1);
+                manifest.identities.extend(Manifest::new(&stored, hashes, None)?.identities);
+                manifest.write(&self.folder.path)?;
+                return self.save(SCENARIO, |out| out.write_all(text.as_bytes()));
+            }
+        }
+        Ok(())
+    }
+
+    fn completed(&self, with_derived: bool) -> Result<Rewrite<'_>> {
+        let plan = self.plan;
+        let mut values: Vec<Value> = plan.points.iter().map(|point| point.resolved.value.clone()).collect();
+        for group in plan.jobs.chunks(plan.seeds.len()) {
+            let entry = &mut values[group[0].point]["algorithms"][group[0].entry];
+            let parameter = |job: &Job, key: &str| &self.records[&job.number].summary["parameters"][key];
+            for key in self.records[&group[0].number].derived.iter().filter(|_| with_derived) {
+                if group.iter().all(|job| parameter(job, key) == parameter(&group[0], key)) {
+                    entry[key] = parameter(&group[0], key).clone();
+                }
+            }
+            for (key, value) in
+                self.tunings.get(&group[0].group).into_iter().flat_map(|tuning| &tuning.winner)
+            {
+                assign(entry, key, value)?;
+            }
+        }
+        let mut rewrite = Rewrite::new(&plan.scenario, &plan.points);
+        if plan.is_tuned() {
+            rewrite = plan.with_winners(self.tunings.values())?;
+        }
+        rewrite.fill(&Vec::from_iter(&values));
+        rewrite.remove("tune");
+        Ok(rewrite)
+    }
+}

@@ -1,0 +1,166 @@
+//! Each run's own folder, which appears whole or not at all.
+
+use super::tables::{self, AGENT_COLUMNS, AGENTS, LINK_COLUMNS, LINKS, SOLUTION, TIMELINE, TRACE, Tables};
+use super::{Folder, RUNS, cannot_write, read_json};
+use crate::study::pool::Lane;
+use crate::study::{Flow, Tuning};
+use crate::{Result, files};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+const RECORD: &str = "run.json";
+pub(super) const FILES: [&str; 6] = [RECORD, TRACE, LINKS, AGENTS, SOLUTION, TIMELINE];
+pub(super) const UNFINISHED: &str = ".unfinished";
+
+/// `run.json`.
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::study) struct Record {
+    /// Its entry in `summary.json`.
+    pub summary: Value,
+    pub metrics: Vec<String>,
+    /// The keys among its parameters that were derived.
+    pub derived: Vec<String>,
+    /// The size of each other file, by which one that a power cut has left short is noticed.
+    pub bytes: BTreeMap<String, u64>,
+}
+
+/// Removes the files of a run, and the folder unless someone else's are in it.
+pub(super) fn remove_run(folder: &Path) {
+    FILES.iter().for_each(|name| drop(fs::remove_file(folder.join(name))));
+    fs::remove_dir(folder).ok();
+}
+
+/// A run's folder under a name that no reader takes for a result.
+struct Draft {
+    path: PathBuf,
+    target: PathBuf,
+    bytes: BTreeMap<String, u64>,
+}
+
+impl Draft {
+    fn create(target: PathBuf) -> Result<Self> {
+        let mut path = target.clone().into_os_string();
+        path.push(UNFINISHED);
+        fs::create_dir_all(&path).map_err(cannot_write(path.as_ref()))?;
+        Ok(Self { path: path.into(), target, bytes: BTreeMap::new() })
+    }
+
+    fn stream<T>(
+        &mut self,
+        name: &str,
+        fill: impl FnOnce(&mut BufWriter<File>, &Path) -> Result<T>,
+    ) -> Result<T> {
+        let path = self.path.join(name);
+        let mut out = BufWriter::with_capacity(1 << 16, File::create(&path).map_err(cannot_write(&path))?);
+        let result = fill(&mut out, &path)?;
+        let size = out.flush().and_then(|()| out.get_ref().metadata()).map_err(cannot_write(&path))?.len();
+        self.bytes.insert(name.to_owned(), size);
+        Ok(result)
+    }
+
+    fn write(
+        &mut self,
+        name: &str,
+        head: &str,
+        fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        self.stream(name, |out, path| {
+            out.write_all(head.as_bytes()).and_then(|()| fill(out)).map_err(cannot_write(path))
+        })
+    }
+
+    fn publish(mut self, record: &Record) -> Result<()> {
+        self.write(RECORD, "", |out| Ok(serde_json::to_writer(out, record)?))?;
+        remove_run(&self.target);
+        if !self.target.exists() {
+            return fs::rename(&self.path, &self.target).map_err(cannot_write(&self.target));
+        }
+        // The user keeps files there. The record goes last, since it says that the run is whole.
+        let mut names = record.bytes.keys().map(String::as_str).chain([RECORD]);
+        names
+            .try_for_each(|name| fs::rename(self.path.join(name), self.target.join(name)))
+            .map_err(cannot_write(&self.target))
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        remove_run(&self.path);
+    }
+}
+
+impl Record {
+    /// `None` unless the run is there and whole.
+    pub fn read(folder: &Path, number: usize) -> Option<Self> {
+        let own = run_path(folder, number);
+        let record: Self = read_json(&own.join(RECORD))?;
+        let is_whole = |(name, &size): (&String, &u64)| {
+            FILES.contains(&name.as_str())
+                && fs::metadata(own.join(name)).is_ok_and(|file| file.len() == size)
+        };
+        (record.summary["run"] == number && record.bytes.iter().all(is_whole)).then_some(record)
+    }
+}
+
+pub(super) fn run_path(folder: &Path, number: usize) -> PathBuf {
+    folder.join(RUNS).join(number.to_string())
+}
+
+fn tuning_path(folder: &Path, group: usize) -> PathBuf {
+    folder.join(RUNS).join(format!("tuning-{group}.json"))
+}
+
+pub(in crate::study) fn read_tuning(folder: &Path, group: usize) -> Option<Tuning> {
+    read_json(&tuning_path(folder, group)).filter(|tuning: &Tuning| tuning.group == group)
+}
+
+impl Folder {
+    /// Does the run, writing its trace as it goes.
+    pub(in crate::study) fn record(&self, tables: Tables, lane: &Lane, executor: &str) -> Result<Record> {
+        let (run, mut draft) = (tables.run, Draft::create(run_path(&self.path, tables.job.number))?);
+        let outcome = draft.stream(TRACE, |out, path| {
+            tables.trace_header(out).map_err(cannot_write(path))?;
+            lane.execute(run, &mut |row| {
+                tables.trace_row(row, out).map(|()| Flow::GoOn).map_err(cannot_write(path))
+            })
+        })?;
+        draft.write(LINKS, LINK_COLUMNS, |out| tables.links(&outcome, out))?;
+        draft.write(AGENTS, AGENT_COLUMNS, |out| tables.agents(&outcome, out))?;
+        if let Some(rows) = &outcome.solution {
+            draft.write(SOLUTION, "", |out| tables::write_solution(rows, out))?;
+        }
+        if run.simulation.timeline > 0 {
+            let title = tables.plan.describe(tables.job);
+            let (network, accounts) = (&run.instance.network, &outcome.accounts);
+            draft
+                .write(TIMELINE, "", |out| crate::report::timeline::write(&title, network, accounts, out))?;
+        }
+        let record = Record {
+            summary: tables.entry(&outcome, executor),
+            metrics: run.metrics.iter().map(|&name| name.to_owned()).collect(),
+            derived: run.findings.derived.keys().cloned().collect(),
+            bytes: draft.bytes.clone(),
+        };
+        draft.publish(&record).map(|()| record)
+    }
+
+    /// Copies a finished run from another result folder.
+    pub(in crate::study) fn adopt(&self, source: &Path, number: usize, record: &Record) -> Result<()> {
+        let draft = Draft::create(run_path(&self.path, number))?;
+        for name in record.bytes.keys() {
+            let path = draft.path.join(name);
+            fs::copy(run_path(source, number).join(name), &path).map_err(cannot_write(&path))?;
+        }
+        draft.publish(record)
+    }
+
+    pub(in crate::study) fn keep_tuning(&self, tuning: &Tuning) -> Result<()> {
+        files::write_atomically(&tuning_path(&self.path, tuning.group), |out| {
+            Ok(serde_json::to_writer(out, tuning)?)
+        })
+    }
+}

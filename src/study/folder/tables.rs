@@ -1,0 +1,144 @@
+//! What one run leaves behind: its entry in the summary, and its rows of each table.
+
+use super::sheet::Line;
+use crate::math::Vector;
+use crate::scenario::show_value;
+use crate::settings::seconds;
+use crate::study::{COUNTERS, Job, Outcome, Plan, Row, Run};
+use serde_json::{Map, Value, json};
+use std::io::{self, Write};
+
+pub(in crate::study) const TRACE: &str = "trace.csv";
+pub(in crate::study) const LINKS: &str = "links.csv";
+pub(in crate::study) const AGENTS: &str = "agents.csv";
+pub(in crate::study) const SOLUTION: &str = "solution.csv";
+pub(in crate::study) const TIMELINE: &str = "timeline.json";
+
+pub(super) const LINK_COLUMNS: &str =
+    "run,label,seed,from,to,messages,transmissions,lost,bits,cost,busy,held_up\n";
+pub(super) const AGENT_COLUMNS: &str = "run,label,seed,agent,role,name,x,y,gradients,samples,rounds,dual_updates,\
+                                        cost,time,computing,sending,in_flight,waiting,paused\n";
+
+pub(super) fn trace_columns<'a>(plan: &'a Plan, metrics: &[&'a str]) -> Vec<&'a str> {
+    let before = ["label", "seed", "iteration"].into_iter().chain(COUNTERS).chain(metrics.iter().copied());
+    before.chain(["digest", "run"]).chain(plan.points[0].swept.keys().map(String::as_str)).collect()
+}
+
+/// JSON has no words for what is not finite.
+fn number(value: f64) -> Value {
+    if value.is_finite() { value.into() } else { value.to_string().to_lowercase().into() }
+}
+
+fn counters(row: &Row) -> impl Iterator<Item = (String, Value)> {
+    let values = row.counters.whole_numbers().map(Value::from).into_iter();
+    let values = values.chain([seconds(row.counters.time), row.counters.cost].map(number));
+    COUNTERS.map(String::from).into_iter().zip(values)
+}
+
+/// One run, as the files name it.
+#[derive(Clone, Copy)]
+pub(in crate::study) struct Tables<'a> {
+    pub plan: &'a Plan,
+    pub job: &'a Job,
+    pub run: &'a Run,
+}
+
+impl Tables<'_> {
+    pub fn entry(self, outcome: &Outcome, executor: &str) -> Value {
+        let Self { plan, job, run } = self;
+        let reached = outcome.reached.iter().map(|row| {
+            row.as_ref().map(|row| {
+                Map::from_iter([("iteration".into(), row.iteration.into())].into_iter().chain(counters(row)))
+            })
+        });
+        let own = |name: &str| format!("{}/{}/{name}", super::RUNS, job.number);
+        let mut entry = json!({
+            "run": job.number,
+            "label": run.label,
+            "method": run.method,
+            "seed": job.seed,
+            "sweep": plan.points[job.point].swept,
+            "stop": outcome.stop.name(),
+            "detail": outcome.detail,
+            "iterations": outcome.last.iteration,
+            "digest": outcome.last.digest,
+            "solution": outcome.solution.as_ref().map(|_| own(SOLUTION)),
+            "timeline": (run.simulation.timeline > 0).then(|| own(TIMELINE)),
+            "executor": executor,
+            "parameters": run.parameters,
+            "constants": run.findings.constants,
+            "reached": Value::from_iter(reached),
+        });
+        let metrics = outcome.last.metrics.iter().map(|&(name, value)| (name.to_owned(), number(value)));
+        counters(&outcome.last).chain(metrics).for_each(|(name, value)| entry[name] = value);
+        entry
+    }
+
+    pub fn trace_header(self, out: &mut dyn Write) -> io::Result<()> {
+        Line::default().texts(trace_columns(self.plan, &self.run.metrics)).end(out)
+    }
+
+    pub fn trace_row(self, row: &Row, out: &mut dyn Write) -> io::Result<()> {
+        let mut line = Line::default();
+        line.text(&self.run.label)
+            .wholes([self.job.seed, row.iteration])
+            .wholes(row.counters.whole_numbers());
+        line.reals([seconds(row.counters.time), row.counters.cost])
+            .reals(row.metrics.iter().map(|metric| metric.1));
+        line.text(&row.digest).wholes([self.job.number as u64]);
+        self.plan.points[self.job.point]
+            .swept
+            .values()
+            .fold(&mut line, |line, value| line.text(&show_value(value)))
+            .end(out)
+    }
+
+    fn line(self) -> Line {
+        let mut line = Line::default();
+        line.wholes([self.job.number as u64]).text(&self.run.label).wholes([self.job.seed]).keep();
+        line
+    }
+
+    /// The rows of `links.csv`, without the header.
+    pub fn links(self, outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
+        let (graph, mut line) = (&self.run.instance.network.graph, self.line());
+        for from in 0..graph.nodes() {
+            for (link, &to) in outcome.accounts.links[graph.links_of(from)].iter().zip(graph.receivers(from))
+            {
+                let traffic = &link.traffic;
+                line.wholes([
+                    from as u64,
+                    to.into(),
+                    traffic.messages,
+                    traffic.transmissions,
+                    traffic.lost,
+                    traffic.bits,
+                ]);
+                line.reals([traffic.cost, seconds(link.busy), seconds(link.held_up)]).end(out)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The rows of `agents.csv`, without the header.
+    pub fn agents(self, outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
+        let (network, mut line) = (&self.run.instance.network, self.line());
+        for (node, actor) in outcome.accounts.actors.iter().enumerate() {
+            let (work, used, place) =
+                (&actor.work, &actor.time_use, network.positions.get(node).copied().flatten());
+            line.wholes([node as u64]).text(if node < network.graph.agents() { "agent" } else { "hub" });
+            line.text(network.names.get(node).map_or("", String::as_str));
+            line.optional(place.map(|place| place[0])).optional(place.map(|place| place[1]));
+            line.wholes([work.gradients, work.samples, work.rounds, work.dual_updates]).reals([work.cost]);
+            let times =
+                [actor.clock, used.computing, used.sending, used.in_flight, used.waiting, used.paused];
+            line.reals(times.map(seconds)).end(out)?;
+        }
+        Ok(())
+    }
+}
+
+pub(in crate::study) fn write_solution(rows: &[Vector], out: &mut dyn Write) -> io::Result<()> {
+    let mut line = Line::default();
+    rows.iter().try_for_each(|row| line.reals(row.iter().copied()).end(out))
+}

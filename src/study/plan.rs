@@ -1,0 +1,170 @@
+//! The runs of a scenario, numbered: by point of the sweep, then entry of `algorithms`, then seed.
+
+use super::rules::Rules;
+use super::{COUNTERS, Target};
+use crate::methods::Registry;
+use crate::scenario::{METRICS, Point};
+use crate::settings::Settings;
+use crate::{Error, Result, Scenario};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::BTreeSet;
+
+const MOST_RUNS: usize = 1_000_000;
+
+pub(crate) struct Plan {
+    pub scenario: Scenario,
+    /// Every entry of their `algorithms` has its label.
+    pub points: Vec<Point>,
+    pub seeds: Vec<u64>,
+    pub jobs: Vec<Job>,
+    /// Those of all points.
+    pub targets: Vec<Target>,
+}
+
+/// A run that is yet to be done.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Job {
+    pub number: usize,
+    /// The same for runs that differ only in their seed.
+    pub group: usize,
+    pub point: usize,
+    pub entry: usize,
+    pub seed: u64,
+}
+
+/// One of `count` parts of a study, numbered from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+impl Shard {
+    pub fn new(index: usize, count: usize) -> Option<Self> {
+        (count <= MOST_RUNS && (1..=count).contains(&index)).then_some(Self { index, count })
+    }
+
+    pub fn folder_name(self) -> String {
+        format!("shard-{}-of-{}", self.index, self.count)
+    }
+
+    pub fn from_folder_name(name: &str) -> Option<Self> {
+        let (index, count) = name.strip_prefix("shard-")?.split_once("-of-")?;
+        Self::new(index.parse().ok()?, count.parse().ok()?)
+    }
+}
+
+/// Gives every entry its label, and refuses what would make results ambiguous.
+fn label_entries(point: &mut Point) -> Result<()> {
+    let mut seen = BTreeSet::new();
+    let entries = point.resolved.value["algorithms"].as_array_mut().into_iter().flatten();
+    for (index, entry) in entries.enumerate() {
+        let is_given = entry["label"].is_string();
+        let label = entry[if is_given { "label" } else { "method" }].as_str().unwrap_or_default().to_owned();
+        let key = format!("algorithms.{index}{}", if is_given { ".label" } else { "" });
+        if label.trim().is_empty() || label.contains(char::is_control) {
+            return Err(Error::input("a label is one line of text").cure("give another").at_key(&key));
+        }
+        if !seen.insert(label.clone()) {
+            let message = format!("an earlier entry has the label \"{label}\" too");
+            return Err(Error::input(message).cure("give each entry a \"label\" of its own").at_key(&key));
+        }
+        if let Some(keys) = entry.as_object_mut() {
+            keys.shift_insert(1, "label".into(), label.into());
+        }
+    }
+    if seen.is_empty() {
+        let cure = "add one, such as {\"method\": \"extra\"}; `saddlenet list` shows them all";
+        return Err(Error::input("there is no method to run").cure(cure).at_key("algorithms"));
+    }
+    Ok(())
+}
+
+impl Plan {
+    pub fn new(scenario: &Scenario, registry: &Registry) -> Result<Self> {
+        let (mut points, seeds) = scenario.expand(registry)?;
+        let columns = ["run", "label", "iteration", "digest"].into_iter().chain(COUNTERS);
+        let mut columns = columns.chain(METRICS.map(|metric| metric.0)).chain(["seed"]);
+        if let Some(name) = columns.find(|name| points[0].swept.contains_key(*name)) {
+            let error = Error::input("the results have a column of this name").cure("choose another");
+            return Err(scenario.locate(error.at_key(&format!("sweep.{name}"))));
+        }
+        let (mut jobs, mut targets) = (Vec::new(), Vec::new());
+        for (number, point) in points.iter_mut().enumerate() {
+            label_entries(point).map_err(|error| scenario.locate(point.blame(error)))?;
+            let settings = point.resolved.settings();
+            let entries = settings.at("algorithms").items();
+            if jobs.len() + entries.len() * seeds.len() > MOST_RUNS {
+                let message = format!("the study has more than the limit of {MOST_RUNS} runs");
+                return Err(scenario.locate(Error::input(message).cure("use fewer seeds or swept values")));
+            }
+            for target in Rules::read(&settings, &entries[0])?.targets {
+                targets.extend((!targets.contains(&target)).then_some(target));
+            }
+            for (entry, &seed) in
+                (0..entries.len()).flat_map(|entry| seeds.iter().map(move |seed| (entry, seed)))
+            {
+                jobs.push(Job {
+                    number: jobs.len(),
+                    group: jobs.len() / seeds.len(),
+                    point: number,
+                    entry,
+                    seed,
+                });
+            }
+        }
+        Ok(Self { scenario: scenario.clone(), points, seeds, jobs, targets })
+    }
+
+    /// A key that holds for the whole study, such as `name` or `tune`.
+    pub fn setting(&self, key: &str) -> Settings<'_> {
+        self.points[0].resolved.settings().at(key)
+    }
+
+    pub fn is_tuned(&self) -> bool {
+        self.setting("tune").is_set()
+    }
+
+    pub fn entry(&self, job: &Job) -> &Value {
+        &self.points[job.point].resolved.value["algorithms"][job.entry]
+    }
+
+    pub fn label(&self, job: &Job) -> &str {
+        self.entry(job)["label"].as_str().unwrap_or_default()
+    }
+
+    /// The runs that differ from one another only in their seed.
+    pub fn group(&self, group: usize) -> &[Job] {
+        &self.jobs[group * self.seeds.len()..][..self.seeds.len()]
+    }
+
+    /// `"extra" at latency = 2ms`.
+    pub fn describe_group(&self, job: &Job) -> String {
+        format!("\"{}\"{}", self.label(job), self.points[job.point].place())
+    }
+
+    /// `run 3 ("extra" at latency = 2ms, seed 0)`.
+    pub fn describe(&self, job: &Job) -> String {
+        format!("run {} ({}, seed {})", job.number, self.describe_group(job), job.seed)
+    }
+
+    pub fn locate(&self, job: &Job, error: Error) -> Error {
+        self.scenario.locate(self.points[job.point].blame(error))
+    }
+
+    /// The parts that shards are dealt: runs, or in a tuned study all seeds of an entry, which share a search.
+    pub fn divisible_parts(&self) -> usize {
+        if self.is_tuned() { self.jobs.len() / self.seeds.len() } else { self.jobs.len() }
+    }
+
+    pub fn jobs_of(&self, shard: Option<Shard>) -> Vec<&Job> {
+        let is_tuned = self.is_tuned();
+        let belongs = |job: &Job, Shard { index, count }| {
+            let part = if is_tuned { job.group } else { job.number };
+            // Each deal starts one shard further on, so that no shard gets every run of the slowest method.
+            (part + part / count) % count == index - 1
+        };
+        self.jobs.iter().filter(|job| shard.is_none_or(|shard| belongs(job, shard))).collect()
+    }
+}
