@@ -56,6 +56,13 @@ impl Spdhg {
         } else {
             (Blocks::Edges(graph.edges().to_vec()), graph.edges().len().max(1))
         };
+        let groups = if graph.nodes() > graph.agents() { 1 } else { count };
+        if ![1, groups].contains(&setup.compute.dual_costs.len()) {
+            let reason = format!("cannot match the entries of compute.dual_cost to its {count} blocks");
+            return Err(
+                setup.refusal(&reason, "give one number or, without hubs, one for each client or edge")
+            );
+        }
         // Where B holds no data, the steps must bring in the problem's scale.
         let (norm, scale) = match blocks {
             Blocks::Clients { least_squares_l2: Some(l2), .. } => ((setup.smoothness()? - l2).sqrt(), 1.0),
@@ -193,6 +200,13 @@ mod tests {
             let changes = [stars()[0].clone(), ("problem.loss", json!(loss)), ("problem.l1", json!(0.2))];
             assert!(exact_at(json!({"method": "spdhg", "form": form}), &changes).is_some(), "{form} {loss}");
         }
+    }
+
+    #[test]
+    fn dual_costs_are_listed_by_edge() {
+        let cost = |costs| try_run(json!({"method": "spdhg"}), 10, &[("compute.dual_cost", costs)]);
+        assert_eq!(cost(json!(vec![2; 8])).unwrap().value("cost"), Some(20.0));
+        assert!(cost(json!([1, 2])).is_err_and(|error| error.to_string().contains("its 8 blocks")));
     }
 
     #[test]
