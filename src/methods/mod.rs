@@ -1,10 +1,9 @@
 //! The methods, each written from one agent's view, and what they share.
 
 mod acc_dngd;
-mod admm;
-mod apm_c;
 mod ad_psgd;
 mod admm;
+mod apm_c;
 mod asy_sonata;
 mod averaging;
 mod beer;
@@ -41,9 +40,9 @@ mod testing;
 mod ticopd;
 mod totals;
 mod tracking;
+mod wake_ups;
 #[cfg(test)]
 mod whole_network;
-mod wake_ups;
 
 pub use chebyshev::Chebyshev;
 pub(crate) use registry::Registry;
@@ -55,16 +54,16 @@ pub use spec::{Ability, MethodSpec, Need};
 #[rustfmt::skip]
 const FAMILIES: &[fn() -> Vec<MethodSpec>] = &[
     acc_dngd::specs,
+    ad_psgd::specs,
     admm::specs,
     apm_c::specs,
+    asy_sonata::specs,
+    averaging::specs,
     beer::specs,
     choco::specs,
     cp_sgd::specs,
     dcs::specs,
     def_atc::specs,
-    ad_psgd::specs,
-    asy_sonata::specs,
-    averaging::specs,
     dgd::specs,
     extra::specs,
     federated::specs,
