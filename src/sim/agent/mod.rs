@@ -3,6 +3,7 @@
 mod events;
 mod gradients;
 mod messages;
+mod named;
 mod rounds;
 mod stale;
 

@@ -134,16 +134,20 @@ impl Agent {
         for index in 0..out {
             let outlet = self.place_in(phase, index);
             if let (false, Some(gain)) = (self.send_on(outlet, own), gain) {
-                let undelivered = &mut self.extras().undelivered;
-                undelivered.resize_with(undelivered.len().max(outlet + 1), Vector::default);
-                if undelivered[outlet].len() != own.values().len() {
-                    undelivered[outlet] = Vector::zeros(own.values().len());
-                }
-                math::add_scaled(&mut undelivered[outlet], gain, own.values());
+                self.note_undelivered(outlet, own, gain);
             }
         }
         self.post.flush();
         self.wait_for((0..inward).map(|index| self.place_in(phase, index)))
+    }
+
+    pub(super) fn note_undelivered(&mut self, outlet: usize, own: &Message, gain: f64) {
+        let undelivered = &mut self.extras().undelivered;
+        undelivered.resize_with(undelivered.len().max(outlet + 1), Vector::default);
+        if undelivered[outlet].len() != own.values().len() {
+            undelivered[outlet] = Vector::zeros(own.values().len());
+        }
+        math::add_scaled(&mut undelivered[outlet], gain, own.values());
     }
 
     fn collect_round(&mut self, phase: Option<usize>) {
