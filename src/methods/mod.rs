@@ -23,6 +23,7 @@ mod mirror;
 mod nids;
 mod optimal;
 mod optra;
+mod pdhg;
 mod pds;
 mod primal_dual;
 mod proxskip;
@@ -71,6 +72,7 @@ const FAMILIES: &[fn() -> Vec<MethodSpec>] = &[
     nids::specs,
     optimal::specs,
     optra::specs,
+    pdhg::specs,
     pds::specs,
     primal_dual::specs,
     proxskip::specs,
