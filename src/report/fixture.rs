@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 /// A run on a ring whose gap starts at 1 and is multiplied by `rate` in each iteration, which takes
 /// one gradient and `rounds` rounds. The link from 0 to 1 is the slow one.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Geometric {
     pub label: String,
     pub seed: u64,

@@ -124,6 +124,13 @@ pub(super) fn significant(value: f64, digits: usize) -> String {
 }
 
 fn round_to(value: f64, digits: usize) -> f64 {
+    // Round numbers are common, and the slowest to format.
+    if value.fract() == 0.0 && value.abs() < 1e15 {
+        let excess =
+            (value.abs() as u64).checked_ilog10().map_or(0, |top| (top + 1).saturating_sub(digits as u32));
+        let unit = 10u64.pow(excess) as f64;
+        return (value / unit).round() * unit;
+    }
     format!("{value:.*e}", digits - 1).parse().ok().filter(|v: &f64| v.is_finite()).unwrap_or(value)
 }
 

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use proptest::prelude::*;
 use serde_json::json;
 use tempfile::TempDir;
 use unicode_width::UnicodeWidthStr;
@@ -170,7 +171,7 @@ fn writing_again_removes_our_stale_figures_and_nothing_else() {
     let (stale, theirs) =
         (folder.path().join("figures/winners-by-time.svg"), folder.path().join("figures/mine.svg"));
     fs::copy(&stale, &theirs).unwrap();
-    write_folder(folder.path(), &[], &[]);
+    write_folder(folder.path(), &[1e-3], &[]);
     write(folder.path()).unwrap();
     assert!(!stale.exists() && theirs.exists());
     assert_eq!(answer(&folder), "The folder holds no finished run.");
@@ -206,5 +207,44 @@ fn damage_is_named_and_leaves_the_old_report() {
         assert_has(&error.to_string(), message);
         assert!(error.is_bad_input() && read(&folder, PAGE) == page);
         fs::write(folder.path().join(file), sound).unwrap();
+    }
+}
+
+fn odd_run() -> impl Strategy<Value = Geometric> {
+    let rate = prop::sample::select(vec![0.0, 1e-200, -0.5, 0.5, 1.0, 3.0, 1e200]);
+    let swept = prop::sample::select(vec![
+        json!(0),
+        json!("1ms"),
+        json!(-2.5),
+        json!("unlimited"),
+        json!([1]),
+        json!({}),
+    ]);
+    let seconds = prop::sample::select(vec![0.0, 1e-9, 1e9]);
+    (0..3u8, rate, [swept.clone(), swept.clone(), swept], 0..4usize, 0..4u64, 0..2u64, seconds, 2..5u64)
+        .prop_map(|(label, rate, values, keys, iterations, rounds, seconds, agents)| Geometric {
+            sweep: ["a", "b.a", "c"].into_iter().zip(values).take(keys).collect(),
+            iterations,
+            seconds_per_gradient: seconds,
+            seconds_per_round: seconds,
+            agents,
+            ..Geometric::new(&label.to_string(), rate, rounds)
+        })
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 100, failure_persistence: None, rng_seed: prop::test_runner::RngSeed::Fixed(2), ..ProptestConfig::default() })]
+    #[test]
+    fn odd_runs_give_sound_figures(runs in prop::collection::vec(odd_run(), 1..7), targets in prop::sample::subsequence(vec![2.0, 0.3, 0.0], 0..3)) {
+        let folder = reported(&targets, &runs);
+        for path in files(folder.path()).into_iter().filter(|path| path.extension().is_some_and(|end| end == "svg")) {
+            let Ok(svg) = fs::read_to_string(&path) else { continue };
+            let is_far_off = |word: &str| word.contains('.') && word.parse::<f64>().is_ok_and(|number| number.abs() > 1e5);
+            let parsed = roxmltree::Document::parse(&svg).unwrap();
+            let mut places = parsed.descendants().flat_map(|node| node.attributes()).flat_map(|a| a.value().split(['M', ' ', '(', ')']));
+            prop_assert!(!svg.contains("NaN") && !places.any(is_far_off), "{path:?}: {svg}");
+        }
+        prop_assert!(!words(&folder, "<main>", "</main>").contains("NaN"));
+        prop_assert!(!closing_table(folder.path()).unwrap().contains("NaN"));
     }
 }

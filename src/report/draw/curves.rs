@@ -91,7 +91,7 @@ fn fate(curve: &Curve) -> String {
     }
 }
 
-/// A run that blows up may stretch the axis only a little, or it would flatten all the others.
+/// A run that blows up may stretch the axis only a little past its start, or it would flatten all the others.
 fn y_extent(curves: &[Curve], log_x: bool, log_y: bool) -> Option<[f64; 2]> {
     let (mut tame, mut wild) = (Vec::new(), Vec::new());
     for curve in curves {
@@ -100,7 +100,7 @@ fn y_extent(curves: &[Curve], log_x: bool, log_y: bool) -> Option<[f64; 2]> {
             rows.map(|(y, _)| *y).filter(|&y| is_drawable(y, log_y)).collect::<Vec<_>>()
         };
         let median = shown(&curve.median);
-        tame.extend(median.first());
+        tame.extend(curve.median.iter().find(|&&y| has_diverged(curve) && is_drawable(y, log_y)));
         if has_diverged(curve) { &mut wild } else { &mut tame }.extend(median);
         if curve.diverged > 0 { &mut wild } else { &mut tame }
             .extend([shown(&curve.low), shown(&curve.high)].concat());

@@ -61,7 +61,7 @@ pub(super) fn figures(findings: &Findings, layouts: &mut Layouts) -> Vec<(String
             figures.push((curves_file(name, price), curves(findings, point, metric, price)));
         }
     }
-    if let Some(goal) = findings.goals.get(findings.lead) {
+    if let Some(goal) = findings.goals.get(findings.lead).filter(|_| !summary.runs.is_empty()) {
         figures.push((FRONTIER.to_owned(), frontier(summary, goal, point)));
         figures.extend(
             summary.prices().into_iter().map(|price| (winners_file(price), winners(summary, goal, price))),

@@ -167,7 +167,7 @@ class Chart {
   }
 
   /**
-   * A run that blows up may stretch the axis only a little.
+   * A run that blows up may stretch the axis only a little past its start.
    * @param {boolean} log
    */
   yExtent(log) {
@@ -177,7 +177,7 @@ class Chart {
       const [median, low, high] = [curve.median, curve.low, curve.high].map((values) =>
         rows.map((row) => values[row]).filter((value) => isDrawable(value, log)),
       );
-      tame.push(...median.slice(0, 1));
+      if (hasDiverged(curve)) tame.push(...curve.median.filter((value) => isDrawable(value, log)).slice(0, 1));
       (hasDiverged(curve) ? wild : tame).push(...median);
       (curve.diverged > 0 ? wild : tame).push(...low, ...high);
     }
@@ -316,7 +316,7 @@ class Chart {
       [curves.some(hasDiverged), "× marks a diverged run."],
       [this.y.log && values.some((value) => value <= 0), "Values of 0 or less lie on the lower edge."],
       [values.some((value) => !isDrawable(value, false)), "Values that are not finite are left out."],
-      [this.lines.some((points) => points.length === 0), "A run that spent none of this is off the log axis."],
+      [curves.some((curve) => this.shownRows(curve).length === 0), "A run that spent none of this is off the log axis."],
       [refused, "An axis with no value above 0 stays linear."],
       [place !== "", `At ${place}.`],
     ];
