@@ -192,7 +192,11 @@ impl Canvas {
         });
         if let Some(spot) = free {
             self.taken.push(spot);
-            self.text([spot[0], spot[1] + half], &format!(r#" font-size="{size}""#), name);
+            // The halo is a copy underneath, since not every SVG converter knows `paint-order`.
+            let halo = r##" stroke="#fff" stroke-width="2.5" stroke-opacity=".85" stroke-linejoin="round""##;
+            for paint in [halo, ""] {
+                self.text([spot[0], spot[1] + half], &format!(r#" font-size="{size}"{paint}"#), name);
+            }
         }
     }
 

@@ -1,4 +1,4 @@
-//! The network: a link's width is its traffic, and its colour the waiting that it caused.
+//! The network: a link's width is its traffic, and a bottleneck's colour the waiting that it caused.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use crate::report::text::{put, shorten};
 const TALLEST: f64 = 330.0;
 const PADDING: f64 = 24.0;
 /// From no waiting to the most; each is darker than the last.
-const HEAT: [&str; 5] = ["#b9c2cb", "#e3ac5f", "#dd7a2c", "#bb4219", "#7a1a10"];
+const HEAT: [&str; 5] = ["#a9b4bf", "#e3ac5f", "#dd7a2c", "#bb4219", "#7a1a10"];
 const WIDTHS: f64 = 12.0;
 /// Up to these sizes, every link and node has a tip, and nodes have names.
 const TIPS: usize = 150;
@@ -23,7 +23,7 @@ const NAMES: usize = 48;
 #[derive(Default)]
 struct Edge {
     bits: [f64; 2],
-    /// In the worse direction.
+    /// In the worse direction, and 0 unless it is a bottleneck.
     delay: f64,
 }
 
@@ -40,11 +40,14 @@ pub(in crate::report) fn network(traffic: &Traffic, label: &str, layouts: &mut L
     }
     let nodes: Vec<&Node> = traffic.nodes.values().collect();
     let mut edges: BTreeMap<[usize; 2], Edge> = BTreeMap::new();
-    for link in &traffic.links {
+    let bottlenecks = traffic.bottlenecks().len();
+    for (rank, link) in traffic.links.iter().enumerate() {
         let [from, to] = [link.from, link.to].map(|id| nodes.partition_point(|node| node.id < id));
         let edge = edges.entry([from.min(to), from.max(to)]).or_default();
         edge.bits[usize::from(from > to)] += link.bits;
-        edge.delay = edge.delay.max(link.delay);
+        if rank < bottlenecks {
+            edge.delay = edge.delay.max(link.delay);
+        }
     }
     let ends: Vec<[usize; 2]> = edges.keys().copied().collect();
     let places = given_places(&nodes, &ends).unwrap_or_else(|| layouts.of(nodes.len(), ends));
@@ -53,7 +56,7 @@ pub(in crate::report) fn network(traffic: &Traffic, label: &str, layouts: &mut L
     let mut canvas = Canvas::default();
     let most_bits = edges.values().map(Edge::total).fold(1.0, f64::max);
     let most_delay = edges.values().map(|edge| edge.delay).fold(0.0, f64::max);
-    let thickest = (30.0 / (edges.len() as f64).sqrt()).clamp(0.7, 4.5);
+    let thickest = (30.0 / (edges.len() as f64).sqrt()).clamp(0.7, 3.6);
     let stroke = |heat: usize, width: usize| {
         let width = Px((thickest * width as f64 / WIDTHS).max(0.4));
         format!(r#"fill="none" stroke="{}" stroke-width="{width}" stroke-linecap="round""#, HEAT[heat])
@@ -62,7 +65,7 @@ pub(in crate::report) fn network(traffic: &Traffic, label: &str, layouts: &mut L
     // Links that look alike share a path, which keeps large drawings small. The hottest go on top.
     let mut alike: BTreeMap<(usize, usize), Vec<_>> = BTreeMap::new();
     for (ends, edge) in &edges {
-        let heat = (edge.delay / most_delay * (HEAT.len() - 1) as f64).round() as usize;
+        let heat = (edge.delay / most_delay * (HEAT.len() - 1) as f64).ceil() as usize;
         alike.entry((heat.min(HEAT.len() - 1), width_of(edge.total()))).or_default().push((ends, edge));
     }
     for ((heat, width), members) in alike {
@@ -78,8 +81,10 @@ pub(in crate::report) fn network(traffic: &Traffic, label: &str, layouts: &mut L
             for (ends, edge) in members {
                 let ([a, b], [there, back]) =
                     (ends.map(|node| nodes[node].show()), edge.bits.map(|bits| Price::Bits.show(bits)));
-                let tip =
-                    format!("{a} → {b}: {there}\nback: {back}\nwaiting caused: {}", duration(edge.delay));
+                let mut tip = format!("{a} → {b}: {there}\nback: {back}");
+                if edge.delay > 0.0 {
+                    put!(tip, "\nwaiting caused: {}", duration(edge.delay));
+                }
                 canvas.with_tip("", &tip, |canvas| put!(canvas.body, r#"<path d="{}"/>"#, segment(ends)));
             }
         }
@@ -99,7 +104,7 @@ pub(in crate::report) fn network(traffic: &Traffic, label: &str, layouts: &mut L
             .iter()
             .zip((-10..).step_by(4))
             .map(|(fill, x)| format!(r#"<path d="M{x}-4h4v8h-4z" fill="{fill}"/>"#));
-        amounts.push((ramp.collect(), format!("0 to {} of waiting caused", duration(most_delay))));
+        amounts.push((ramp.collect(), format!("up to {} of waiting caused", duration(most_delay))));
     }
     amounts.extend(
         nodes.iter().any(|node| node.is_hub).then(|| (shape(true, [0.0; 2], 4.5, false), "hub".to_owned())),

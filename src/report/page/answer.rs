@@ -119,18 +119,16 @@ fn first(summary: &Summary, goal: &Goal, standings: &[Standing], price: Price) -
         put!(sentence, ", for {others}");
     }
     if let Some((next, margin)) = ranking.runner_up.zip(ranking.margin()) {
-        let more = if price == Price::Time {
-            ["longer", "as long"]
-        } else if price == Price::Cost {
-            ["more", "as much"]
-        } else {
-            ["more", "as many"]
+        let (verb, more, as_much) = match price {
+            Price::Time => ("took", "longer".to_owned(), "as long".to_owned()),
+            Price::Cost => ("cost", "more".to_owned(), "as much".to_owned()),
+            _ => ("took", format!("more {}", price.name()), format!("as many {}", price.name())),
         };
         let gap = match margin {
-            ..1.5 => format!("{}% {}", significant(100.0 * (margin - 1.0), 2), more[0]),
-            _ => format!("{}× {}", significant(margin, 2), more[1]),
+            ..1.5 => format!("{}% {more}", significant(100.0 * (margin - 1.0), 2)),
+            _ => format!("{}× {as_much}", significant(margin, 2)),
         };
-        put!(sentence, "; {} took {gap}", name(summary, next.label));
+        put!(sentence, "; {} {verb} {gap}", name(summary, next.label));
     }
     sentence + "."
 }

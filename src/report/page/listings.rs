@@ -68,7 +68,7 @@ pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
     let node = |id: u64| Xml(&traffic.nodes[&id].show()).to_string();
     let share = |seconds: f64| format!("{}, or {} of the run", duration(seconds), percent(seconds / time));
     let mut verdicts = Vec::new();
-    if let Some(link) = traffic.bottleneck() {
+    if let Some(link) = traffic.bottlenecks().first() {
         let (from, to) = (node(link.from), node(link.to));
         verdicts.push((
             link.delay,
@@ -95,7 +95,7 @@ pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
         html += "<p>No single link or agent held the rest up.</p>";
     }
     let mut rows = String::new();
-    for link in traffic.links.iter().take(5).filter(|link| link.delay > 0.0) {
+    for link in traffic.bottlenecks().iter().take(5) {
         let cells = [
             duration(link.delay),
             duration(link.held_up),

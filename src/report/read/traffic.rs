@@ -111,10 +111,11 @@ impl Traffic {
         self.slowest.as_ref().filter(|node| self.stands_out(node.working(), self.mean_working()))
     }
 
-    /// The link that caused most waiting, if that is clearly more than the mean node lost to all its links.
-    pub fn bottleneck(&self) -> Option<&Link> {
+    /// The links that caused clearly more waiting than the mean node lost to all its links, the worst
+    /// first. Among equal links one is always the last to come, which says nothing against it.
+    pub fn bottlenecks(&self) -> &[Link] {
         let mean = self.seconds_on_links / self.node_count as f64;
-        self.links.first().filter(|link| self.stands_out(link.delay, mean))
+        &self.links[..self.links.partition_point(|link| self.stands_out(link.delay, mean))]
     }
 
     pub fn mean_working(&self) -> f64 {

@@ -1,0 +1,126 @@
+//! The report page in headless Chromium. `browser.js` works the controls, and these tests judge what it saw.
+
+#[path = "../../src/report/fixture.rs"]
+mod fixture;
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use fixture::{Geometric, latency_sweep, write_folder};
+
+const MARKUP: &str = "</script><b>bold";
+
+fn saddlenet(arguments: &[&str], folder: &Path) {
+    let output =
+        Command::new(env!("CARGO_BIN_EXE_saddlenet")).args(arguments).current_dir(folder).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+}
+
+/// Chromium's own sandbox does not start for root.
+fn is_root() -> bool {
+    Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout.trim_ascii() == b"0")
+}
+
+/// Opens the folder's page, and fails on any console message, request or broken drawing.
+fn browse(folder: &Path) -> Value {
+    let scratch = tempfile::tempdir().unwrap();
+    let (page, copy) =
+        (fs::read_to_string(folder.join("report.html")).unwrap(), scratch.path().join("page.html"));
+    fs::write(&copy, format!("{page}<script>{}</script>", include_str!("browser.js"))).unwrap();
+    let output = Command::new("chromium")
+        .args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"])
+        .args(["--disable-background-networking", "--disable-component-update", "--enable-logging=stderr"])
+        .args(is_root().then_some("--no-sandbox"))
+        .arg(format!("--user-data-dir={}", scratch.path().join("profile").display()))
+        .args(["--window-size=1200,900", "--dump-dom"])
+        .arg(&copy)
+        .output()
+        .expect("chromium must be on PATH");
+    let (dom, log) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    assert!(output.status.success() && !log.contains(":CONSOLE"), "{log}");
+    let seen = dom.split_once("<body>").and_then(|(_, body)| body.split_once("</body>")).expect("a page").0;
+    let seen = seen.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&");
+    let seen: Value = serde_json::from_str(&seen).expect("the test script must run to its end");
+    assert_eq!([&seen["broken"], &seen["requests"], &seen["boldWords"]], [&json!([]), &json!(0), &json!(0)]);
+    seen
+}
+
+#[track_caller]
+fn assert_shows(seen: &Value, part: &str) {
+    assert!(seen.to_string().contains(part), "{part:?} is not in {seen}");
+}
+
+/// The text of a figure, and the corners of its curves.
+fn drawing(svg: &str) -> (Vec<String>, Vec<f64>) {
+    let svg = roxmltree::Document::parse(svg).unwrap();
+    let words =
+        svg.descendants().filter(|node| node.is_text()).flat_map(|node| node.text().unwrap().split(' '));
+    let mut words: Vec<String> = words.map(String::from).collect();
+    words.sort();
+    let lines = svg.descendants().filter(|node| node.attribute("stroke-width") == Some("1.7"));
+    let corners =
+        lines.flat_map(|line| line.attribute("d").unwrap().split(['M', ' '])).filter_map(|n| n.parse().ok());
+    (words, corners.collect())
+}
+
+#[test]
+#[ignore = "needs chromium on PATH"]
+fn the_controls_work_and_labels_stay_text() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut runs = latency_sweep(3);
+    let wild = |run: &Geometric| Geometric { label: MARKUP.to_owned(), rate: 1e5, ..run.clone() };
+    runs.extend(runs.iter().filter(|run| run.label == "quiet").map(wild).collect::<Vec<_>>());
+    write_folder(folder.path(), &[0.1, 1e-3], &runs);
+    saddlenet(&["report", "."], folder.path());
+    let seen = browse(folder.path());
+
+    let opening = &seen["opening"];
+    assert_shows(&opening["answer"], "gap ≤ 0.001 first? chatty at latency 100us and 1ms; quiet at 10ms");
+    assert_eq!(opening["legend"], json!(["chatty", "quiet", format!("{MARKUP} (diverged)")]));
+    assert_eq!([&opening["curves"], &opening["bands"], &opening["crosses"]], [3, 2, 1]);
+    assert_shows(&seen["title"], MARKUP);
+    assert_shows(&seen["hover"], "quiet");
+    assert_shows(&seen["linkTip"], "back: ");
+    assert_eq!((&seen["hidden"]["curves"], &seen["restored"]), (&json!(2), opening));
+    assert_shows(&seen["linear"]["ticks"], r#""0.2","0.4""#);
+    assert_shows(&seen["bits"]["chart"], "Bits sent");
+    assert_shows(&seen["consensus"]["notes"], "An axis with no value above 0 stays linear.");
+    assert_shows(&opening["network"], "chatty: 6 agents");
+    assert_shows(&seen["label"]["network"], "quiet: 6 agents");
+    assert_eq!([&opening["table"][0], &seen["point"]["table"][0]], ["chatty", "quiet"]);
+    assert_shows(&seen["point"]["notes"], "At latency = 100ms.");
+    assert_shows(&seen["rank"]["strip"], "Least gradients");
+    assert_shows(&seen["goal"]["verdict"], "quiet reached gap ≤ 0.1 first");
+
+    // The script and the Rust code must draw the same figure, up to their measures of text.
+    let (saved_words, saved) = drawing(seen["saved"].as_str().unwrap());
+    let (words, written) =
+        drawing(&fs::read_to_string(folder.path().join("figures/gap-vs-time.svg")).unwrap());
+    assert_eq!((saved_words, saved.len()), (words, written.len()));
+    assert!(written.len() > 300 && saved.iter().zip(&written).all(|(a, b)| (a - b).abs() < 4.0));
+}
+
+#[test]
+#[ignore = "needs chromium on PATH"]
+fn the_page_of_a_simulated_run_finds_its_slow_link() {
+    let folder = tempfile::tempdir().unwrap();
+    let scenario = json!({
+        "problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 5, "rows_per_agent": 10}},
+        "network": {
+            "topology": {"kind": "ring", "agents": 8},
+            "links": {"latency": "1ms"},
+            "overrides": [{"from": 4, "to": 5, "latency": "30ms"}, {"from": 5, "to": 4, "latency": "20ms"}],
+        },
+        "algorithms": [{"method": "extra"}, {"method": "dgd", "label": MARKUP}, {"method": "extra", "label": "wild", "step": 50}],
+        "stop": {"iterations": 200, "target": {"gap": 1e-9}},
+    });
+    fs::write(folder.path().join("scenario.json"), scenario.to_string()).unwrap();
+    saddlenet(&["run", "scenario.json", "--out", "out", "--quiet"], folder.path());
+    let opening = &browse(&folder.path().join("out"))["opening"];
+    assert_shows(&opening["answer"], "Only extra reached gap ≤ 1e-9");
+    assert_eq!(opening["legend"], json!(["extra", MARKUP, "wild (diverged)"]));
+    assert_shows(&opening["holdUp"], "from agent 4 to agent 5");
+}
