@@ -5,7 +5,6 @@ use crate::study::{Existing, Shard};
 use crate::{Error, Executor, Result, Scenario, Simulator};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use std::ffi::OsString;
 use std::path::PathBuf;
 
 /// Simulates decentralized optimization, with a clock, real links and exact counts.
@@ -125,7 +124,7 @@ pub(super) struct Submit {
     pub machine: Machine,
     /// Options for sbatch, such as --time=1:00:00
     #[arg(last = true, value_name = "SBATCH_OPTION")]
-    pub sbatch: Vec<OsString>,
+    pub sbatch: Vec<String>,
 }
 
 #[derive(Args)]

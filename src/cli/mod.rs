@@ -1,13 +1,18 @@
 //! The command line.
 
 mod arguments;
+mod check;
+mod list;
+mod slurm;
 mod terminal;
 mod tune;
 
-use crate::study::{self, Destination, Plan};
-use crate::{Result, Simulator, report};
+use crate::study::{self, Destination, Existing, Plan};
+use crate::{Error, Result, Simulator, report, scenario, settings};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::ExitCode;
 use terminal::{Terminal, print, tell};
@@ -66,8 +71,39 @@ fn obey(simulator: Simulator, command: Command) -> Result<()> {
             clap_complete::generate(shell, &mut Arguments::command(), name, &mut script);
             print(&String::from_utf8_lossy(&script))
         }
-        _ => Err(crate::Error::failure("this command is not written yet")),
+        Command::Check { source } => check::check(&simulator, &Plan::new(&source.open()?, &simulator.registry)?),
+        Command::Replay { folder, machine } => {
+            let (runs, rows) = study::replay(&machine.apply(simulator), &folder, &Terminal::new(machine.quiet))?;
+            print(&format!("The replay is identical. Runs: {runs}; trace rows: {rows}.\n"))
+        }
+        Command::Merge { folders, out, force } => {
+            let existing = if force { Existing::Replace } else { Existing::Resume };
+            conclude(&study::merge(&simulator, &folders, out.as_deref(), existing)?, &Terminal::new(false))
+        }
+        Command::Submit(arguments) => slurm::submit(&arguments.machine.apply(simulator), &arguments),
+        Command::List { name } => print(&list::list(&simulator.registry, name.as_deref())?),
+        Command::New { file } => write_starter(&file),
+        Command::Schema { markdown } => {
+            let shape = scenario::shape(&simulator.registry);
+            print(&match markdown {
+                true => format!("{}{}", include_str!("reference.md"), settings::markdown(&shape)),
+                false => format!("{:#}\n", settings::json_schema("saddlenet scenario", &shape)),
+            })
+        }
     }
+}
+
+fn write_starter(path: &Path) -> Result<()> {
+    let mut file = File::create_new(path).map_err(|error| match error.kind() {
+        ErrorKind::AlreadyExists => Error::input("the file exists").cure("give another name: saddlenet new FILE"),
+        _ => Error::input(format!("cannot make the file: {error}")).cure("check that its folder exists, and that you may write there"),
+    }.in_file(path))?;
+    if let Err(error) = file.write_all(include_bytes!("starter.json")) {
+        fs::remove_file(path).ok();
+        return Err(Error::failure(format!("cannot write the file: {error}")).in_file(path));
+    }
+    tell(&format!("wrote {0}; next: saddlenet run {0}", path.display()));
+    Ok(())
 }
 
 /// Prints how the runs in a folder ended, and where their results are.

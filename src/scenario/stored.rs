@@ -185,9 +185,7 @@ impl<'a> Rewrite<'a> {
         }
         for (point, set) in by_point.into_iter().filter(|(_, set)| !set.is_empty()) {
             let swept = &self.points[point].swept;
-            if swept.is_empty() {
-                self.remove("adjust");
-                self.value["algorithms"] = self.points[point].written_algorithms.clone();
+            if swept.is_empty() && self.value["adjust"].is_null() {
                 set.iter().try_for_each(|(key, value)| assign(&mut self.value, key, value).map(drop))?;
             } else {
                 let place = self.value["adjust"].as_array().map_or(0, Vec::len);

@@ -3,11 +3,15 @@
 
 mod key;
 mod node;
+mod schema;
+mod schema_markdown;
 mod units;
 mod validate;
 
 pub(crate) use key::{Form, Presence, Range, Variant};
 pub use key::{Key, Shape};
 pub use node::Settings;
+pub(crate) use schema::json_schema;
+pub(crate) use schema_markdown::markdown;
 pub(crate) use units::{BitRate, Duration, Nanos, seconds};
 pub(crate) use validate::{Validator, did_you_mean};

@@ -34,6 +34,8 @@ pub(crate) struct Bench<'a> {
     pub(super) simulator: &'a Simulator,
     pub(super) audience: &'a dyn Audience,
     pub(super) instances: Instances<'a>,
+    /// Whether the runs must fit on this machine.
+    is_local: bool,
     told: Mutex<BTreeSet<String>>,
     /// By group.
     estimates: Mutex<BTreeMap<usize, Estimate>>,
@@ -69,7 +71,12 @@ impl Estimate {
 impl<'a> Bench<'a> {
     pub fn new(simulator: &'a Simulator, plan: &'a Plan, audience: &'a dyn Audience) -> Self {
         let instances = Instances::new(plan, &simulator.registry);
-        Self { plan, simulator, audience, instances, told: Mutex::default(), estimates: Mutex::default() }
+        Self { plan, simulator, audience, instances, is_local: true, told: Mutex::default(), estimates: Mutex::default() }
+    }
+
+    /// For runs that another machine will do.
+    pub fn elsewhere(self) -> Self {
+        Self { is_local: false, ..self }
     }
 
     /// Tells each note once.
@@ -96,7 +103,9 @@ impl<'a> Bench<'a> {
             let settings = Settings::root(&value);
             let entry = &settings.at("algorithms").items()[job.entry];
             let mut run = Run::prepare(&instance, &settings, entry, &self.simulator.registry)?;
-            run.simulation.check_fits(self.simulator.executor)?;
+            if self.is_local {
+ run.simulation.check_fits(self.simulator.executor)?;
+}
             run.rules.targets.clone_from(&self.plan.targets);
             instance.problem.notes.iter().chain(&instance.network.notes).for_each(|note| self.note(note));
             Ok(run)

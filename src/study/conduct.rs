@@ -95,8 +95,9 @@ pub(crate) fn conduct(
     let records = finished_in(&path);
     let left = left(&records);
     let groups = jobs.chunk_by(|one, other| one.group == other.group).map(|group| group[0].group);
+    let groups = groups.filter(|_| plan.is_tuned());
     let tunings = groups.filter_map(|group| Some((group, read_tuning(&path, group)?))).collect();
-    let mut results = Results { plan, folder: &folder, records, failures: BTreeMap::new(), tunings };
+    let mut results = Results { records, tunings, ..Results::new(plan, &folder) };
     if !results.records.is_empty() {
         audience.note(&format!("{} of {} runs are finished already", results.records.len(), jobs.len()));
     }
@@ -106,18 +107,13 @@ pub(crate) fn conduct(
     }
     run(&bench, &jobs, &left, &mut results);
 
-    results.gather()?;
-    results.complete_scenario(&hashes, &simulator.registry)?;
+    results.finish(&hashes, &simulator.registry)?;
     let failure = results.failures.values().next().map(|first| {
         let message = format!("{} of {} runs failed", results.failures.len(), jobs.len());
         let error = if first.is_bad_input() { Error::input(message) } else { Error::failure(message) };
         error.cure("the others are kept, and --resume tries only these again")
     });
-    let finished = results.records.len();
-    if shard.is_none() && finished > 0 {
-        crate::report::write(&path)?;
-    }
-    Ok(Conducted { path, finished, failure })
+    Ok(Conducted { path, finished: results.records.len(), failure })
 }
 
 fn run(bench: &Bench, all: &[&Job], left: &[&Job], results: &mut Results) {

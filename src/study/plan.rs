@@ -158,13 +158,15 @@ impl Plan {
         if self.is_tuned() { self.jobs.len() / self.seeds.len() } else { self.jobs.len() }
     }
 
+    /// The shard, of `count`, that does this run.
+    pub fn shard_of(&self, job: &Job, count: usize) -> usize {
+        let part = if self.is_tuned() { job.group } else { job.number };
+        // Each deal starts one shard further on, so that no shard gets every run of the slowest method.
+        (part + part / count) % count + 1
+    }
+
     pub fn jobs_of(&self, shard: Option<Shard>) -> Vec<&Job> {
-        let is_tuned = self.is_tuned();
-        let belongs = |job: &Job, Shard { index, count }| {
-            let part = if is_tuned { job.group } else { job.number };
-            // Each deal starts one shard further on, so that no shard gets every run of the slowest method.
-            (part + part / count) % count == index - 1
-        };
-        self.jobs.iter().filter(|job| shard.is_none_or(|shard| belongs(job, shard))).collect()
+        let belongs = |job: &&Job| shard.is_none_or(|shard| self.shard_of(job, shard.count) == shard.index);
+        self.jobs.iter().filter(belongs).collect()
     }
 }

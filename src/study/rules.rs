@@ -39,7 +39,7 @@ impl Stop {
 }
 
 /// A level of a metric.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 pub(crate) struct Target {
     pub metric: &'static str,
     pub value: f64,

@@ -40,6 +40,7 @@ pub(in crate::study) fn first_difference(one: &Value, other: &Value) -> Option<(
         (Value::Array(a), Value::Array(b)) => {
             (0..a.len().max(b.len())).find_map(|index| within(index.to_string(), &one[index], &other[index]))
         }
+        (Value::Number(a), Value::Number(b)) if a.is_f64() != b.is_f64() && a.as_f64() == b.as_f64() => None,
         _ => (one != other).then(|| (String::new(), one.clone(), other.clone())),
     }
 }

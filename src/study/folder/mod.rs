@@ -10,7 +10,7 @@ pub(crate) use manifest::Manifest;
 pub(super) use manifest::first_difference;
 pub(super) use results::{Results, SCENARIO, SUMMARY};
 pub(super) use runs::{Record, read_tuning};
-pub(super) use tables::{AGENTS, LINKS, TRACE, Tables, write_solution};
+pub(super) use tables::{AGENTS, LINKS, TRACE, Tables};
 
 use super::Shard;
 use crate::{Error, Result, files, report};
@@ -21,6 +21,9 @@ use std::path::{Path, PathBuf};
 
 const RUNS: &str = "runs";
 const LOCK: &str = "lock";
+/// The folder that `submit` writes, and in it the scenario and the two jobs' scripts.
+pub(crate) const SLURM: &str = "slurm";
+pub(crate) const SLURM_FILES: [&str; 3] = ["submitted.json", "saddlenet-run.sh", "saddlenet-merge.sh"];
 
 /// What to do with a folder that is not empty.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,23 +74,26 @@ fn top_files(folder: &Path) -> Vec<PathBuf> {
     own.into_iter().chain(report::files(folder)).collect()
 }
 
-fn is_number(name: &str) -> bool {
-    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_digit())
+/// Whether `name` is a number between these two.
+fn is_numbered(name: &str, before: &str, after: &str) -> bool {
+    let digits = name.strip_prefix(before).and_then(|rest| rest.strip_suffix(after));
+    digits.is_some_and(|digits| digits.parse::<usize>().is_ok_and(|number| number.to_string() == digits))
 }
 
 /// Every file in `folder` under a name that saddlenet writes, but for the lock and the manifest.
 fn own_files(folder: &Path) -> Vec<PathBuf> {
     let (mut own, runs) = (top_files(folder), folder.join(RUNS));
     for name in names(&runs) {
-        if is_number(name.strip_suffix(runs::UNFINISHED).unwrap_or(&name)) {
+        if is_numbered(&name, "", "") || is_numbered(&name, "", runs::UNFINISHED) {
             own.extend(runs::FILES.map(|file| runs.join(&name).join(file)));
-        } else if name
-            .strip_prefix("tuning-")
-            .and_then(|name| name.strip_suffix(".json"))
-            .is_some_and(is_number)
-        {
+        } else if is_numbered(&name, "tuning-", ".json") {
             own.push(runs.join(name));
         }
+    }
+    let slurm = folder.join(SLURM);
+    if slurm.join(SLURM_FILES[0]).exists() {
+        let is_log = |name: &String| name == "merge.log" || is_numbered(name, "shard-", ".log");
+        own.extend(names(&slurm).into_iter().filter(is_log).chain(SLURM_FILES.map(String::from)).map(|name| slurm.join(name)));
     }
     own.retain(|file| file.symlink_metadata().is_ok());
     own
@@ -99,7 +105,7 @@ fn remove_drafts(folder: &Path) {
         for name in names(&inner) {
             if files::is_draft(&name) {
                 fs::remove_file(inner.join(name)).ok();
-            } else if inner.ends_with(RUNS) && name.strip_suffix(runs::UNFINISHED).is_some_and(is_number) {
+            } else if inner.ends_with(RUNS) && is_numbered(&name, "", runs::UNFINISHED) {
                 runs::remove_run(&inner.join(name));
             }
         }

@@ -29,7 +29,19 @@ pub(in crate::study) struct Results<'a> {
     pub tunings: BTreeMap<usize, Tuning>,
 }
 
-impl Results<'_> {
+impl<'a> Results<'a> {
+    pub fn new(plan: &'a Plan, folder: &'a Folder) -> Self {
+        Self { plan, folder, records: BTreeMap::new(), failures: BTreeMap::new(), tunings: BTreeMap::new() }
+    }
+
+    /// Brings every file at the top up to date. A shard gets no report, since it holds only part of the answer.
+    pub fn finish(&self, hashes: &Hashes, registry: &Registry) -> Result<()> {
+        self.gather()?;
+        self.complete_scenario(hashes, registry)?;
+        let has_answer = self.folder.manifest.shard.is_none() && !self.records.is_empty();
+        if has_answer { crate::report::write(&self.folder.path) } else { Ok(()) }
+    }
+
     /// The summary goes last, so that every run in it is in the tables too.
     pub fn gather(&self) -> Result<()> {
         let mut metrics: Vec<&str> = Vec::new();
@@ -112,8 +124,6 @@ impl Results<'_> {
             let job = &plan.jobs[run];
             json!({"run": run, "label": plan.label(job), "seed": job.seed, "error": error.message()})
         });
-        let targets =
-            plan.targets.iter().map(|target| json!({"metric": target.metric, "value": target.value}));
         Ok(json!({
             "format": FORMAT,
             "name": plan.setting("name").value(),
@@ -121,9 +131,10 @@ impl Results<'_> {
             "version": env!("CARGO_PKG_VERSION"),
             "simd": crate::math::simd::level_name()?,
             "planned": plan.jobs.len(),
+            "finished": self.records.len(),
             "shard": folder.manifest.shard,
             "failed": Value::from_iter(failed),
-            "targets": Value::from_iter(targets),
+            "targets": plan.targets,
             "runs": Value::from_iter(self.records.values().map(|record| record.summary.clone())),
         }))
     }
@@ -141,7 +152,7 @@ impl Results<'_> {
     }
 
     /// Once every run is done, puts tuning's winners and the derived parameters into `scenario.json`.
-    pub fn complete_scenario(&self, hashes: &Hashes, registry: &Registry) -> Result<()> {
+    fn complete_scenario(&self, hashes: &Hashes, registry: &Registry) -> Result<()> {
         let plan = self.plan;
         let is_original =
             Manifest::new(plan, hashes, None)?.identities.first() == self.folder.manifest.identities.first();

@@ -1,0 +1,104 @@
+//! `saddlenet check`.
+
+use super::terminal::{Terminal, assignments, brief, columns, harmless, print};
+use crate::network::{Network, Operator};
+use crate::problem::Problem;
+use crate::study::{Bench, Plan, Run};
+use crate::{Result, Simulator};
+
+/// Every point is checked, and this many are shown.
+const SHOWN_POINTS: usize = 12;
+/// A larger graph's spectrum is computed only if a method needs it.
+const SPECTRUM_NODES: usize = 2000;
+
+pub(super) fn check(simulator: &Simulator, plan: &Plan) -> Result<()> {
+    let terminal = Terminal::new(false);
+    let (mut text, mut last_instance) = (String::new(), Vec::new());
+    Bench::new(simulator, plan, &terminal).inspect(|job, run| {
+        let point = &plan.points[job.point];
+        if job.point >= SHOWN_POINTS {
+            return;
+        }
+        if job.entry == 0 {
+            if !point.swept.is_empty() {
+                text += &harmless(&format!("==={}\n", point.place()));
+            }
+            let kind = point.resolved.settings().at("network").at("topology").word("kind");
+            let instance = [network(kind, &run.instance.network), problem(&run.instance.problem)].concat();
+            if instance != last_instance {
+                text += &(columns("", &instance) + "\n");
+            }
+            last_instance = instance;
+        }
+        text += &format!("{} ({})\n{}\n", run.label, run.method, columns("  ", &method(run)));
+    })?;
+    let (runs, points, seeds) = (plan.jobs.len(), plan.points.len(), plan.seeds.len());
+    text += &format!("The scenario is valid. Runs: {runs}; sweep points: {points}; seeds: {seeds}.\n");
+    if points > SHOWN_POINTS {
+        text += &format!("The first {SHOWN_POINTS} points are shown.\n");
+    }
+    if seeds > 1 {
+        text += &format!("The values above are those of seed {}.\n", plan.seeds[0]);
+    }
+    if plan.is_tuned() {
+        text += "The parameters above are those that tuning starts from.\n";
+    }
+    print(&text)
+}
+
+fn row(name: &str, text: String) -> Vec<String> {
+    vec![name.to_owned(), text]
+}
+
+/// "3", or "3 to 5".
+fn span(values: impl Iterator<Item = usize> + Clone) -> String {
+    let (least, most) = (values.clone().min().unwrap_or(0), values.max().unwrap_or(0));
+    if least == most { least.to_string() } else { format!("{least} to {most}") }
+}
+
+fn network(kind: &str, network: &Network) -> Vec<Vec<String>> {
+    let graph = &network.graph;
+    let mut parts = vec![kind.to_owned(), format!("{} agents", graph.agents())];
+    parts.extend((graph.nodes() > graph.agents()).then(|| format!("{} hubs", graph.nodes() - graph.agents())));
+    parts.push(format!("{} {}edges", graph.edges().len(), if graph.is_directed() { "one-way " } else { "" }));
+    parts.push(format!("degree {}", span((0..graph.nodes()).map(|node| graph.receivers(node).len()))));
+    parts.extend(network.variation.as_ref().map(|variation| format!("{} phases", variation.phases.len())));
+    let mut rows = vec![row("graph", parts.join(", "))];
+    if !graph.is_directed() && (2..=SPECTRUM_NODES).contains(&graph.nodes()) {
+        for (name, operator) in [("Laplacian", Operator::Laplacian), ("I − W", Operator::Mixing)] {
+            let spectrum = network.spectrum(operator);
+            let [second, largest, ratio] = [spectrum.second, spectrum.largest, spectrum.largest / spectrum.second].map(brief);
+            rows.push(row(name, format!("λ₂ = {second}, λₘ = {largest}, ratio {ratio}")));
+        }
+    }
+    rows
+}
+
+fn problem(problem: &Problem) -> Vec<Vec<String>> {
+    let mut rows = vec![row("problem", format!("{}, dimension {}", problem.loss, problem.dimension))];
+    if let Some(program) = &problem.program {
+        rows.push(row("data", format!("{} constraints", program.rows.height())));
+        return rows;
+    }
+    let sizes = problem.shards.iter().map(|shard| shard.labels.len());
+    let features = problem.shards.first().map_or(0, |shard| shard.matrix.width());
+    let mut data = format!("{} rows of {features} features, {} to an agent", sizes.clone().sum::<usize>(), span(sizes));
+    data.extend(problem.test.as_ref().map(|test| format!("; {} test rows", test.labels.len())));
+    let smoothness = problem.smoothness().map_or("no smoothness constant".to_owned(), |value| format!("L = {}", brief(value)));
+    rows.extend([row("data", data), row("constants", format!("{smoothness}, μ = {}", brief(problem.strong_convexity())))]);
+    rows
+}
+
+fn method(run: &Run) -> Vec<Vec<String>> {
+    let predicted = run.findings.prediction.map_or("the counts are not known in advance".to_owned(), |counts| {
+        let [gradients, rounds, messages, bits] = [counts.gradients, counts.rounds, counts.messages, counts.bits].map(brief);
+        format!("{gradients} gradients, {rounds} rounds, {messages} messages, {bits} bits")
+    });
+    let rows = [
+        row("parameters", assignments(&run.parameters)),
+        row("constants", assignments(&run.findings.constants)),
+        row("metrics", run.metrics.join(", ")),
+        row("predicted", format!("in {} iterations, {predicted}", run.rules.iterations)),
+    ];
+    rows.into_iter().filter(|row| !row[1].is_empty()).collect()
+}

@@ -1,0 +1,117 @@
+//! `saddlenet list`.
+
+use super::terminal::columns;
+use crate::methods::Registry;
+use crate::scenario::{self, METRICS};
+use crate::settings::{Form, Key, Shape, Variant, did_you_mean};
+use crate::{Error, MethodSpec, Result};
+
+/// Each section's name, and the scenario key that takes its entries.
+const SECTIONS: [(&str, &str); 7] = [
+    ("methods", "algorithms"),
+    ("losses", "problem"),
+    ("generators", "problem.data"),
+    ("splits", "problem.split"),
+    ("topologies", "network.topology"),
+    ("compressors", "compressor"),
+    ("metrics", "record.metrics"),
+];
+
+/// The kinds of the object under the dotted `path`, and the keys that they all take.
+fn kinds(shape: &Shape, path: &[&str]) -> Option<(Vec<Variant>, Vec<Key>)> {
+    match (&shape.0, path) {
+        (Form::List(item), _) => kinds(item, path),
+        (Form::Either(shapes), _) => shapes.iter().find_map(|shape| kinds(shape, path)),
+        (Form::Tagged { tag, common, variants }, []) => {
+            Some((variants.clone(), common.iter().filter(|key| key.name != *tag).cloned().collect()))
+        }
+        (Form::Object(keys) | Form::Tagged { common: keys, .. }, [step, rest @ ..]) => {
+            kinds(&keys.iter().find(|key| key.name == *step)?.shape, rest)
+        }
+        _ => None,
+    }
+}
+
+struct Section {
+    name: &'static str,
+    place: &'static str,
+    entries: Vec<Variant>,
+    common: Vec<Key>,
+}
+
+fn sections(registry: &Registry) -> [Section; 7] {
+    let shape = scenario::shape(registry);
+    SECTIONS.map(|(name, place)| {
+        let (entries, common) = match name {
+            "metrics" => Some((METRICS.map(|(name, doc)| Variant::new(name, doc, [])).into(), Vec::new())),
+            "compressors" => kinds(&registry.compressor_shape(), &[]),
+            _ => kinds(&shape, &Vec::from_iter(place.split('.'))),
+        }
+        .unwrap_or_default();
+        Section { name, place, entries, common }
+    })
+}
+
+fn traits(spec: &MethodSpec) -> Vec<String> {
+    let needs = Vec::from_iter(spec.needs.iter().map(|need| need.describe())).join(", ");
+    let tolerates = Vec::from_iter(spec.abilities.iter().map(|ability| ability.describe())).join(", ");
+    let pace = if spec.asynchronous { "a wake-up (asynchronous)" } else { "an iteration" };
+    let lines = [(pace, spec.per_iteration), ("needs", &needs), ("tolerates", &tolerates)];
+    lines.iter().filter(|(_, text)| !text.is_empty()).map(|(name, text)| format!("{name}: {text}")).collect()
+}
+
+impl Section {
+    fn traits(&self, entry: &Variant, registry: &Registry) -> Vec<String> {
+        registry.method(entry.name).filter(|_| self.name == "methods").map(traits).unwrap_or_default()
+    }
+
+    fn overview(&self, registry: &Registry) -> String {
+        let rows = self.entries.iter().flat_map(|entry| {
+            let more = self.traits(entry, registry).into_iter().map(|line| vec![String::new(), format!("  {line}")]);
+            [vec![entry.name.to_owned(), entry.doc.to_owned()]].into_iter().chain(more)
+        });
+        let mut text = format!("{} ({})\n{}", self.name, self.place, columns("  ", &Vec::from_iter(rows)));
+        if self.name == "methods" {
+            text += "  All take a smooth problem without constraints on a fixed undirected graph.\n";
+        }
+        text
+    }
+
+    fn details(&self, entry: &Variant, registry: &Registry) -> String {
+        let mut text = format!("{}, one of the {} ({})\n  {}\n", entry.name, self.name, self.place, entry.doc);
+        text.extend(self.traits(entry, registry).iter().map(|line| format!("  {line}\n")));
+        for (title, keys) in [("its keys".to_owned(), &entry.keys), (format!("keys of all {}", self.name), &self.common)] {
+            if !keys.is_empty() {
+                text += &format!("\n{title}\n{}", columns("  ", &Vec::from_iter(keys.iter().flat_map(key_rows))));
+            }
+        }
+        text
+    }
+}
+
+fn key_rows(key: &Key) -> [Vec<String>; 2] {
+    let mut facts = vec![key.shape.outline(&mut |shape| shape.describe())];
+    facts.extend(key.default_text(str::to_owned).map(|text| if text == "required" { text } else { format!("default: {text}") }));
+    facts.extend(key.tuning_text());
+    [vec![key.name.to_owned(), key.doc.to_owned()], vec![String::new(), format!("  {}", facts.join("; "))]]
+}
+
+pub(super) fn list(registry: &Registry, name: Option<&str>) -> Result<String> {
+    let sections = sections(registry);
+    let Some(name) = name else {
+        let all = sections.map(|section| section.overview(registry)).join("\n");
+        return Ok(all + "\n`saddlenet list NAME` shows the keys of one.\n");
+    };
+    let mut found = Vec::new();
+    for section in &sections {
+        found.extend((section.name == name).then(|| section.overview(registry)));
+        let named = section.entries.iter().filter(|entry| entry.name == name);
+        found.extend(named.map(|entry| section.details(entry, registry)));
+    }
+    if found.is_empty() {
+        let entries = sections.iter().flat_map(|section| &section.entries).map(|entry| entry.name);
+        let cure = did_you_mean(name, SECTIONS.map(|section| section.0).into_iter().chain(entries));
+        return Err(Error::input(format!("nothing is called \"{name}\"")).cure(cure));
+    }
+    Ok(found.join("\n"))
+}
