@@ -59,7 +59,8 @@ fn span(values: impl Iterator<Item = usize> + Clone) -> String {
 fn network(kind: &str, network: &Network) -> Vec<Vec<String>> {
     let graph = &network.graph;
     let mut parts = vec![kind.to_owned(), format!("{} agents", graph.agents())];
-    parts.extend((graph.nodes() > graph.agents()).then(|| format!("{} hubs", graph.nodes() - graph.agents())));
+    parts
+        .extend((graph.nodes() > graph.agents()).then(|| format!("{} hubs", graph.nodes() - graph.agents())));
     parts.push(format!("{} {}edges", graph.edges().len(), if graph.is_directed() { "one-way " } else { "" }));
     parts.push(format!("degree {}", span((0..graph.nodes()).map(|node| graph.receivers(node).len()))));
     parts.extend(network.variation.as_ref().map(|variation| format!("{} phases", variation.phases.len())));
@@ -67,7 +68,8 @@ fn network(kind: &str, network: &Network) -> Vec<Vec<String>> {
     if !graph.is_directed() && (2..=SPECTRUM_NODES).contains(&graph.nodes()) {
         for (name, operator) in [("Laplacian", Operator::Laplacian), ("I − W", Operator::Mixing)] {
             let spectrum = network.spectrum(operator);
-            let [second, largest, ratio] = [spectrum.second, spectrum.largest, spectrum.largest / spectrum.second].map(brief);
+            let [second, largest, ratio] =
+                [spectrum.second, spectrum.largest, spectrum.largest / spectrum.second].map(brief);
             rows.push(row(name, format!("λ₂ = {second}, λₘ = {largest}, ratio {ratio}")));
         }
     }
@@ -82,18 +84,26 @@ fn problem(problem: &Problem) -> Vec<Vec<String>> {
     }
     let sizes = problem.shards.iter().map(|shard| shard.labels.len());
     let features = problem.shards.first().map_or(0, |shard| shard.matrix.width());
-    let mut data = format!("{} rows of {features} features, {} to an agent", sizes.clone().sum::<usize>(), span(sizes));
+    let mut data =
+        format!("{} rows of {features} features, {} to an agent", sizes.clone().sum::<usize>(), span(sizes));
     data.extend(problem.test.as_ref().map(|test| format!("; {} test rows", test.labels.len())));
-    let smoothness = problem.smoothness().map_or("no smoothness constant".to_owned(), |value| format!("L = {}", brief(value)));
-    rows.extend([row("data", data), row("constants", format!("{smoothness}, μ = {}", brief(problem.strong_convexity())))]);
+    let smoothness = problem
+        .smoothness()
+        .map_or("no smoothness constant".to_owned(), |value| format!("L = {}", brief(value)));
+    rows.extend([
+        row("data", data),
+        row("constants", format!("{smoothness}, μ = {}", brief(problem.strong_convexity()))),
+    ]);
     rows
 }
 
 fn method(run: &Run) -> Vec<Vec<String>> {
-    let predicted = run.findings.prediction.map_or("the counts are not known in advance".to_owned(), |counts| {
-        let [gradients, rounds, messages, bits] = [counts.gradients, counts.rounds, counts.messages, counts.bits].map(brief);
-        format!("{gradients} gradients, {rounds} rounds, {messages} messages, {bits} bits")
-    });
+    let predicted =
+        run.findings.prediction.map_or("the counts are not known in advance".to_owned(), |counts| {
+            let [gradients, rounds, messages, bits] =
+                [counts.gradients, counts.rounds, counts.messages, counts.bits].map(brief);
+            format!("{gradients} gradients, {rounds} rounds, {messages} messages, {bits} bits")
+        });
     let rows = [
         row("parameters", assignments(&run.parameters)),
         row("constants", assignments(&run.findings.constants)),

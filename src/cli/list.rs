@@ -55,7 +55,7 @@ fn sections(registry: &Registry) -> [Section; 7] {
 fn traits(spec: &MethodSpec) -> Vec<String> {
     let needs = Vec::from_iter(spec.needs.iter().map(|need| need.describe())).join(", ");
     let tolerates = Vec::from_iter(spec.abilities.iter().map(|ability| ability.describe())).join(", ");
-    let pace = if spec.asynchronous { "a wake-up (asynchronous)" } else { "an iteration" };
+    let pace = if spec.asynchronous { "asynchronous; an iteration" } else { "an iteration" };
     let lines = [(pace, spec.per_iteration), ("needs", &needs), ("tolerates", &tolerates)];
     lines.iter().filter(|(_, text)| !text.is_empty()).map(|(name, text)| format!("{name}: {text}")).collect()
 }
@@ -67,7 +67,8 @@ impl Section {
 
     fn overview(&self, registry: &Registry) -> String {
         let rows = self.entries.iter().flat_map(|entry| {
-            let more = self.traits(entry, registry).into_iter().map(|line| vec![String::new(), format!("  {line}")]);
+            let more =
+                self.traits(entry, registry).into_iter().map(|line| vec![String::new(), format!("  {line}")]);
             [vec![entry.name.to_owned(), entry.doc.to_owned()]].into_iter().chain(more)
         });
         let mut text = format!("{} ({})\n{}", self.name, self.place, columns("  ", &Vec::from_iter(rows)));
@@ -78,11 +79,15 @@ impl Section {
     }
 
     fn details(&self, entry: &Variant, registry: &Registry) -> String {
-        let mut text = format!("{}, one of the {} ({})\n  {}\n", entry.name, self.name, self.place, entry.doc);
+        let mut text =
+            format!("{}, one of the {} ({})\n  {}\n", entry.name, self.name, self.place, entry.doc);
         text.extend(self.traits(entry, registry).iter().map(|line| format!("  {line}\n")));
-        for (title, keys) in [("its keys".to_owned(), &entry.keys), (format!("keys of all {}", self.name), &self.common)] {
+        for (title, keys) in
+            [("its keys".to_owned(), &entry.keys), (format!("keys of all {}", self.name), &self.common)]
+        {
             if !keys.is_empty() {
-                text += &format!("\n{title}\n{}", columns("  ", &Vec::from_iter(keys.iter().flat_map(key_rows))));
+                text +=
+                    &format!("\n{title}\n{}", columns("  ", &Vec::from_iter(keys.iter().flat_map(key_rows))));
             }
         }
         text
@@ -91,7 +96,10 @@ impl Section {
 
 fn key_rows(key: &Key) -> [Vec<String>; 2] {
     let mut facts = vec![key.shape.outline(&mut |shape| shape.describe())];
-    facts.extend(key.default_text(str::to_owned).map(|text| if text == "required" { text } else { format!("default: {text}") }));
+    facts.extend(
+        key.default_text(str::to_owned)
+            .map(|text| if text == "required" { text } else { format!("default: {text}") }),
+    );
     facts.extend(key.tuning_text());
     [vec![key.name.to_owned(), key.doc.to_owned()], vec![String::new(), format!("  {}", facts.join("; "))]]
 }

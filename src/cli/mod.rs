@@ -71,9 +71,12 @@ fn obey(simulator: Simulator, command: Command) -> Result<()> {
             clap_complete::generate(shell, &mut Arguments::command(), name, &mut script);
             print(&String::from_utf8_lossy(&script))
         }
-        Command::Check { source } => check::check(&simulator, &Plan::new(&source.open()?, &simulator.registry)?),
+        Command::Check { source } => {
+            check::check(&simulator, &Plan::new(&source.open()?, &simulator.registry)?)
+        }
         Command::Replay { folder, machine } => {
-            let (runs, rows) = study::replay(&machine.apply(simulator), &folder, &Terminal::new(machine.quiet))?;
+            let (runs, rows) =
+                study::replay(&machine.apply(simulator), &folder, &Terminal::new(machine.quiet))?;
             print(&format!("The replay is identical. Runs: {runs}; trace rows: {rows}.\n"))
         }
         Command::Merge { folders, out, force } => {
@@ -94,10 +97,16 @@ fn obey(simulator: Simulator, command: Command) -> Result<()> {
 }
 
 fn write_starter(path: &Path) -> Result<()> {
-    let mut file = File::create_new(path).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => Error::input("the file exists").cure("give another name: saddlenet new FILE"),
-        _ => Error::input(format!("cannot make the file: {error}")).cure("check that its folder exists, and that you may write there"),
-    }.in_file(path))?;
+    let mut file = File::create_new(path).map_err(|error| {
+        match error.kind() {
+            ErrorKind::AlreadyExists => {
+                Error::input("the file exists").cure("give another name: saddlenet new FILE")
+            }
+            _ => Error::input(format!("cannot make the file: {error}"))
+                .cure("check that its folder exists, and that you may write there"),
+        }
+        .in_file(path)
+    })?;
     if let Err(error) = file.write_all(include_bytes!("starter.json")) {
         fs::remove_file(path).ok();
         return Err(Error::failure(format!("cannot write the file: {error}")).in_file(path));

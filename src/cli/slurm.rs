@@ -13,7 +13,11 @@ const USUAL_SHARDS: usize = 100;
 /// One word for `sh`, whatever it holds.
 fn quote(word: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "/._-=:,%".contains(c);
-    if !word.is_empty() && word.chars().all(is_plain) { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }
 
 fn text_of(path: std::io::Result<PathBuf>) -> Result<String> {
@@ -50,6 +54,11 @@ impl Batch<'_> {
         }
     }
 
+    /// Slurm reads a percent sign as a pattern anywhere in a log's path.
+    fn log(&self, pattern: &str) -> String {
+        format!("--output={}/{SLURM}/{pattern}", self.folder.replace('%', "%%"))
+    }
+
     fn array(&self) -> SlurmJob {
         let (machine, [scenario, script, _]) = (&self.arguments.machine, SLURM_FILES);
         let command = format!(
@@ -60,13 +69,13 @@ impl Batch<'_> {
             self.shards,
         );
         let cpus = format!("--cpus-per-task={}", machine.threads.unwrap_or(1));
-        let usual = ["--job-name=saddlenet".into(), "--output=shard-%a.log".into(), cpus];
+        let usual = ["--job-name=saddlenet".into(), self.log("shard-%a.log"), cpus];
         self.job(script, &command, &usual, &[format!("--array=1-{}", self.shards)])
     }
 
     /// It runs after failed tasks too, so that its log names them.
     fn merge(&self, array: &str) -> SlurmJob {
-        let usual = ["--job-name=saddlenet-merge".into(), "--output=merge.log".into()];
+        let usual = ["--job-name=saddlenet-merge".into(), self.log("merge.log")];
         let mut fixed = vec![format!("--dependency=afterany:{array}")];
         fixed.extend(self.arguments.wait.then(|| "--wait".to_owned()));
         self.job(SLURM_FILES[2], &format!("merge {}", quote(&self.folder)), &usual, &fixed)
@@ -82,7 +91,8 @@ impl SlurmJob {
     /// The job's number, and whether `sbatch` ended well, which with `--wait` says how the job did.
     fn submit(&self) -> Result<(String, bool)> {
         files::write_atomically(Path::new(&self.path), |out| out.write_all(self.script.as_bytes()))?;
-        let output = Command::new("sbatch").args(&self.options).stdin(Stdio::null()).stderr(Stdio::inherit()).output();
+        let output =
+            Command::new("sbatch").args(&self.options).stdin(Stdio::null()).stderr(Stdio::inherit()).output();
         let output = output.map_err(|error| {
             Error::failure(format!("cannot start sbatch: {error}"))
                 .cure("submit from a machine that has Slurm, with --resume; or use `run --shard` and `merge`")
@@ -125,26 +135,41 @@ pub(super) fn submit(simulator: &Simulator, arguments: &Submit) -> Result<()> {
     };
     let claim = plan.claim(&out, arguments.output.existing(), &manifest, &hashes);
     let (program, folder) = (text_of(std::env::current_exe())?, text_of(std::path::absolute(&out))?);
+    if folder.contains('\\') {
+        let error = Error::input("Slurm cannot write its logs to a path with a backslash");
+        return Err(error.in_file(Path::new(&folder)).cure("choose another --out"));
+    }
     let batch = Batch { arguments, shards, program, folder };
     if arguments.dry_run {
-        return claim.check().and_then(|()| print(&format!("{}\n{}", batch.array().show(), batch.merge("ARRAY").show())));
+        return claim
+            .check()
+            .and_then(|()| print(&format!("{}\n{}", batch.array().show(), batch.merge("ARRAY").show())));
     }
 
     let (held, own) = (claim.take()?, out.join(SLURM));
-    std::fs::create_dir_all(&own).map_err(|error| Error::failure(format!("cannot make the folder: {error}")).in_file(&own))?;
+    std::fs::create_dir_all(&own)
+        .map_err(|error| Error::failure(format!("cannot make the folder: {error}")).in_file(&own))?;
     let text = Rewrite::new(&plan.scenario, &plan.points).text(&own, Some(&hashes));
     files::write_atomically(&own.join(SLURM_FILES[0]), |out| out.write_all(text.as_bytes()))?;
     drop(held);
     let (array, _) = batch.array().submit()?;
-    terminal.say(&format!("job {array} does {} runs in {shards} shards; its logs are in {}", plan.jobs.len(), own.display()));
+    terminal.say(&format!(
+        "job {array} does {} runs in {shards} shards; its logs are in {}",
+        plan.jobs.len(),
+        own.display()
+    ));
     let by_hand = format!("once job {array} has ended, run: saddlenet merge {}", quote(&batch.folder));
     match batch.merge(&array).submit().map_err(|error| error.cure(by_hand))? {
         (_, true) if arguments.wait => super::conclude(&out, &terminal),
-        (merge, true) => print(&format!("job {array} runs the study, and job {merge} merges it into {}\n", out.display())),
+        (merge, true) => {
+            print(&format!("job {array} runs the study, and job {merge} merges it into {}\n", out.display()))
+        }
         (merge, false) => {
             let log = std::fs::read_to_string(own.join("merge.log")).unwrap_or_default();
-            let cure = format!("see the logs in {}; submitting again with --resume does the rest", own.display());
-            Err(Error::failure(format!("job {merge} could not merge the study\n{}", log.trim_end())).cure(cure))
+            let cure =
+                format!("see the logs in {}; submitting again with --resume does the rest", own.display());
+            Err(Error::failure(format!("job {merge} could not merge the study\n{}", log.trim_end()))
+                .cure(cure))
         }
     }
 }

@@ -51,8 +51,12 @@ impl Writer {
             Form::Text | Form::File => json!({"type": "string"}),
             Form::Integer(low, high) => json!({"type": "integer", "minimum": low, "maximum": high}),
             &Form::Number(Range { low, low_included, high }) => {
-                let bounds = [(if low_included { "minimum" } else { "exclusiveMinimum" }, low), ("maximum", high)];
-                let bounds = bounds.into_iter().filter(|bound| bound.1.is_finite()).map(|(name, at)| (name, json!(at)));
+                let bounds =
+                    [(if low_included { "minimum" } else { "exclusiveMinimum" }, low), ("maximum", high)];
+                let bounds = bounds
+                    .into_iter()
+                    .filter(|bound| bound.1.is_finite())
+                    .map(|(name, at)| (name, json!(at)));
                 [("type", json!("number"))].into_iter().chain(bounds).collect()
             }
             Form::Duration => {
@@ -67,7 +71,9 @@ impl Writer {
             Form::Map(item) => json!({"type": "object", "additionalProperties": self.reference(item, path)}),
             Form::Object(keys) => self.object(keys, path),
             Form::Tagged { tag, common, variants } => self.tagged(tag, common, variants, path),
-            Form::Either(shapes) => json!({"anyOf": Value::from_iter(shapes.iter().map(|shape| self.reference(shape, path)))}),
+            Form::Either(shapes) => {
+                json!({"anyOf": Value::from_iter(shapes.iter().map(|shape| self.reference(shape, path)))})
+            }
             Form::Any => json!({}),
         }
     }
@@ -101,7 +107,8 @@ impl Writer {
                 own["properties"][name] = true.into();
             }
             let needed = Vec::from_iter((usual != Some(variant.name)).then_some(tag));
-            let test = json!({"type": "object", "properties": {tag: {"const": variant.name}}, "required": needed});
+            let test =
+                json!({"type": "object", "properties": {tag: {"const": variant.name}}, "required": needed});
             cases.push(json!({"if": test, "then": own}));
         }
         let name = |variant: &Variant| json!({"const": variant.name, "description": variant.doc});
@@ -110,7 +117,9 @@ impl Writer {
         whole["additionalProperties"] = true.into();
         whole["allOf"] = cases.into();
         // A bare name will do where no other key is needed.
-        let bare = variants.iter().filter(|variant| required(common).is_empty() && required(&variant.keys).is_empty());
+        let bare = variants
+            .iter()
+            .filter(|variant| required(common).is_empty() && required(&variant.keys).is_empty());
         json!({"anyOf": Value::from_iter([whole].into_iter().chain(bare.map(name)))})
     }
 }

@@ -27,9 +27,13 @@ impl Shape {
             Form::Object(_) | Form::Tagged { .. } => object(self),
             Form::Duration => "a duration".to_owned(),
             Form::BitRate => "a bit rate".to_owned(),
+            Form::List(item) | Form::Map(item) if matches!(item.0, Form::Any) => self.describe(),
+            Form::Map(item) if matches!(item.0, Form::Either(_)) => self.describe(),
             Form::List(item) => format!("a list, each {}", item.outline(object)),
             Form::Map(item) => format!("an object, each value {}", item.outline(object)),
-            Form::Either(shapes) => Vec::from_iter(shapes.iter().map(|shape| shape.outline(object))).join("; or "),
+            Form::Either(shapes) => {
+                Vec::from_iter(shapes.iter().map(|shape| shape.outline(object))).join("; or ")
+            }
             _ => self.describe(),
         }
     }
@@ -46,7 +50,10 @@ fn cell(text: &str) -> String {
 
 /// The anchor that GitHub gives a heading.
 fn link(text: &str, heading: &str) -> String {
-    let kept = heading.to_lowercase().replace(' ', "-").replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "");
+    let kept = heading
+        .to_lowercase()
+        .replace(' ', "-")
+        .replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "");
     format!("[{text}](#{kept})")
 }
 
@@ -73,13 +80,16 @@ impl Reference {
         }
         // Every method that compresses takes the same object.
         let path = if path.ends_with(".compressor") { "compressor" } else { path };
-        let mut heading = if path.is_empty() { "Top level".to_owned() } else { format!("`{path}`") };
+        let first = if path.is_empty() { "Top level".to_owned() } else { format!("`{path}`") };
+        let (mut heading, mut form) = (first.clone(), 1);
         while self.given.values().any(|taken| *taken == heading) {
-            heading += " again";
+            form += 1;
+            heading = format!("{first}, form {form}");
         }
         self.given.insert(declaration, heading.clone());
         let place = self.sections.len();
-        self.sections.push((format!("{} {heading}", if path.contains('.') { "###" } else { "##" }), String::new()));
+        self.sections
+            .push((format!("{} {heading}", if path.contains('.') { "###" } else { "##" }), String::new()));
         self.sections[place].1 = match &shape.0 {
             Form::Tagged { tag, common, variants } => self.kinds(tag, common, variants, path),
             Form::Object(keys) => self.table(keys, path),
@@ -89,38 +99,39 @@ impl Reference {
     }
 
     fn kinds(&mut self, tag: &str, common: &[Key], variants: &[Variant], path: &str) -> String {
-        let mut text = format!("\n| `{tag}` | meaning |\n|---|---|\n");
-        let shared = if common.is_empty() { String::new() } else { format!("\nWith any `{tag}`:\n{}", self.table(common, path)) };
-        for variant in variants {
+        let (mut text, mut own_keys) = (format!("\n| `{tag}` | meaning |\n|---|---|\n"), String::new());
+        let shared = match common {
+            [] => String::new(),
+            _ => format!("\nWith any `{tag}`:\n{}", self.table(common, path)),
+        };
+        let declarations = Vec::from_iter(variants.iter().map(|variant| format!("{:?}", variant.keys)));
+        for (variant, declaration) in variants.iter().zip(&declarations) {
             let mut name = format!("`{}`", variant.name);
             if !variant.keys.is_empty() {
-                name = link(&name, &self.kind(variant, path));
+                // Kinds with the same keys share a table.
+                let alike = variants.iter().zip(&declarations).filter(|(_, other)| *other == declaration);
+                let names = Vec::from_iter(alike.map(|(kind, _)| format!("`{}`", kind.name))).join(", ");
+                let (identity, heading) = (format!("{names}{declaration}"), format!("`{path}`: {names}"));
+                if !self.given.contains_key(&identity) {
+                    own_keys += &format!("\n#### {heading}\n{}", self.table(&variant.keys, path));
+                }
+                name = link(&name, self.given.entry(identity).or_insert(heading));
             }
             text += &format!("| {name} | {} |\n", cell(variant.doc));
         }
-        text + &shared
-    }
-
-    /// Returns the heading's text.
-    fn kind(&mut self, variant: &Variant, path: &str) -> String {
-        let (declaration, heading) = (format!("{variant:?}"), format!("`{path}`: `{}`", variant.name));
-        if let Some(heading) = self.given.get(&declaration) {
-            return heading.clone();
-        }
-        self.given.insert(declaration, heading.clone());
-        let place = self.sections.len();
-        self.sections.push((format!("#### {heading}"), String::new()));
-        self.sections[place].1 = self.table(&variant.keys, path);
-        heading
+        text + &shared + &own_keys
     }
 
     fn table(&mut self, keys: &[Key], path: &str) -> String {
         let mut text = "\n| key | takes | default | meaning |\n|---|---|---|---|\n".to_owned();
         for key in keys {
-            let takes = key.shape.outline(&mut |shape| link("an object", &self.section(shape, &join(path, key.name))));
+            let takes = key
+                .shape
+                .outline(&mut |shape| link("an object", &self.section(shape, &join(path, key.name))));
             let usual = key.default_text(|value| format!("`{value}`")).into_iter().chain(key.tuning_text());
             let usual = Vec::from_iter(usual).join("; ");
-            text += &format!("| `{}` | {} | {} | {} |\n", key.name, cell(&takes), cell(&usual), cell(key.doc));
+            text +=
+                &format!("| `{}` | {} | {} | {} |\n", key.name, cell(&takes), cell(&usual), cell(key.doc));
         }
         text
     }

@@ -71,7 +71,15 @@ impl Estimate {
 impl<'a> Bench<'a> {
     pub fn new(simulator: &'a Simulator, plan: &'a Plan, audience: &'a dyn Audience) -> Self {
         let instances = Instances::new(plan, &simulator.registry);
-        Self { plan, simulator, audience, instances, is_local: true, told: Mutex::default(), estimates: Mutex::default() }
+        Self {
+            plan,
+            simulator,
+            audience,
+            instances,
+            is_local: true,
+            told: Mutex::default(),
+            estimates: Mutex::default(),
+        }
     }
 
     /// For runs that another machine will do.
@@ -104,8 +112,8 @@ impl<'a> Bench<'a> {
             let entry = &settings.at("algorithms").items()[job.entry];
             let mut run = Run::prepare(&instance, &settings, entry, &self.simulator.registry)?;
             if self.is_local {
- run.simulation.check_fits(self.simulator.executor)?;
-}
+                run.simulation.check_fits(self.simulator.executor)?;
+            }
             run.rules.targets.clone_from(&self.plan.targets);
             instance.problem.notes.iter().chain(&instance.network.notes).for_each(|note| self.note(note));
             Ok(run)

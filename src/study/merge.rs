@@ -14,7 +14,12 @@ struct Part {
 }
 
 /// Each of `folders` is a shard or holds some. Returns the folder that was written.
-pub(crate) fn merge(simulator: &Simulator, folders: &[PathBuf], out: Option<&Path>, existing: Existing) -> Result<PathBuf> {
+pub(crate) fn merge(
+    simulator: &Simulator,
+    folders: &[PathBuf],
+    out: Option<&Path>,
+    existing: Existing,
+) -> Result<PathBuf> {
     let parts = find_parts(folders)?;
     let out = match (out, folders) {
         (Some(out), _) => out,
@@ -39,7 +44,9 @@ pub(crate) fn merge(simulator: &Simulator, folders: &[PathBuf], out: Option<&Pat
         let group = plan.jobs[number].group;
         if plan.is_tuned() && !results.tunings.contains_key(&group) {
             let tuning = read_tuning(source, group).ok_or_else(|| {
-                Error::input("a search of this shard is lost").in_file(source).cure("run it again with --resume")
+                Error::input("a search of this shard is lost")
+                    .in_file(source)
+                    .cure("run it again with --resume")
             })?;
             folder.keep_tuning(&tuning)?;
             results.tunings.insert(group, tuning);
@@ -55,14 +62,19 @@ pub(crate) fn merge(simulator: &Simulator, folders: &[PathBuf], out: Option<&Pat
 fn find_parts(folders: &[PathBuf]) -> Result<Vec<Part>> {
     let read = |path: PathBuf| {
         let manifest = Manifest::read(&path)?;
-        Some(Part { shard: manifest.shard.and_then(|shard| Shard::new(shard.index, shard.count))?, path, manifest })
+        Some(Part {
+            shard: manifest.shard.and_then(|shard| Shard::new(shard.index, shard.count))?,
+            path,
+            manifest,
+        })
     };
     let mut parts = Vec::new();
     for folder in folders {
         let before = parts.len();
         parts.extend([folder.clone()].into_iter().chain(shards_in(folder)).filter_map(read));
         if parts.len() == before {
-            let cure = "give the --out of `saddlenet run --shard`; after `submit`, see the logs in its folder slurm";
+            let cure =
+                "give the --out of `saddlenet run --shard`; after `submit`, see the logs in its folder slurm";
             return Err(Error::input("there is no shard here").in_file(folder).cure(cure));
         }
     }
@@ -75,7 +87,10 @@ fn check_match(parts: &[Part]) -> Result<()> {
     for (before, part) in parts.iter().zip(&parts[1..]) {
         let (name, first_name) = (part.path.display(), first.path.display());
         if part.shard.count != first.shard.count {
-            faults.push(format!("{name} is one of {} shards, and {first_name} one of {}", part.shard.count, first.shard.count));
+            faults.push(format!(
+                "{name} is one of {} shards, and {first_name} one of {}",
+                part.shard.count, first.shard.count
+            ));
         } else if let Some(difference) = part.manifest.difference(&first.manifest) {
             faults.push(format!("{name} is from another study than {first_name}: {difference}"));
         } else if part.shard == before.shard {
@@ -95,16 +110,27 @@ fn finished_runs<'a>(plan: &Plan, parts: &'a [Part]) -> Result<BTreeMap<usize, (
         match paths.get(&index).map(|&path| (path, Record::read(path, job.number))) {
             Some((path, Some(record))) => drop(runs.insert(job.number, (path, record))),
             Some((path, None)) => {
-                let fault = || format!("shard {index}/{count} is unfinished: {} lacks {}", path.display(), plan.describe(job));
+                let fault = || {
+                    format!(
+                        "shard {index}/{count} is unfinished: {} lacks {}",
+                        path.display(),
+                        plan.describe(job)
+                    )
+                };
                 faults.entry(index).or_insert_with(fault);
             }
             None => drop(faults.insert(index, format!("shard {index}/{count} is missing"))),
         }
     }
     let faults: Vec<String> = faults.into_values().collect();
-    refuse_if_any("the study is not whole", &faults, "run those shards with --resume, then merge again").map(|()| runs)
+    refuse_if_any("the study is not whole", &faults, "run those shards with --resume, then merge again")
+        .map(|()| runs)
 }
 
 fn refuse_if_any(what: &str, faults: &[String], cure: &str) -> Result<()> {
-    if faults.is_empty() { Ok(()) } else { Err(Error::input(format!("{what}:\n  {}", faults.join("\n  "))).cure(cure)) }
+    if faults.is_empty() {
+        Ok(())
+    } else {
+        Err(Error::input(format!("{what}:\n  {}", faults.join("\n  "))).cure(cure))
+    }
 }

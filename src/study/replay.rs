@@ -14,7 +14,11 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 /// Returns the numbers of runs and of trace rows, all of which were found again.
-pub(crate) fn replay(simulator: &Simulator, folder: &Path, audience: &dyn Audience) -> Result<(usize, usize)> {
+pub(crate) fn replay(
+    simulator: &Simulator,
+    folder: &Path,
+    audience: &dyn Audience,
+) -> Result<(usize, usize)> {
     let summary = read_summary(folder)?;
     let plan = Plan::new(&Scenario::open(folder.join(SCENARIO))?, &simulator.registry)?;
     if let Some(file) = Hashes::of(&plan.points)?.first_changed(&plan.scenario, &plan.points) {
@@ -22,7 +26,10 @@ pub(crate) fn replay(simulator: &Simulator, folder: &Path, audience: &dyn Audien
         return Err(Error::failure("this input file has changed since the run").in_file(file).cure(cure));
     }
     if summary["version"] != env!("CARGO_PKG_VERSION") {
-        audience.note(&format!("these results are from saddlenet {}", summary["version"].as_str().unwrap_or("?")));
+        audience.note(&format!(
+            "these results are from saddlenet {}",
+            summary["version"].as_str().unwrap_or("?")
+        ));
     }
     let entries = entries(&summary, &plan).map_err(|error| error.in_file(&folder.join(SUMMARY)))?;
     let jobs: Vec<&Job> = entries.keys().map(|&number| &plan.jobs[number]).collect();
@@ -50,12 +57,17 @@ pub(crate) fn replay(simulator: &Simulator, folder: &Path, audience: &dyn Audien
 
 fn read_summary(folder: &Path) -> Result<Value> {
     let path = folder.join(SUMMARY);
-    let refuse = |message: String| Error::input(message).in_file(&path).cure("give a folder that `saddlenet run` wrote");
+    let refuse = |message: String| {
+        Error::input(message).in_file(&path).cure("give a folder that `saddlenet run` wrote")
+    };
     let bytes = std::fs::read(&path).map_err(|error| refuse(format!("cannot read the file: {error}")))?;
-    let summary: Value = serde_json::from_slice(&bytes).map_err(|error| refuse(format!("this is not JSON: {error}")))?;
+    let summary: Value =
+        serde_json::from_slice(&bytes).map_err(|error| refuse(format!("this is not JSON: {error}")))?;
     match summary["format"].as_u64() {
         Some(..=crate::scenario::FORMAT) => Ok(summary),
-        Some(newer) => Err(refuse(format!("the results are in format {newer}")).cure("install a newer saddlenet")),
+        Some(newer) => {
+            Err(refuse(format!("the results are in format {newer}")).cure("install a newer saddlenet"))
+        }
         None => Err(refuse("there is no `format`".into())),
     }
 }
@@ -64,16 +76,22 @@ fn read_summary(folder: &Path) -> Result<Value> {
 fn entries<'a>(summary: &'a Value, plan: &Plan) -> Result<BTreeMap<usize, &'a Value>> {
     let mut entries = BTreeMap::new();
     for entry in summary["runs"].as_array().into_iter().flatten() {
-        let number = entry["run"].as_u64().map(|number| number as usize).filter(|&number| number < plan.jobs.len());
+        let number =
+            entry["run"].as_u64().map(|number| number as usize).filter(|&number| number < plan.jobs.len());
         if number.is_none_or(|number| entries.insert(number, entry).is_some()) {
-            return Err(Error::failure(format!("run {} is listed twice, or is not one of the scenario's", entry["run"])));
+            return Err(Error::failure(format!(
+                "run {} is listed twice, or is not one of the scenario's",
+                entry["run"]
+            )));
         }
     }
     let told = json!({"finished": summary["finished"], "planned": summary["planned"], "targets": summary["targets"]});
     let found = json!({"finished": entries.len(), "planned": plan.jobs.len(), "targets": plan.targets});
     match first_difference(&told, &found) {
         Some(difference) => Err(differs(difference)),
-        None if entries.is_empty() => Err(Error::input("no run has finished").cure("`saddlenet run --resume` does them")),
+        None if entries.is_empty() => {
+            Err(Error::input("no run has finished").cure("`saddlenet run --resume` does them"))
+        }
         None => Ok(entries),
     }
 }
@@ -82,7 +100,12 @@ fn differs((key, stored, fresh): (String, Value, Value)) -> Error {
     Error::failure(format!("{key} is {stored} there, and {fresh} in the replay"))
 }
 
-fn compare(bench: &Bench, lane: &Lane, job: &Job, (folder, trace, stored): (&Path, &Trace, &Value)) -> Result<usize> {
+fn compare(
+    bench: &Bench,
+    lane: &Lane,
+    job: &Job,
+    (folder, trace, stored): (&Path, &Trace, &Value),
+) -> Result<usize> {
     // Until a tuned study is whole, its winners are not in its scenario.
     let tuning = read_tuning(folder, job.group).filter(|_| bench.plan.is_tuned());
     let run = bench.prepare(job, tuning.as_ref().map(|tuning| &tuning.winner))?;
@@ -91,16 +114,20 @@ fn compare(bench: &Bench, lane: &Lane, job: &Job, (folder, trace, stored): (&Pat
         compared += 1;
         let Some(what) = trace.difference(rows.next(), (job, &run.label), row) else { return Ok(Flow::GoOn) };
         let (iteration, time) = (row.iteration, seconds(row.counters.time));
-        let message = format!("the first difference is at iteration {iteration}, simulated time {time} s: {what}");
+        let message =
+            format!("the first difference is at iteration {iteration}, simulated time {time} s: {what}");
         Err(Error::failure(message).in_file(&trace.path))
     };
     let outcome = lane.execute(&run, &mut watcher)?;
     if rows.next().is_some() {
-        let message = format!("the trace goes on past iteration {}, where the replay ends", outcome.last.iteration);
+        let message =
+            format!("the trace goes on past iteration {}, where the replay ends", outcome.last.iteration);
         return Err(Error::failure(message).in_file(&trace.path));
     }
     let fresh = Tables { plan: bench.plan, job, run: &run }.entry(&outcome, "");
-    if let Some(difference) = entry_difference(stored, &fresh, bench.plan.points[job.point].resolved.files.is_empty()) {
+    if let Some(difference) =
+        entry_difference(stored, &fresh, bench.plan.points[job.point].resolved.files.is_empty())
+    {
         return Err(differs(difference).in_file(&folder.join(SUMMARY)));
     }
     if let (Some(name), Some(solution)) = (fresh["solution"].as_str(), &outcome.solution) {
@@ -115,7 +142,9 @@ fn entry_difference(stored: &Value, fresh: &Value, without_files: bool) -> Optio
     let (mut stored, mut fresh) = (stored.as_object()?.clone(), fresh.as_object()?.clone());
     // A method that is given what it once derived asks for fewer constants, and later releases may add keys.
     for part in ["parameters", "constants"] {
-        if let (Some(Value::Object(old)), Some(Value::Object(new))) = (stored.get_mut(part), fresh.get_mut(part)) {
+        if let (Some(Value::Object(old)), Some(Value::Object(new))) =
+            (stored.get_mut(part), fresh.get_mut(part))
+        {
             old.retain(|key, _| new.contains_key(key));
             new.retain(|key, _| old.contains_key(key));
         }
@@ -162,7 +191,9 @@ impl Trace {
         let (column, mut runs) = (header.iter().position(|name| name == "run"), BTreeMap::new());
         for row in reader.records() {
             let row = row.map_err(damaged(&path))?;
-            if let (Some(run), Some(place)) = (column.and_then(|column| row[column].parse().ok()), row.position()) {
+            if let (Some(run), Some(place)) =
+                (column.and_then(|column| row[column].parse().ok()), row.position())
+            {
                 runs.entry(run).or_insert((place.clone(), 0)).1 += 1;
             }
         }
@@ -176,15 +207,26 @@ impl Trace {
         Ok(reader.into_records().map_while(Result::ok).take(count))
     }
 
-    fn difference(&self, stored: Option<csv::StringRecord>, (job, label): (&Job, &str), row: &Row) -> Option<String> {
+    fn difference(
+        &self,
+        stored: Option<csv::StringRecord>,
+        (job, label): (&Job, &str),
+        row: &Row,
+    ) -> Option<String> {
         let Some(stored) = stored else { return Some("the trace has no such row".to_owned()) };
-        let cell = |name: &str| self.header.iter().zip(&stored).find(|pair| pair.0 == name).map_or("", |pair| pair.1);
-        let differs = |name: &str, fresh: &str| format!("{name} is \"{}\" there, and \"{fresh}\" in the replay", cell(name));
-        let numbers = ["iteration"].into_iter().chain(COUNTERS).chain(row.metrics.iter().map(|metric| metric.0));
+        let cell = |name: &str| {
+            self.header.iter().zip(&stored).find(|pair| pair.0 == name).map_or("", |pair| pair.1)
+        };
+        let differs = |name: &str, fresh: &str| {
+            format!("{name} is \"{}\" there, and \"{fresh}\" in the replay", cell(name))
+        };
+        let numbers =
+            ["iteration"].into_iter().chain(COUNTERS).chain(row.metrics.iter().map(|metric| metric.0));
         let mut numbers = numbers.filter_map(|name| Some((name, row.value(name)?)));
         let texts = [("digest", row.digest.as_str()), ("label", label), ("seed", &job.seed.to_string())];
         let number = numbers.find(|&(name, value)| !is_same(cell(name), value));
-        let text = texts.iter().find(|(name, text)| cell(name) != *text).map(|(name, text)| differs(name, text));
+        let text =
+            texts.iter().find(|(name, text)| cell(name) != *text).map(|(name, text)| differs(name, text));
         number.map(|(name, value)| differs(name, &format!("{value:?}"))).or(text)
     }
 }

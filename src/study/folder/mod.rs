@@ -93,7 +93,13 @@ fn own_files(folder: &Path) -> Vec<PathBuf> {
     let slurm = folder.join(SLURM);
     if slurm.join(SLURM_FILES[0]).exists() {
         let is_log = |name: &String| name == "merge.log" || is_numbered(name, "shard-", ".log");
-        own.extend(names(&slurm).into_iter().filter(is_log).chain(SLURM_FILES.map(String::from)).map(|name| slurm.join(name)));
+        own.extend(
+            names(&slurm)
+                .into_iter()
+                .filter(is_log)
+                .chain(SLURM_FILES.map(String::from))
+                .map(|name| slurm.join(name)),
+        );
     }
     own.retain(|file| file.symlink_metadata().is_ok());
     own

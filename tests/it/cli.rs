@@ -1,0 +1,276 @@
+//! The commands, their exit statuses and their messages.
+
+use crate::workspace::{Workspace, assert_has, expect};
+use serde_json::{Value, json};
+use std::fs;
+use std::path::Path;
+
+#[test]
+fn the_starter_runs_in_an_empty_folder_and_is_never_overwritten() {
+    let here = Workspace::empty();
+    here.ok("new");
+    let said = here.ok("run scenario.json");
+    assert_has(&said.out, &["extra", "optra", "To reach gap"]);
+    assert_has(&said.err, &["scenario-1"]);
+    assert!(here.path("results/scenario-1/report.html").exists());
+    assert_has(
+        &here.ok("check scenario.json").out,
+        &["ring, 12 agents", "600 rows", "L = ", "step = ", "1000 gradients"],
+    );
+    let with_study = here.read("scenario.json").replace("// \"", "\"");
+    here.write("scenario.json", &with_study);
+    assert_has(&here.ok("check scenario.json").out, &["Runs: 27"]);
+    assert_has(&here.exits(2, "new").err, &["exists"]);
+    assert_eq!(here.read("scenario.json"), with_study);
+}
+
+#[test]
+fn bad_input_is_named_before_anything_is_written() {
+    let sweep = |axes: Value| json!({"sweep": axes});
+    let entry = |entry: Value| json!({"algorithms": ["dgd", entry]});
+    for (changes, flags, expected) in [
+        (
+            json!({"stop": {"iteratons": 5}}),
+            "",
+            &["s.json:", "stop.iteratons", "did you mean \"iterations\""][..],
+        ),
+        (json!({}), "--set network.links.latency=-1", &["network.links.latency", "at least 0"]),
+        (json!({}), "--set stop", &["KEY=VALUE"]),
+        (json!({}), "--set algorithms.exra.step=1", &["did you mean \"extra\""]),
+        (json!({}), "--shard 0/2", &["from 1 to N"]),
+        (json!({}), "--set network.topology.agents=20000 --executor threads", &["--executor pool"]),
+        (json!({"algorithms": []}), "", &["no method"]),
+        (entry(json!("dgd")), "", &["algorithms.1", "\"dgd\" too"]),
+        (entry(json!({"method": "extra", "tune": {"stp": true}})), "", &["did you mean \"step\""]),
+        (entry(json!({"method": "extra", "tune": {"step": [2, 1]}})), "", &["tune.step", "[low, high]"]),
+        (entry(json!("extra")), "--set problem.l1=1", &["algorithms.1", "l1 term"]),
+        (sweep(json!({"network.links.loss": [0, 7]})), "", &["sweep.network.links.loss.1", "7 is not"]),
+        (sweep(json!({"network.lnks.loss": [0]})), "", &["sweep.network.lnks.loss", "\"links\""]),
+        (sweep(json!({"problem.l1": [0, 1]})), "", &["at problem.l1 = 1", "l1 term"]),
+        (sweep(json!({"problem.l2": [1, 1]})), "", &["twice"]),
+        (sweep(json!({"seed": [1, 2]})), "", &["`seeds`"]),
+        (sweep(json!({"compute.time": [1], "compute": [{}]})), "", &["overwrites compute.time"]),
+        (sweep(json!({"compute": [{}]})), "--set compute.cost=1", &["which --set gives"]),
+        (json!({"adjust": [{"where": {"a": 1}, "set": {}}]}), "", &["adjust.0.where.a"]),
+        (json!({"problem": {"loss": "hinge", "data": {"file": "gone.csv"}}}), "", &["no file", "gone.csv"]),
+    ] {
+        let here = Workspace::with(changes);
+        let said = here.exits(2, &format!("run s.json --out out {flags}"));
+        assert_has(&said.err, expected);
+        assert!(said.out.is_empty() && !here.path("out").exists(), "{expected:?}");
+    }
+}
+
+#[test]
+fn labels_stay_text_and_the_tables_add_up() {
+    let label = "../a, \"b\" </script>";
+    let here = Workspace::with(json!({"algorithms": [{"method": "extra", "label": label}]}));
+    assert_eq!(here.ok("run s.json --out out --quiet --seed 5").err, "");
+    let (run, trace) = (&here.runs("out")[0], here.rows("out/trace.csv"));
+    assert_eq!(
+        (&run["label"], &run["seed"], &run["solution"]),
+        (&json!(label), &json!(5), &json!("runs/0/solution.csv"))
+    );
+    assert_eq!((trace.len(), &*trace[30]["label"], &json!(trace[30]["digest"])), (31, label, &run["digest"]));
+    for (file, column, total) in
+        [("links", "bits", "bits"), ("links", "lost", "lost"), ("agents", "gradients", "total_gradients")]
+    {
+        let sum: u64 =
+            here.rows(&format!("out/{file}.csv")).iter().map(|row| row[column].parse::<u64>().unwrap()).sum();
+        assert!(sum > 0 && sum == run[total], "{column}");
+    }
+}
+
+#[test]
+fn a_run_that_diverges_says_so_and_the_others_finish() {
+    let here = Workspace::with(json!({"algorithms": [{"method": "dgd", "step": 1e300}, "extra"]}));
+    assert_has(&here.ok("run s.json --out out").err, &["\"dgd\"", "diverged"]);
+    let runs = here.runs("out");
+    assert_eq!(
+        [&runs[0]["stop"], &runs[0]["objective"], &runs[1]["stop"]],
+        ["diverged", "inf", "iterations"]
+    );
+    here.ok("replay out");
+}
+
+#[test]
+fn force_removes_only_what_saddlenet_wrote_and_never_an_input() {
+    let here = Workspace::with(json!({}));
+    here.ok("run s.json --out out --set seeds=2");
+    let own = ["out/notes.txt", "out/runs/0/notes.txt", "out/runs/3/notes.txt", "out/figures/mine.svg"];
+    own.iter().for_each(|name| here.write(name, "mine"));
+    assert_has(&here.exits(2, "run s.json --out out").err, &["not empty", "--force"]);
+    here.ok("run s.json --out out --force");
+    assert!(own.iter().all(|name| here.read(name) == "mine"));
+    assert!(!here.path("out/runs/2").exists() && !here.path("out/runs/3/solution.csv").exists());
+
+    for arguments in ["s.json --set problem.start.file=out/runs/0/solution.csv", "out/scenario.json"] {
+        assert_has(
+            &here.exits(2, &format!("run {arguments} --out out --force")).err,
+            &["which this run reads"],
+        );
+    }
+    here.ok("replay out");
+    here.write("other/trace.csv", "mine");
+    assert_has(&here.exits(2, "run s.json --out other --force").err, &["trace.csv"]);
+    assert_eq!(here.read("other/trace.csv"), "mine");
+}
+
+#[test]
+fn a_folder_that_is_being_written_is_refused() {
+    let here = Workspace::with(json!({}));
+    here.ok("run s.json --out out");
+    let lock = fs::File::open(here.path("out/runs/lock")).unwrap();
+    lock.lock().unwrap();
+    for flag in ["--force", "--resume"] {
+        assert_has(&here.exits(2, &format!("run s.json --out out {flag}")).err, &["another saddlenet"]);
+    }
+    assert_eq!(here.runs("out").len(), 2);
+}
+
+#[test]
+fn replay_names_what_differs() {
+    let here = Workspace::with_data_file(json!({"seed": 7}));
+    here.ok("run s.json --out out");
+    assert_has(&here.ok("replay out --executor threads").out, &["identical"]);
+    let row = &here.rows("out/trace.csv")[31 + 12];
+    let (time, final_gap) = (format!("time {} s", row["time"]), here.runs("out")[0]["gap"].to_string());
+    for (file, old, new, expected) in [
+        (
+            "out/trace.csv",
+            &*row["digest"],
+            "0",
+            &["run 1", "\"dgd\"", "seed 7", "iteration 12,", &time, "digest"][..],
+        ),
+        ("out/trace.csv", &*row["objective"], "1", &["iteration 12,", "objective"]),
+        ("out/summary.json", &*final_gap, "0", &["summary.json", "run 0", "gap"]),
+        ("out/summary.json", "\"run\": 1", "\"run\": 0", &["listed twice"]),
+        ("out/runs/1/solution.csv", ",", "1e9,", &["solution.csv", "line 1, column 1"]),
+        ("out/scenario.json", "\"2ms\"", "\"3ms\"", &["run 0", "iteration 1,", "2 of 2"]),
+        ("data.csv", "4,4,1", "4,4,2", &["data.csv", "has changed"]),
+    ] {
+        let clean = here.read(file);
+        here.write(file, &clean.replacen(old, new, 1));
+        assert_has(&here.exits(1, "replay out").err, expected);
+        here.write(file, &clean);
+    }
+    here.exits(2, "replay nowhere");
+}
+
+#[test]
+fn a_moved_folder_still_runs_and_replays() {
+    let here =
+        Workspace::with_data_file(json!({"sweep": {"problem.data.file": ["data.csv", "more/data.csv"]}}));
+    here.write("more/data.csv", &here.read("data.csv").replace('4', "9"));
+    here.ok("run s.json --out results/out");
+    let hash = blake3::hash(here.read("data.csv").as_bytes()).to_hex();
+    assert_eq!(here.json("results/out/scenario.json")["inputs"]["../../data.csv"], hash.as_str());
+
+    let there = Workspace::empty();
+    fs::rename(here.path("results/out"), there.path("alone")).unwrap();
+    fs::remove_dir(here.path("results")).unwrap();
+    there.ok("replay alone");
+    there.ok("run alone/scenario.json --out again");
+    assert_eq!(there.digests("alone"), there.digests("again"));
+
+    here.ok("run s.json --out out");
+    fs::rename(here.path(""), there.path("with data")).unwrap();
+    expect(0, there.command("replay").arg("with data/out"));
+}
+
+#[test]
+fn every_method_replays_from_its_stored_parameters() {
+    let here = Workspace::with(json!({"stop": {"iterations": 3}}));
+    let list = here.ok("list methods").out;
+    let names = list.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    let flags = "--set network.topology.kind=star --set algorithms=";
+    let suits = |name: &&str| {
+        here.command(&format!("check s.json {flags}[\"{name}\"]")).output().unwrap().status.success()
+    };
+    let suited: Vec<&str> = names.filter(|name| name.starts_with(char::is_lowercase)).filter(suits).collect();
+    assert!(suited.contains(&"optra") && suited.len() > 20, "{suited:?}");
+    here.ok(&format!("run s.json --out out {flags}{}", json!(suited)));
+    here.ok("replay out");
+    let stored = here.json("out/scenario.json");
+    for (entry, run) in stored["algorithms"].as_array().unwrap().iter().zip(here.runs("out")) {
+        run["parameters"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .for_each(|(key, value)| assert_eq!(&entry[key], value, "{entry}"));
+    }
+}
+
+#[test]
+fn the_timeline_holds_every_span_up_to_its_cap() {
+    let here = Workspace::with(json!({"algorithms": ["dgd"], "sweep": {"record.timeline": [100_000, 50]}}));
+    here.ok("run s.json --out out --set network.links.loss=0");
+    for (run, kept) in here.runs("out").iter().zip([30 * (6 + 12), 50]) {
+        let timeline = here.json(&format!("out/{}", run["timeline"].as_str().unwrap()));
+        let spans = Vec::from_iter(
+            timeline["traceEvents"].as_array().unwrap().iter().filter(|event| event["ph"] == "X"),
+        );
+        assert_eq!(
+            spans.len() as u64 + timeline["otherData"]["spans_left_out"].as_u64().unwrap(),
+            30 * (6 + 12)
+        );
+        assert!(spans.len() <= kept && spans.len() > kept / 2);
+        assert!(
+            spans.iter().all(|span| span["dur"] == if span["name"] == "gradient" { 2000.0 } else { 1000.0 })
+        );
+    }
+}
+
+#[test]
+fn list_schema_and_completions_describe_the_program() {
+    let here = Workspace::empty();
+    assert_has(
+        &here.ok("list").out,
+        &["1 gradient, 1 round", "tolerates:", "needs:", "logistic", "torus", "top-k", "kkt"],
+    );
+    assert_has(&here.ok("list optra").out, &["nu", "tuned from", "default:"]);
+    assert_has(&here.exits(2, "list optr").err, &["did you mean \"optra\""]);
+    assert_has(&here.ok("completions bash").out, &["--resume"]);
+    let schema = here.ok("schema").out;
+    let parsed: Value = serde_json::from_str(&schema).unwrap();
+    assert_eq!(parsed["required"], json!(["problem", "network", "algorithms"]));
+    for reference in schema.split("\"$ref\": \"#").skip(1) {
+        assert!(parsed.pointer(reference.split('"').next().unwrap()).is_some());
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure() {
+    let here = Workspace::with(json!({}));
+    for arguments in ["schema", "run s.json --out out --quiet"] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        assert_eq!(expect(0, here.command(arguments).stdout(writer)).err, "");
+    }
+}
+
+#[test]
+fn results_of_format_1_still_open() {
+    let (here, frozen) = (Workspace::empty(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1"));
+    for name in [
+        "summary.json",
+        "scenario.json",
+        "trace.csv",
+        "links.csv",
+        "agents.csv",
+        "runs/0/solution.csv",
+        "runs/1/solution.csv",
+    ] {
+        here.write(&format!("old/{name}"), &fs::read_to_string(frozen.join(name)).unwrap());
+    }
+    assert_has(&here.ok("replay old").out, &["Runs: 2"]);
+    assert_has(&here.ok("report old --table latex").out, &["\\begin{tabular}", "extra"]);
+    assert!(here.path("old/report.html").exists());
+}
+
+#[test]
+#[ignore = "needs `saddlenet schema --markdown > docs/scenario.md` after any change to a key"]
+fn the_scenario_reference_is_current() {
+    let written = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/scenario.md")).unwrap();
+    assert!(Workspace::empty().ok("schema --markdown").out == written, "docs/scenario.md is out of date");
+}

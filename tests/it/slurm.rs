@@ -1,0 +1,121 @@
+//! `saddlenet submit`, on a one-node Slurm that listens on loopback.
+
+use crate::studies::swept;
+use crate::workspace::{Workspace, assert_has, expect};
+use std::fs;
+use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+const AWKWARD: &str = "it's $(touch oops) \"100%a\"";
+
+struct Cluster {
+    daemons: Vec<Child>,
+    home: Workspace,
+}
+
+impl Cluster {
+    fn start() -> Self {
+        let mut cluster = Self { daemons: Vec::new(), home: Workspace::empty() };
+        let home = cluster.home.path("").display().to_string();
+        fs::set_permissions(&home, fs::Permissions::from_mode(0o755)).unwrap();
+        let user = expect(0, Command::new("id").arg("-un")).out;
+        let ports = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+        let [controller, node] = ports.map(|port| port.local_addr().unwrap().port());
+        let settings = format!(
+            "ClusterName=test\nSlurmctldHost=localhost(127.0.0.1)\nSlurmctldPort={controller}\nSlurmdPort={node}\n\
+             CommunicationParameters=NoInAddrAny,NoCtldInAddrAny\nSlurmUser={user}SlurmdUser={user}\
+             AuthType=auth/munge\nAuthInfo=socket={home}munge.socket\nMpiDefault=none\nMailProg=/bin/true\n\
+             ProctrackType=proctrack/linuxproc\nTaskPlugin=task/none\nSelectType=select/cons_tres\n\
+             SelectTypeParameters=CR_CPU\nSchedulerParameters=batch_sched_delay=0,sched_interval=1\n\
+             StateSaveLocation={home}state\nSlurmdSpoolDir={home}spool\n\
+             SlurmctldPidFile={home}slurmctld.pid\nSlurmdPidFile={home}slurmd.pid\n\
+             SlurmctldLogFile={home}slurmctld.log\nSlurmdLogFile={home}slurmd.log\n\
+             SlurmdParameters=config_overrides\nReturnToService=2\n\
+             NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 State=UNKNOWN\n\
+             PartitionName=main Nodes=localhost Default=YES State=UP\n"
+        );
+        cluster.home.write("slurm.conf", &settings);
+        ["state", "spool"].iter().for_each(|name| fs::create_dir(cluster.home.path(name)).unwrap());
+        expect(0, cluster.command("mungekey").arg(format!("--keyfile={home}key")));
+        let files = [
+            "socket=munge.socket",
+            "key-file=key",
+            "pid-file=munged.pid",
+            "seed-file=seed",
+            "log-file=munged.log",
+        ];
+        let options = files.map(|option| format!("--{}", option.replace('=', &format!("={home}"))));
+        cluster.spawn(cluster.command("munged").arg("--foreground").args(options));
+        cluster.wait_until(|| cluster.home.path("munge.socket").exists());
+        cluster.spawn(cluster.command("slurmctld").arg("-D"));
+        cluster.spawn(cluster.command("slurmd").args(["-D", "-N", "localhost"]));
+        cluster.wait_until(|| {
+            cluster.command("sinfo").args(["-h", "-o", "%T"]).output().unwrap().stdout == b"idle\n"
+        });
+        cluster
+    }
+
+    fn command(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        let path = format!("{}:/usr/sbin", std::env::var("PATH").unwrap());
+        command
+            .env("SLURM_CONF", self.home.path("slurm.conf"))
+            .env("PATH", path)
+            .current_dir(self.home.path(""));
+        command
+    }
+
+    fn spawn(&mut self, command: &mut Command) {
+        self.daemons.push(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    }
+
+    fn wait_until(&self, is_ready: impl Fn() -> bool) {
+        let became_ready = (0..200).any(|_| {
+            std::thread::sleep(Duration::from_millis(200));
+            is_ready()
+        });
+        let logs = ["slurmctld.log", "slurmd.log"]
+            .map(|name| fs::read_to_string(self.home.path(name)).unwrap_or_default());
+        assert!(became_ready, "{}", logs.concat());
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        // Asked to end, the daemons take their own helpers with them.
+        for daemon in self.daemons.iter_mut().rev() {
+            Command::new("sh").args(["-c", &format!("kill {}", daemon.id())]).status().ok();
+            daemon.wait().ok();
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs slurmctld, slurmd, slurm-client and munge"]
+fn a_study_sent_through_slurm_gives_the_plain_results() {
+    let (cluster, here) = (Cluster::start(), Workspace::with_data_file(swept()));
+    let submit = |status: i32, flags: &str| {
+        let mut command = here.command("submit s.json --set compute.cost=2 --shards 3 --wait --out");
+        command.arg(AWKWARD).args(flags.split(' ')).env("SLURM_CONF", cluster.home.path("slurm.conf"));
+        expect(status, &mut command)
+    };
+    assert_has(&submit(1, "-- --partition=none").err, &["sbatch refused"]);
+    assert_has(&submit(0, "--resume -- --time=5").out, &["extra", "dgd"]);
+    here.ok("run s.json --set compute.cost=2 --out plain");
+    here.assert_same_results("plain", AWKWARD);
+    assert_has(&here.read(&format!("{AWKWARD}/slurm/shard-3.log")), &["shard-3-of-3"]);
+    assert!(!here.path(AWKWARD).join("slurm/oops").exists());
+}
+
+#[test]
+fn a_dry_run_shows_the_jobs_and_writes_nothing() {
+    let here = Workspace::with(swept());
+    let said = expect(0, here.command("submit s.json --dry-run --out").args([AWKWARD, "--", "--time=5"]));
+    assert_has(
+        &said.out,
+        &["--array=1-8", "--time=5", "--dependency=afterany:", r#"/it'\''s $(touch oops) "100%a"'"#],
+    );
+    assert!(!here.path(AWKWARD).exists());
+}
