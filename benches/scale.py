@@ -1,0 +1,60 @@
+"""Times whole commands at scale: scale.py BINARY [PART ...]
+
+The parts are million, growth, workers and setup; the last two need SADDLENET_DATA. Except for the
+million agents, each figure is the best of five, taken in turn.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+
+from timing import JOBS, Timing, data_folder, simulate
+
+GIB = 2**30
+
+
+def best(*commands: Callable[[], Timing]) -> list[Timing]:
+    turns = [[command() for command in commands] for _ in range(5)]
+    return [min(timings, key=lambda timing: timing.seconds) for timings in zip(*turns, strict=True)]
+
+
+def million(binary: str) -> None:
+    timing = simulate(binary, JOBS / "torus.json")
+    print(f"a million agents: {timing.seconds:.1f} s, {timing.peak_bytes / GIB:.2f} GiB (targets 60 s, 4 GiB)")
+
+
+def growth(binary: str) -> None:
+    torus = partial(simulate, binary, JOBS / "torus.json")
+    small, large = best(*(partial(torus, f"network.topology.agents={agents}") for agents in (10_000, 100_000)))
+    print(f"10,000 to 100,000 agents: {small.seconds:.2f} to {large.seconds:.2f} s, ", end="")
+    print(f"{large.seconds / small.seconds:.1f}x the time, {large.peak_bytes / small.peak_bytes:.1f}x the memory (target 15x)")
+
+
+def workers(binary: str) -> None:
+    job = partial(simulate, binary, JOBS / "logistic.json", data=data_folder())
+    uneven = '{"kind": "uniform", "low": "0.1ms", "high": "10ms", "per_link": true}'
+    for name, latency in [("one latency", "1ms"), ("a latency for each link", uneven)]:
+        one, two = best(*(partial(job, f"network.links.latency={latency}", threads=threads) for threads in (1, 2)))
+        print(f"two workers, {name}: {one.seconds:.2f} to {two.seconds:.2f} s, {one.seconds / two.seconds:.2f}x (target 1.6x)")
+
+
+def setup(binary: str) -> None:
+    job = partial(simulate, binary, data=data_folder())
+    internet, w8a, bare, usual = best(
+        partial(job, JOBS / "internet.json"),
+        partial(job, JOBS / "svm.json", "stop.iterations=0"),
+        partial(job, JOBS / "logistic.json"),
+        partial(job, JOBS / "logistic.json", "record=null"),
+    )
+    print(f"OPTRA on 6,474 nodes is set up in {internet.seconds:.2f} s (target 2 s)")
+    print(f"w8a is loaded and split in {w8a.seconds:.2f} s (target 0.3 s)")
+    print(f"the default metrics and the optimum add {usual.seconds / bare.seconds - 1:.0%} (target 20%)")
+
+
+PARTS = {part.__name__: part for part in (million, growth, workers, setup)}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):
+        sys.exit(__doc__)
+    for name in sys.argv[2:] or PARTS:
+        PARTS[name](sys.argv[1])
