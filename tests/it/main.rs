@@ -6,3 +6,5 @@ mod cli;
 mod slurm;
 mod studies;
 mod workspace;
+mod determinism;
+mod engine;
