@@ -1,6 +1,7 @@
 //! LEAD (Liu, Li, Wang, Tang, Yan 2021): NIDS on compressed mirrors.
 
 use super::descent::Descent;
+use super::local::condition_number;
 use super::mirror::Compression;
 use super::{MethodSpec, Setup};
 use crate::network::Operator;
@@ -10,7 +11,7 @@ use crate::{Agent, Method, Result, each};
 pub(super) fn specs() -> Vec<MethodSpec> {
     let keys = [
         Key::new("gamma", Shape::positive(), "γ, the dual step.")
-            .derived("δ², where δ is the compressor's contraction")
+            .derived("δ² for the compressor's contraction δ; if it is biased, at most δ/(2κ(1 − δ))")
             .tuned(0.1, 30.0),
         Key::new("gain", Shape::above(0.0, 1.0), "The share of a difference that a mirror takes.")
             .derived("0.5; for an unbiased compressor, at most δ"),
@@ -32,7 +33,14 @@ impl Lead {
     fn new(setup: &mut Setup) -> Result<Self> {
         let (compression, iterations) = (Compression::read(setup)?, setup.iterations() as f64);
         setup.predict(iterations + 1.0, iterations, compression.bits(setup));
-        let gamma = setup.parameter("gamma", |_| Ok(compression.delta * compression.delta))?;
+        let gamma = setup.parameter("gamma", |setup| {
+            let delta = compression.delta;
+            if compression.unbiased || delta == 1.0 {
+                return Ok(delta * delta);
+            }
+            // A biased mirror lags, and only the problem's curvature damps the swing that this starts in the dual.
+            Ok((delta * delta).min(delta / (2.0 * condition_number(setup)? * (1.0 - delta))))
+        })?;
         let gain = setup.parameter("gain", |_| Ok(compression.safe_gain().min(0.5)))?;
         Ok(Self { descent: Descent::read(setup, 1.0)?, gamma, gain, compression })
     }
@@ -64,7 +72,7 @@ impl Method for Lead {
 
 #[cfg(test)]
 mod tests {
-    use crate::methods::testing::{assert_digits, exact_at};
+    use crate::methods::testing::{assert_digits, error, exact_at, run_with};
     use serde_json::json;
 
     #[test]
@@ -75,5 +83,13 @@ mod tests {
         let unbiased = json!({"kind": "qsgd", "levels": 4, "unbiased": true});
         let iterations = exact_at(json!({"method": "lead", "gamma": 1, "compressor": unbiased}), &[]);
         assert!(iterations.unwrap().abs_diff(148) < 15, "{iterations:?}");
+    }
+
+    #[test]
+    fn its_default_bears_a_coarse_biased_compressor_on_a_flat_problem() {
+        let data = json!({"generator": "classification", "rows_per_agent": 10, "features": 50});
+        let flat = [("problem", json!({"loss": "logistic", "l2": 0.01, "data": data, "split": "by-label"}))];
+        let algorithm = json!({"method": "lead", "compressor": {"kind": "qsgd", "levels": 1}});
+        assert!(error(&run_with(algorithm, 3000, &flat)) < 0.5);
     }
 }

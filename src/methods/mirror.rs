@@ -9,7 +9,7 @@ pub(super) struct Compression {
     compressor: Box<dyn Compressor>,
     /// δ, the compressor's contraction.
     pub delta: f64,
-    unbiased: bool,
+    pub unbiased: bool,
     starts_agree: bool,
 }
 
