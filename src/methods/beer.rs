@@ -27,7 +27,7 @@ struct Beer {
 impl Beer {
     fn new(setup: &mut Setup) -> Result<Self> {
         let (compression, iterations) = (Compression::read_contractive(setup)?, setup.iterations() as f64);
-        setup.predict(iterations + 1.0, iterations, 2.0 * compression.bits(setup));
+        setup.predict(iterations + iterations.min(1.0), iterations, 2.0 * compression.bits(setup));
         let gamma = setup.parameter("gamma", |_| Ok(compression.delta / 2.0))?;
         Ok(Self { descent: Descent::read(setup, 0.2 * gamma)?, gamma, compression })
     }

@@ -9,7 +9,7 @@ pub(super) struct Descent {
     /// Before any decay.
     pub first_step: f64,
     decay: Decay,
-    batch: Batch,
+    pub batch: Batch,
 }
 
 impl Descent {

@@ -32,7 +32,7 @@ struct Lead {
 impl Lead {
     fn new(setup: &mut Setup) -> Result<Self> {
         let (compression, iterations) = (Compression::read(setup)?, setup.iterations() as f64);
-        setup.predict(iterations + 1.0, iterations, compression.bits(setup));
+        setup.predict(iterations + iterations.min(1.0), iterations, compression.bits(setup));
         let gamma = setup.parameter("gamma", |setup| {
             let delta = compression.delta;
             if compression.unbiased || delta == 1.0 {

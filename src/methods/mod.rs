@@ -3,7 +3,6 @@
 mod acc_dngd;
 mod ad_psgd;
 mod admm;
-mod admm;
 mod apm_c;
 mod asy_sonata;
 mod averaging;

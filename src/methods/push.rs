@@ -2,9 +2,10 @@
 //! Shi 2017), and push-pull (Pu, Shi, Xu, Nedić 2021) with its variant AB (Xin, Khan 2018).
 
 use super::descent::Descent;
+use super::tracking::Tracker;
 use super::{Ability, MethodSpec, Setup};
 use crate::settings::{Key, Shape};
-use crate::{Agent, Method, Part, Result, Round, Vector, each};
+use crate::{Agent, Method, Part, Result, Round, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc =
@@ -49,7 +50,7 @@ impl Push {
     ) -> Result<Self> {
         let bits = vectors * setup.vector_bits() + numbers * f64::from(setup.network.precision);
         let iterations = setup.iterations() as f64;
-        setup.predict(iterations + first_gradients, iterations * rounds, bits);
+        setup.predict(iterations + first_gradients.min(iterations), iterations * rounds, bits);
         Ok(Self { descent: Descent::read(setup, 0.1)?, varying: setup.network.variation.is_some() })
     }
 
@@ -90,19 +91,22 @@ struct PushDiging(Push);
 impl Method for PushDiging {
     async fn run(&self, agent: &mut Agent) {
         let (Self(push), mut x, mut u, mut weight) = (self, agent.start(), agent.start(), [1.0]);
-        let (share, mut tracker) = (push.share(agent), Tracker::new(agent, &push.descent, &x));
+        let (share, mut tracker) = (push.share(agent), Tracker::new(agent, &x, push.descent.batch));
         loop {
             let step = push.descent.step(agent);
-            each!((u in &mut u, y in &mut tracker.y) { (*u, *y) = (share * (*u - step * *y), share * *y) });
-            let message =
-                agent.pack(&[Part::Vector(&u), Part::Vector(&tracker.y), Part::Number(share * weight[0])]);
+            each!((u in &mut u, y in &mut tracker.estimate) { (*u, *y) = (share * (*u - step * *y), share * *y) });
+            let message = agent.pack(&[
+                Part::Vector(&u),
+                Part::Vector(&tracker.estimate),
+                Part::Number(share * weight[0]),
+            ]);
             let round = agent.exchange(&message).await;
-            for (part, out) in [&mut *u, &mut *tracker.y, &mut weight].into_iter().enumerate() {
+            for (part, out) in [&mut *u, &mut *tracker.estimate, &mut weight].into_iter().enumerate() {
                 push.gather(&round, part, out);
             }
             drop(round);
             each!((x in &mut x, u in &u) { *x = u / weight[0] });
-            tracker.follow(agent, &push.descent, &x);
+            tracker.follow(agent, &x);
             agent.finish_iteration(&x).await;
         }
     }
@@ -124,51 +128,28 @@ impl PushPull {
 impl Method for PushPull {
     async fn run(&self, agent: &mut Agent) {
         let (push, mut x) = (&self.push, agent.start());
-        let (share, mut tracker) = (push.share(agent), Tracker::new(agent, &push.descent, &x));
+        let (share, mut tracker) = (push.share(agent), Tracker::new(agent, &x, push.descent.batch));
         loop {
             let step = push.descent.step(agent);
             if self.is_ab {
                 let message = agent.pack(&[Part::Vector(&x)]);
                 agent.exchange(&message).await.mix(0, &mut x);
-                crate::math::add_scaled(&mut x, -step, &tracker.y);
-                tracker.follow(agent, &push.descent, &x);
-                each!((y in &mut tracker.y) { *y *= share });
-                let message = agent.pack(&[Part::Vector(&tracker.y)]);
-                push.gather(&agent.exchange(&message).await, 0, &mut tracker.y);
+                crate::math::add_scaled(&mut x, -step, &tracker.estimate);
+                tracker.follow(agent, &x);
+                each!((y in &mut tracker.estimate) { *y *= share });
+                let message = agent.pack(&[Part::Vector(&tracker.estimate)]);
+                push.gather(&agent.exchange(&message).await, 0, &mut tracker.estimate);
             } else {
-                each!((x in &mut x, y in &mut tracker.y) { (*x, *y) = (*x - step * *y, share * *y) });
-                let message = agent.pack(&[Part::Vector(&x), Part::Vector(&tracker.y)]);
+                each!((x in &mut x, y in &mut tracker.estimate) { (*x, *y) = (*x - step * *y, share * *y) });
+                let message = agent.pack(&[Part::Vector(&x), Part::Vector(&tracker.estimate)]);
                 let round = agent.exchange(&message).await;
                 round.mix(0, &mut x);
-                push.gather(&round, 1, &mut tracker.y);
+                push.gather(&round, 1, &mut tracker.estimate);
                 drop(round);
-                tracker.follow(agent, &push.descent, &x);
+                tracker.follow(agent, &x);
             }
             agent.finish_iteration(&x).await;
         }
-    }
-}
-
-/// An agent's y, whose sum over the agents is that of their latest gradients.
-struct Tracker {
-    y: Vector,
-    gradient: Vector,
-    next: Vector,
-}
-
-impl Tracker {
-    fn new(agent: &mut Agent, descent: &Descent, x: &[f64]) -> Self {
-        let [y, gradient, next] = agent.zeros();
-        let mut tracker = Self { y, gradient, next };
-        tracker.follow(agent, descent, x);
-        tracker
-    }
-
-    /// Adds the change of the gradient at the new `x`.
-    fn follow(&mut self, agent: &mut Agent, descent: &Descent, x: &[f64]) {
-        descent.gradient(agent, x, &mut self.next);
-        each!((y in &mut self.y, new in &self.next, old in &self.gradient) { *y += new - old });
-        std::mem::swap(&mut self.gradient, &mut self.next);
     }
 }
 
