@@ -3,11 +3,16 @@
 use super::steps::{Batch, Decay, step_key};
 use super::tracking::Tracker;
 use super::{MethodSpec, Setup};
+use crate::network::Operator;
 use crate::{Agent, Method, Part, Result, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Nesterov's method on a tracked gradient, with a fixed or a vanishing step (Qu and Li 2020).";
-    let keys = [step_key("0.05/L, or 0.5/L with a decay"), Decay::key_with_power(0.61), Batch::key()];
+    let keys = [
+        step_key("min(0.05, 0.3λ₂(I − W))/L, or ten times that with a decay"),
+        Decay::key_with_power(0.61),
+        Batch::key(),
+    ];
     vec![
         MethodSpec::new("acc-dngd", doc, AccDngd::new)
             .keys(keys)
@@ -27,8 +32,11 @@ impl AccDngd {
     fn new(setup: &mut Setup) -> Result<Self> {
         let (iterations, smoothness) = (setup.iterations() as f64, setup.smoothness()?);
         setup.predict(iterations + iterations.min(1.0), iterations, 3.0 * setup.vector_bits());
-        let share = if setup.settings.at("decay").is_set() { 0.5 } else { 0.05 };
-        let step = setup.parameter("step", |_| Ok(share / smoothness))?;
+        let boldness = if setup.settings.at("decay").is_set() { 10.0 } else { 1.0 };
+        let step = setup.parameter("step", |setup| {
+            // Momentum outruns slow mixing, so the step shrinks with the gap.
+            Ok(boldness * (0.3 * setup.spectrum(Operator::Mixing)?.second).min(0.05) / smoothness)
+        })?;
         if step * smoothness >= 1.0 {
             let cure = format!("give a step below {:.3e}", 1.0 / smoothness);
             return Err(setup.refusal("needs a step below 1/L", &cure));
