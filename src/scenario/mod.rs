@@ -27,6 +27,8 @@ pub struct Scenario {
     pub(crate) given: Value,
     /// Keys that were changed since reading, whose errors are not the file's fault.
     changed: Vec<String>,
+    /// What was assumed while reading, such as a code page.
+    pub(crate) notes: Vec<String>,
 }
 
 /// A scenario that is valid key by key, with its defaults filled in and its paths absolute.
@@ -55,10 +57,12 @@ impl Scenario {
     /// Reads a scenario file. Paths in it start at its folder.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Self::from_source(Source {
-            text: crate::formats::read_scenario_text(path)?.text,
-            path: Some(path.to_owned()),
-        })
+        let crate::formats::Text { text, notes } = crate::formats::read_scenario_text(path)?;
+        match Self::parse_as(&text, path) {
+            Ok(scenario) => Ok(Self { notes, ..scenario }),
+            Err(error) if notes.is_empty() => Err(error),
+            Err(error) => Err(error.cure(format!("save the file as UTF-8; {}", notes.join("; ")))),
+        }
     }
 
     /// Reads a scenario from JSON, which may have comments and trailing commas. Paths in it start
@@ -73,7 +77,7 @@ impl Scenario {
     }
 
     fn from_source(source: Source) -> Result<Self> {
-        Ok(Self { given: source.parse()?, source: Arc::new(source), changed: Vec::new() })
+        Ok(Self { given: source.parse()?, source: Arc::new(source), changed: Vec::new(), notes: Vec::new() })
     }
 
     /// Changes one key, as `--set` does: `key` is a dotted path, and `value` is JSON or a bare word.

@@ -70,6 +70,7 @@ impl Estimate {
 
 impl<'a> Bench<'a> {
     pub fn new(simulator: &'a Simulator, plan: &'a Plan, audience: &'a dyn Audience) -> Self {
+        plan.scenario.notes.iter().for_each(|note| audience.note(note));
         let instances = Instances::new(plan, &simulator.registry);
         Self {
             plan,

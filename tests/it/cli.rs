@@ -62,6 +62,16 @@ fn bad_input_is_named_before_anything_is_written() {
 }
 
 #[test]
+fn a_scenario_in_a_legacy_code_page_is_read_with_a_note() {
+    let here = Workspace::with(json!({"name": "Caf?"}));
+    let bytes =
+        here.read("s.json").bytes().map(|byte| if byte == b'?' { 0xe9 } else { byte }).collect::<Vec<_>>();
+    fs::write(here.path("s.json"), bytes).unwrap();
+    assert_has(&here.ok("run s.json --out out").err, &["note: ", "UTF-8"]);
+    assert_eq!(here.json("out/summary.json")["name"], "Café");
+}
+
+#[test]
 fn labels_stay_text_and_the_tables_add_up() {
     let label = "../a, \"b\" </script>";
     let here = Workspace::with(json!({"algorithms": [{"method": "extra", "label": label}]}));
