@@ -60,8 +60,10 @@ impl Scenario {
         let crate::formats::Text { text, notes } = crate::formats::read_scenario_text(path)?;
         match Self::parse_as(&text, path) {
             Ok(scenario) => Ok(Self { notes, ..scenario }),
-            Err(error) if notes.is_empty() => Err(error),
-            Err(error) => Err(error.cure(format!("save the file as UTF-8; {}", notes.join("; ")))),
+            // A wrong guess at the code page can break the syntax.
+            Err(error) => {
+                Err(notes.into_iter().filter(|note| note.contains("UTF-8")).fold(error, Error::cure))
+            }
         }
     }
 

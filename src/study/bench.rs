@@ -122,6 +122,34 @@ impl<'a> Bench<'a> {
         prepare().map_err(|error| self.plan.locate(job, error))
     }
 
+    /// The derived keys of `run` that its entry may be given to the same effect. That is not always all of
+    /// them: a method may refuse one key beside another that is derived from it.
+    pub(super) fn restatable(
+        &self,
+        job: &Job,
+        changes: Option<&Map<String, Value>>,
+        run: &Run,
+    ) -> Vec<String> {
+        let derived = &run.findings.derived;
+        let is_the_same = |keys: &[String]| {
+            let mut given = changes.cloned().unwrap_or_default();
+            given.extend(keys.iter().map(|key| (key.clone(), derived[key].clone())));
+            self.prepare(job, Some(&given)).is_ok_and(|again| again.parameters == run.parameters)
+        };
+        let all: Vec<String> = derived.keys().cloned().collect();
+        if all.is_empty() || is_the_same(&all) {
+            return all;
+        }
+        let mut kept = Vec::new();
+        for key in all {
+            kept.push(key);
+            if !is_the_same(&kept) {
+                kept.pop();
+            }
+        }
+        kept
+    }
+
     /// Finds bad input before any work is done, by setting up each entry at each point with its first seed.
     /// What it builds is kept for the jobs, each of which must then be run or released.
     pub fn rehearse(&self, jobs: &[&Job]) -> Result<()> {

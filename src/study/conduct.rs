@@ -124,8 +124,10 @@ fn run(bench: &Bench, all: &[&Job], left: &[&Job], results: &mut Results) {
     results.tunings = tunings.values().flatten().map(|tuning| (tuning.group, tuning.clone())).collect();
 
     let work = |job: &Job, lane: &Lane| {
-        let run = bench.prepare(job, tune::winner(&tunings, job)?)?;
-        folder.record(Tables { plan, job, run: &run }, lane, bench.simulator.executor.name())
+        let winner = tune::winner(&tunings, job)?;
+        let run = bench.prepare(job, winner)?;
+        let derived = bench.restatable(job, winner, &run);
+        folder.record(Tables { plan, job, run: &run }, lane, bench.simulator.executor.name(), derived)
     };
     let mut pace = Pace { due: Instant::now() + Pace::SHORTEST, is_behind: !results.records.is_empty() };
     bench.run_all(left, work, |ended| {

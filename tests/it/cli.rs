@@ -203,12 +203,11 @@ fn every_method_replays_from_its_stored_parameters() {
     here.ok("replay out");
     let stored = here.json("out/scenario.json");
     for (entry, run) in stored["algorithms"].as_array().unwrap().iter().zip(here.runs("out")) {
-        run["parameters"]
-            .as_object()
-            .unwrap()
-            .iter()
-            .for_each(|(key, value)| assert_eq!(&entry[key], value, "{entry}"));
+        assert_eq!(entry["step"], run["parameters"]["step"], "{entry}");
     }
+    here.ok("run out/scenario.json --out again");
+    let parameters = |folder| Vec::from_iter(here.runs(folder).iter().map(|run| run["parameters"].clone()));
+    assert_eq!(parameters("out"), parameters("again"));
 }
 
 #[test]

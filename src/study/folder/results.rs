@@ -159,7 +159,7 @@ impl<'a> Results<'a> {
         if self.records.len() < plan.jobs.len() || self.folder.manifest.shard.is_some() || !is_original {
             return Ok(());
         }
-        // Should a method refuse to be given what it derives, the scenario goes without.
+        // Should a derived value lie outside its key's range, the scenario goes without.
         for with_derived in [true, false] {
             let text = self.completed(with_derived)?.text(&self.folder.path, Some(hashes));
             let stored = Scenario::parse_as(&text, &self.folder.path.join(SCENARIO));

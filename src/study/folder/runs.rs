@@ -22,7 +22,7 @@ pub(in crate::study) struct Record {
     /// Its entry in `summary.json`.
     pub summary: Value,
     pub metrics: Vec<String>,
-    /// The keys among its parameters that were derived.
+    /// The keys among its parameters that were derived, and that a stored scenario may give.
     pub derived: Vec<String>,
     /// The size of each other file, by which one that a power cut has left short is noticed.
     pub bytes: BTreeMap<String, u64>,
@@ -120,7 +120,13 @@ pub(in crate::study) fn read_tuning(folder: &Path, group: usize) -> Option<Tunin
 
 impl Folder {
     /// Does the run, writing its trace as it goes.
-    pub(in crate::study) fn record(&self, tables: Tables, lane: &Lane, executor: &str) -> Result<Record> {
+    pub(in crate::study) fn record(
+        &self,
+        tables: Tables,
+        lane: &Lane,
+        executor: &str,
+        derived: Vec<String>,
+    ) -> Result<Record> {
         let (run, mut draft) = (tables.run, Draft::create(run_path(&self.path, tables.job.number))?);
         let outcome = draft.stream(TRACE, |out, path| {
             tables.trace_header(out).map_err(cannot_write(path))?;
@@ -142,7 +148,7 @@ impl Folder {
         let record = Record {
             summary: tables.entry(&outcome, executor),
             metrics: run.metrics.iter().map(|&name| name.to_owned()).collect(),
-            derived: run.findings.derived.keys().cloned().collect(),
+            derived,
             bytes: draft.bytes.clone(),
         };
         draft.publish(&record).map(|()| record)
