@@ -7,6 +7,9 @@ use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+/// Its number, and the time from which it is free.
+type Track = (u64, Nanos);
+
 /// Each node is a process. Its gradients are on one track, and its messages on tracks by receiver: as many as
 /// are in flight at once, since spans on one track must not overlap.
 pub(crate) fn write(
@@ -28,8 +31,8 @@ pub(crate) fn write(
     let mut separator = "\n";
     let mut emit = |event: Value| write!(out, "{}{event}", std::mem::replace(&mut separator, ",\n"));
     let micros = |time: Nanos| time as f64 / 1e3;
-    // By node and receiver: each track's number, and the time from which it is free.
-    let mut tracks: BTreeMap<u32, BTreeMap<Option<u32>, Vec<(u64, Nanos)>>> = BTreeMap::new();
+    // By node and receiver.
+    let mut tracks: BTreeMap<u32, BTreeMap<Option<u32>, Vec<Track>>> = BTreeMap::new();
     let mut count = 0;
     for span in &accounts.timeline {
         // Viewers give process and thread 0 a meaning of their own.
