@@ -31,7 +31,7 @@ impl Compressor for Truncated {
 fn main() -> std::process::ExitCode {
     let digits = Key::new("digits", Shape::integer(1, 52), "The binary digits kept.").default(2);
     Simulator::new()
-        .compressor("truncated", "Short floats.", [digits], |keys, _| {
+        .compressor("truncated", "Short floats.", [digits], |keys, _dimension, _precision| {
             Ok(Truncated { digits: keys.get("digits")? })
         })
         .main()

@@ -23,6 +23,10 @@ impl Loss for SquaredHinge {
         Some(1.0)
     }
 
+    fn is_convex(&self) -> bool {
+        true
+    }
+
     fn classifies(&self) -> bool {
         true
     }

@@ -98,7 +98,6 @@
 //!   set, provided that a method awaits nothing but its agent, draws only from the agent's
 //!   [`Stream`]s, and takes `exp` and `ln` from the `libm` crate.
 //! - A deadlock or a panic is an [`Error`], which says who waits for whom.
-#![allow(dead_code, unused_imports)]
 
 mod cli;
 mod error;
@@ -123,7 +122,7 @@ pub use network::{Operator, Spectrum};
 pub use problem::Loss;
 pub use scenario::Scenario;
 pub use settings::{Key, Settings, Shape};
-pub use sim::{Agent, Executor, Method, Round};
+pub use sim::{Agent, Executor, Method, Received, Round};
 pub use study::{RunResult, Simulator};
 pub use wire::{BitReader, BitWriter, Compressor, Message, Part, Precision};
 

@@ -1,5 +1,6 @@
 //! Arithmetic that gives the same bits on every machine: SIMD kernels, eigenvalues, random streams.
 
+mod cache;
 mod cholesky;
 mod eigen;
 mod eigen_lanczos;
@@ -11,6 +12,7 @@ mod rows;
 pub(crate) mod simd;
 mod vector;
 
+pub(crate) use cache::{Region, copy_past_cache};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use eigen::{eigen_decomposition, eigenvalues};
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
@@ -19,4 +21,4 @@ pub(crate) use product::{Factor, add_product};
 pub use random::Stream;
 pub(crate) use rows::{Rows, SparseRows};
 pub use vector::{Vector, dot, norm};
-pub(crate) use vector::{add_scaled, move_towards, squared_distance, sum, weighted_sum};
+pub(crate) use vector::{WeightedSum, add_scaled, move_towards, squared_distance, sum, weighted_sum};

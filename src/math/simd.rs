@@ -202,6 +202,16 @@ pub(crate) fn load_partial<S: Simd>(simd: S, values: &[f64]) -> f64x8<S> {
     f64x8::load_array(simd, std::array::from_fn(|lane| values.get(lane).copied().unwrap_or(0.0)))
 }
 
+/// Stores as many lanes as `out` has room for.
+#[inline(always)]
+pub(crate) fn store_partial<S: Simd>(lanes: f64x8<S>, out: &mut [f64]) {
+    for (lane, value) in lanes.to_array().into_iter().enumerate() {
+        if let Some(out) = out.get_mut(lane) {
+            *out = value;
+        }
+    }
+}
+
 /// Replaces each entry of `values` by `function(value, other)`, eight at a time.
 #[inline(always)]
 pub(crate) fn map_lanes<S: Simd>(
@@ -216,7 +226,6 @@ pub(crate) fn map_lanes<S: Simd>(
         function(load(simd, block), load(simd, other)).store_array(block);
     }
     if !rest.is_empty() {
-        let result = function(load_partial(simd, rest), load_partial(simd, other_rest)).to_array();
-        rest.iter_mut().zip(result).for_each(|(value, result)| *value = result);
+        store_partial(function(load_partial(simd, rest), load_partial(simd, other_rest)), rest);
     }
 }

@@ -1,6 +1,6 @@
 //! Vectors, and sums over them in a fixed order.
 
-use super::simd::{LANES, dispatch, level, load, load_partial};
+use super::simd::{Block, LANES, dispatch, level, load, load_partial};
 use fearless_simd::{Simd, f64x8, prelude::*};
 use std::ops::{Deref, DerefMut};
 
@@ -141,19 +141,42 @@ pub(crate) fn move_towards(mean: &mut [f64], share: f64, a: &[f64]) {
     crate::each!((mean in &mut *mean, a in a) { *mean += share * (a - *mean) });
 }
 
-/// `out = Σ weight · vector`, summed in the order given, four terms to a pass.
+/// `out = Σ weight · vector`, summed in the order given.
 #[inline]
 pub(crate) fn weighted_sum<'a>(out: &mut [f64], terms: impl Iterator<Item = (f64, &'a [f64])>) {
-    let (mut group, mut held, mut begun) = ([(0.0, &[][..]); 4], 0, false);
-    for term in terms {
-        if held == group.len() {
-            add_terms(out, &group, begun);
-            (held, begun) = (0, true);
-        }
-        group[held] = term;
-        held += 1;
+    let mut sum = WeightedSum::new(out);
+    terms.for_each(|(weight, vector)| sum.add(weight, vector));
+    sum.finish();
+}
+
+/// Gathers terms, so that each pass over the result adds several.
+pub(crate) struct WeightedSum<'a, 'b> {
+    out: &'b mut [f64],
+    group: [(f64, &'a [f64]); 5],
+    held: usize,
+    begun: bool,
+}
+
+impl<'a, 'b> WeightedSum<'a, 'b> {
+    #[inline(always)]
+    pub fn new(out: &'b mut [f64]) -> Self {
+        Self { out, group: [(0.0, &[]); 5], held: 0, begun: false }
     }
-    add_terms(out, &group[..held], begun);
+
+    #[inline(always)]
+    pub fn add(&mut self, weight: f64, vector: &'a [f64]) {
+        if self.held >= self.group.len() {
+            add_terms(self.out, &self.group, self.begun);
+            (self.held, self.begun) = (0, true);
+        }
+        self.group[self.held] = (weight, vector);
+        self.held += 1;
+    }
+
+    #[inline(always)]
+    pub fn finish(self) {
+        add_terms(self.out, &self.group[..self.held], self.begun);
+    }
 }
 
 fn add_terms(out: &mut [f64], terms: &[(f64, &[f64])], keep: bool) {
@@ -162,6 +185,7 @@ fn add_terms(out: &mut [f64], terms: &[(f64, &[f64])], keep: bool) {
         [a, b] => add_group(simd, out, [a, b], keep),
         [a, b, c] => add_group(simd, out, [a, b, c], keep),
         [a, b, c, d] => add_group(simd, out, [a, b, c, d], keep),
+        [a, b, c, d, e] => add_group(simd, out, [a, b, c, d, e], keep),
         _ => out.fill(0.0),
     })
 }
@@ -172,37 +196,52 @@ fn add_group<S: Simd, const N: usize>(simd: S, out: &mut [f64], terms: [(f64, &[
     for (_, vector) in terms {
         assert!(vector.len() == length, "the vectors differ in length");
     }
-    if length < LANES {
+    let Some(end) = out.last_chunk() else {
         for (position, out) in out.iter_mut().enumerate() {
             let first = terms[0].0 * terms[0].1[position];
             let first = if keep { *out + first } else { first };
             *out = terms[1..].iter().fold(first, |sum, (weight, vector)| sum + weight * vector[position]);
         }
         return;
-    }
+    };
     // The last block overlaps the one before it, so it is worked out before anything is stored.
-    let last = block_sum(simd, out, &terms, keep, length - LANES);
-    for position in (0..length / LANES).map(|block| block * LANES) {
-        block_sum(simd, out, &terms, keep, position).store_slice(&mut out[position..position + LANES]);
+    let last = block_sum(
+        simd,
+        keep.then_some(end),
+        &terms,
+        #[inline(always)]
+        |vector| &vector[length - LANES..].as_chunks().0[0],
+    );
+    let blocks = out.as_chunks_mut().0;
+    let count = blocks.len();
+    for (index, block) in (0..count).zip(blocks) {
+        let sum = block_sum(
+            simd,
+            keep.then_some(block),
+            &terms,
+            #[inline(always)]
+            |vector| &vector.as_chunks().0[..count][index],
+        );
+        sum.store_array(block);
     }
-    last.store_slice(&mut out[length - LANES..]);
+    if !length.is_multiple_of(LANES) {
+        last.store_slice(&mut out[length - LANES..]);
+    }
 }
 
 #[inline(always)]
 fn block_sum<S: Simd, const N: usize>(
     simd: S,
-    out: &[f64],
+    earlier: Option<&Block>,
     terms: &[(f64, &[f64]); N],
-    keep: bool,
-    position: usize,
+    block_of: impl Fn(&[f64]) -> &Block,
 ) -> f64x8<S> {
-    let span = position..position + LANES;
-    let mut sum = f64x8::from_slice(simd, &terms[0].1[span.clone()]) * terms[0].0;
-    if keep {
-        sum += f64x8::from_slice(simd, &out[span.clone()]);
+    let mut sum = load(simd, block_of(terms[0].1)) * terms[0].0;
+    if let Some(earlier) = earlier {
+        sum += load(simd, earlier);
     }
     for (weight, vector) in &terms[1..] {
-        sum += f64x8::from_slice(simd, &vector[span.clone()]) * *weight;
+        sum += load(simd, block_of(vector)) * *weight;
     }
     sum
 }

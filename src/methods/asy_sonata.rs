@@ -42,6 +42,7 @@ impl Method for AsySonata {
     async fn run(&self, agent: &mut Agent) {
         let (senders, receivers, mut clock) = (agent.senders(), agent.receivers(), agent.stream("wake-ups"));
         let (pull, push) = (1.0 / (senders.len() + 1) as f64, 1.0 / (receivers.len() + 1) as f64);
+        agent.supersede_unread();
         let mut x = agent.start();
         let [mut v, mut gradient, mut next_gradient, mut sent_sum, zero] = agent.zeros();
         let mut heard: Vec<Heard> =

@@ -39,8 +39,11 @@ impl Method for QuantizedDgd {
             self.descent.gradient(agent, &x, &mut gradient);
             let message = agent.pack(&[self.compression.part(&x)]);
             let round = agent.exchange(&message).await;
-            let own = 1.0 - round.received().map(|(weight, _)| weight).sum::<f64>();
-            math::weighted_sum(&mut others, round.received().map(|(weight, q)| (weight, q.vector(0))));
+            let own = 1.0 - round.received().map(|heard| heard.weight).sum::<f64>();
+            math::weighted_sum(
+                &mut others,
+                round.received().map(|heard| (heard.weight, heard.message.vector(0))),
+            );
             drop(round);
             each!((x in &mut x, others in &others, g in &gradient) { *x = own * *x + others - step * g });
             agent.prox(step, &mut x);

@@ -6,7 +6,7 @@ use crate::network::{Network, Operator, Spectrum};
 use crate::problem::Problem;
 use crate::settings::{Key, Settings, Shape};
 use crate::sim::Compute;
-use crate::wire::{Compressor, Precision};
+use crate::wire::{Compressor, Precision, transmits_what_it_encodes};
 use crate::{Error, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -139,6 +139,11 @@ impl<'a> Setup<'a> {
         let kind = self.registry.compressors.iter().find(|kind| kind.name == name);
         let kind = kind.ok_or_else(|| settings.error("there is no such compressor"))?;
         let compressor = (kind.build)(&settings, self.dimension(), Precision::new(self.network.precision))?;
+        if !transmits_what_it_encodes(&*compressor, self.dimension(), Precision::new(self.network.precision))
+        {
+            let error = Error::failure(format!("the compressor {name} does not transmit what it encodes"));
+            return Err(error.cure("mend its `transmit`, or leave that to the default"));
+        }
         self.constant("contraction", compressor.contraction());
         Ok(compressor)
     }

@@ -89,7 +89,7 @@ pub struct MethodSpec {
 
 impl MethodSpec {
     /// A method for smooth problems without constraints, on fixed undirected graphs. `doc` is one
-    /// sentence; `build` is called once for each run.
+    /// sentence; `build` may be called, and the method run, more than once for one result, so neither may keep state.
     pub fn new<M: Method>(
         name: &'static str,
         doc: &'static str,
@@ -107,7 +107,7 @@ impl MethodSpec {
         }
     }
 
-    /// Adds parameters.
+    /// Adds parameters. One with the name of a key that every method takes, such as `smoothness`, takes its place.
     #[must_use]
     pub fn keys(mut self, keys: impl IntoIterator<Item = Key>) -> Self {
         self.keys.extend(keys);

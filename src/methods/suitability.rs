@@ -2,14 +2,12 @@
 
 use super::{Ability, MethodSpec, Need, Setup};
 use crate::Result;
-use crate::network::{Loss, Network, OnLoss};
+use crate::network::{LinkSpec, Network};
 
 impl Network {
     /// Whether some link can lose a message for good.
     pub(crate) fn drops_messages(&self) -> bool {
-        let lossy =
-            |spec: &crate::network::LinkSpec| spec.loss != Loss::Independent(0.0) || !spec.outages.is_empty();
-        self.specs.iter().any(|spec| spec.on_loss != OnLoss::Retransmit && lossy(spec))
+        self.specs.iter().any(LinkSpec::drops_messages)
     }
 
     /// The centre, if the graph is a star: its one hub, or else the first agent that is linked to all.

@@ -78,6 +78,14 @@ pub(crate) struct Interval {
     pub end: Nanos,
 }
 
+impl LinkSpec {
+    /// Whether it can lose a message for good.
+    pub fn drops_messages(&self) -> bool {
+        self.on_loss != OnLoss::Retransmit
+            && (self.loss != Loss::Independent(0.0) || !self.outages.is_empty())
+    }
+}
+
 impl Delay {
     pub fn mean(&self) -> f64 {
         match *self {

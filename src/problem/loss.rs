@@ -29,9 +29,7 @@ pub trait Loss: Send + Sync + 'static {
     }
 
     /// Whether ℓ is convex in the prediction, so that a reference optimum can be trusted.
-    fn is_convex(&self) -> bool {
-        true
-    }
+    fn is_convex(&self) -> bool;
 
     /// Replaces each prediction by its value. Override it only for speed.
     fn values(&self, predictions: &mut [f64], labels: &[f64]) {
@@ -47,6 +45,9 @@ pub trait Loss: Send + Sync + 'static {
 pub(crate) struct LeastSquares;
 
 impl Loss for LeastSquares {
+    fn is_convex(&self) -> bool {
+        true
+    }
     fn value(&self, prediction: f64, label: f64) -> f64 {
         0.5 * (prediction - label) * (prediction - label)
     }
@@ -61,6 +62,9 @@ impl Loss for LeastSquares {
 pub(crate) struct Logistic;
 
 impl Loss for Logistic {
+    fn is_convex(&self) -> bool {
+        true
+    }
     fn value(&self, prediction: f64, label: f64) -> f64 {
         let margin = label * prediction;
         libm::log1p(libm::exp(-margin.abs())) - margin.min(0.0)
@@ -88,6 +92,9 @@ impl Loss for Logistic {
 pub(crate) struct Hinge;
 
 impl Loss for Hinge {
+    fn is_convex(&self) -> bool {
+        true
+    }
     fn value(&self, prediction: f64, label: f64) -> f64 {
         if label * prediction >= 1.0 { 0.0 } else { 1.0 - label * prediction }
     }
@@ -111,6 +118,9 @@ pub(crate) struct Huber {
 }
 
 impl Loss for Huber {
+    fn is_convex(&self) -> bool {
+        true
+    }
     fn value(&self, prediction: f64, label: f64) -> f64 {
         let slope = self.slope(prediction, label);
         slope * (prediction - label - 0.5 * slope)

@@ -3,7 +3,7 @@
 use super::{Model, Shard};
 use crate::math::elementary::exp;
 use crate::math::simd::{LANES, dispatch, level, load};
-use crate::math::{self, Factor, SparseRows, Stream, Vector, add_product};
+use crate::math::{Factor, SparseRows, Stream, Vector, add_product};
 use crate::{Result, Settings, each, limits};
 use fearless_simd::{f64x8, prelude::*};
 use std::cell::RefCell;

@@ -173,7 +173,12 @@ pub(super) fn common_levels(summary: &Summary, head: &TraceHead) -> Vec<Target> 
         let floor = if tends_to_zero(metric) { start.abs() * 1e-11 } else { f64::NEG_INFINITY };
         let [most, all] = ends.map(|end| round_up(end.max(floor), (start - end).abs() / 100.0));
         let values = if most < all && all < start { vec![most, all] } else { vec![most] };
-        Some(values.into_iter().map(|value| Target { metric: metric.clone(), value: sign * value }).collect())
+        Some(
+            values
+                .into_iter()
+                .map(|value| Target { metric: metric.clone(), value: sign * value, and: Vec::new() })
+                .collect(),
+        )
     };
     head.metrics.iter().zip(&head.start).find_map(levels).unwrap_or_default()
 }

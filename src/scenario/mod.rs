@@ -11,7 +11,6 @@ pub(crate) use shape::{FORMAT, METRICS, PRICES, algorithm, shape};
 pub(crate) use stored::{Hashes, Rewrite};
 pub(crate) use sweep::{Point, show_value};
 
-use crate::methods::Registry;
 use crate::settings::{Settings, Shape, Validator};
 use crate::{Error, Result};
 use serde_json::Value;

@@ -1,6 +1,6 @@
 //! Reading a validated scenario.
 
-use super::units::{Duration, seconds};
+use super::units::Duration;
 use crate::{Error, Result};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -33,9 +33,9 @@ impl<'a> Settings<'a> {
         self.at(key).read()
     }
 
-    /// The value of a key of [`Shape::duration`](super::Shape::duration), in seconds.
-    pub fn seconds(&self, key: &str) -> Result<Option<f64>> {
-        Ok(self.optional(key)?.map(|Duration(nanos)| seconds(nanos)))
+    /// The value of a key of [`Shape::duration`](super::Shape::duration), in the unit of an agent's clock.
+    pub fn nanoseconds(&self, key: &str) -> Result<Option<u64>> {
+        Ok(self.optional(key)?.map(|Duration(nanos)| nanos))
     }
 
     /// The part under `key`, which may be unset.

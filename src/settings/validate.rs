@@ -96,8 +96,9 @@ impl Validator {
         let name = self.entry(&tag_key, given, path)?;
         let variant = variants.iter().find(|variant| name.as_ref().is_some_and(|name| name == variant.name));
         let own = variant.into_iter().flat_map(|variant| &variant.keys);
-        let keys: Vec<&Key> =
-            [&tag_key].into_iter().chain(own).chain(common.iter().filter(|key| key.name != tag)).collect();
+        let shared =
+            common.iter().filter(|key| key.name != tag && own.clone().all(|own| own.name != key.name));
+        let keys: Vec<&Key> = [&tag_key].into_iter().chain(own.clone()).chain(shared).collect();
         for stray in given.keys().filter(|name| keys.iter().all(|key| key.name != *name)) {
             let has_it = |variant: &&Variant| variant.keys.iter().any(|key| key.name == stray);
             if let (Some(other), Some(this)) = (variants.iter().find(has_it), variant) {

@@ -50,8 +50,11 @@ impl Calendar {
         }
     }
 
-    /// Its actor replaces the entry before it next waits.
-    pub fn earliest(&self) -> Option<Event> {
+    pub fn pop(&mut self) -> Option<Event> {
+        self.earliest().inspect(|event| self.set(event.actor as usize, None))
+    }
+
+    fn earliest(&self) -> Option<Event> {
         self.tree.get(1).copied().flatten()
     }
 }

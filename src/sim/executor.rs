@@ -6,6 +6,8 @@ use super::placement::Placement;
 use super::scheduler::{Observer, Scheduler};
 use super::worker::work;
 use super::world::{Accounts, Cause, Halt, World};
+use crate::math::Matrix;
+use crate::problem::Shard;
 use crate::{Error, Result, limits};
 use parking_lot::Mutex;
 use std::fmt::Write;
@@ -106,8 +108,12 @@ impl Simulation {
         // Rough nanoseconds: only their proportions and their order of size matter.
         let talking =
             |node: usize| 40.0 + graph.links_of(node).len() as f64 * (20.0 + 0.2 * problem.dimension as f64);
-        let rows = |node: usize| problem.shards.get(node).map_or(0, |shard| shard.labels.len());
-        let load = |node: usize| talking(node) + 0.15 * rows(node) as f64 * problem.dimension as f64;
+        let computing = |shard: &Shard| {
+            // A sparse entry costs several dense ones, and a network's layers use each many times.
+            let (matrix, uses) = (&shard.matrix, (problem.dimension / shard.matrix.width()) as f64);
+            matrix.entries() as f64 * if matches!(matrix, Matrix::Sparse(_)) { 0.7 } else { 0.2 } * uses
+        };
+        let load = |node: usize| talking(node) + problem.shards.get(node).map_or(0.0, computing);
         let among = |threads: usize| Placement::new(graph, threads.max(1), load);
         match (executor, workers) {
             (Executor::Threads, _) => among(graph.nodes()),

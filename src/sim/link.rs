@@ -9,6 +9,9 @@ use crate::settings::Nanos;
 /// After this many random failures in a row, a link is taken to be unable to deliver.
 const MOST_REPEATS: u32 = 1_000_000;
 
+/// Under a budget by windows, the attempts within an outage are made one by one, and no more than these.
+const MOST_IN_OUTAGE: u64 = 20_000_000;
+
 #[derive(Debug, Default)]
 pub(super) struct Link {
     pub free: Nanos,
@@ -85,7 +88,6 @@ impl Link {
     }
 
     /// Sends `bits`, header included, no sooner than `now`, at `rate`.
-    #[inline]
     pub fn send(
         &mut self,
         spec: &LinkSpec,
@@ -94,21 +96,60 @@ impl Link {
         rate: Option<u64>,
     ) -> Result<Fate, Refusal> {
         let start = now.max(self.free);
-        let (mut fate, latency) = match (&mut self.rough, spec.latency) {
-            (None, Delay::Constant(latency)) => {
-                let departed = start.saturating_add(sending_time(bits, rate));
-                (Fate { departed, arrival: 0, delivered: true, attempts: 1 }, latency)
-            }
-            (rough, _) => rough.get_or_insert_default().send(spec, start, bits, rate, self.bits)?,
+        let (fate, latency) = match &mut self.rough {
+            None => (Fate::at_first_attempt(start, bits, rate), constant_latency(spec)),
+            Some(rough) => rough.send(spec, start, bits, rate, self.bits)?,
         };
+        Ok(self.book(spec, start, bits, fate, latency))
+    }
+
+    /// `send` at the link's own rate, short enough to inline, where nothing is random and nothing can fail.
+    #[inline(always)]
+    pub fn send_if_plain(&mut self, spec: &LinkSpec, now: Nanos, bits: u64) -> Option<Fate> {
+        if self.rough.is_some() {
+            return None;
+        }
+        let start = now.max(self.free);
+        Some(self.book(
+            spec,
+            start,
+            bits,
+            Fate::at_first_attempt(start, bits, spec.bandwidth),
+            constant_latency(spec),
+        ))
+    }
+
+    /// Enters a message in the link's account, and works out its arrival.
+    #[inline(always)]
+    fn book(&mut self, spec: &LinkSpec, start: Nanos, bits: u64, fate: Fate, latency: Nanos) -> Fate {
         self.messages += 1;
         self.bits = self.bits.saturating_add(bits.saturating_mul(fate.attempts));
         self.busy += fate.departed - start;
         self.free = fate.departed;
         // Jitter does not reorder a link.
         self.last_arrival = self.last_arrival.max(fate.departed.saturating_add(latency));
-        fate.arrival = self.last_arrival.saturating_add(if fate.delivered { 0 } else { spec.timeout });
-        Ok(fate)
+        Fate {
+            arrival: self.last_arrival.saturating_add(if fate.delivered { 0 } else { spec.timeout }),
+            ..fate
+        }
+    }
+}
+
+/// Any other latency has a stream to draw it from.
+#[inline(always)]
+fn constant_latency(spec: &LinkSpec) -> Nanos {
+    if let Delay::Constant(latency) = spec.latency { latency } else { 0 }
+}
+
+impl Fate {
+    #[inline(always)]
+    fn at_first_attempt(start: Nanos, bits: u64, rate: Option<u64>) -> Self {
+        Self {
+            departed: start.saturating_add(sending_time(bits, rate)),
+            arrival: 0,
+            delivered: true,
+            attempts: 1,
+        }
     }
 }
 
@@ -131,6 +172,9 @@ impl Rough {
                 return Err(Refusal::NeverDelivers);
             }
             let windowed = matches!(spec.budget, Some(Budget::Window { .. }));
+            if windowed && attempts == MOST_IN_OUTAGE {
+                return Err(Refusal::NeverDelivers);
+            }
             if let Some(end) = outage_end.filter(|_| repeating && !windowed) {
                 // All but the last attempt within the outage, at once: there can be billions.
                 let period = sending_time(bits, rate).saturating_add(spec.timeout);
@@ -158,10 +202,8 @@ impl Rough {
         };
         self.repeats += attempts - 1;
         self.lost += attempts - u64::from(delivered);
-        let latency = self
-            .latency_stream
-            .as_mut()
-            .map_or(spec.latency.mean() as Nanos, |stream| spec.latency.draw(stream));
+        let latency =
+            self.latency_stream.as_mut().map_or(constant_latency(spec), |stream| spec.latency.draw(stream));
         Ok((Fate { departed, arrival: 0, delivered, attempts }, latency))
     }
 

@@ -8,10 +8,18 @@ use std::collections::VecDeque;
 #[derive(Debug, Default)]
 pub(super) struct Letter {
     pub message: Option<Message>,
+    pub timing: Timing,
+    pub counter: u32,
+    /// Its sender's messages make the ones before them needless.
+    pub supersedes: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Timing {
     pub sent: Nanos,
+    /// When the last bit left.
     pub departed: Nanos,
     pub arrival: Nanos,
-    pub counter: u32,
 }
 
 /// The end of a link, within its thread.
@@ -54,6 +62,8 @@ pub(super) struct Mail {
     waits: Vec<Wait>,
     pub ready: VecDeque<u32>,
     at_barrier: usize,
+    /// The actors do not all fit in cache, so one that is woken runs next, while what it reads is still there.
+    pub depth_first: bool,
 }
 
 impl Mail {
@@ -65,11 +75,15 @@ impl Mail {
             waits: vec![Wait::Nothing; actors],
             ready: (0..actors as u32).collect(),
             at_barrier: 0,
+            depth_first: false,
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn deliver(&mut self, to: Slot, letter: Letter) {
+        if letter.supersedes {
+            self.drop_superseded(to, letter.timing.sent);
+        }
         let place = match self.letters.get_mut(self.free as usize) {
             Some(entry) => std::mem::replace(&mut self.free, std::mem::replace(entry, (letter, NONE)).1),
             None => {
@@ -92,10 +106,32 @@ impl Mail {
         }
     }
 
+    /// Drops each unread letter behind which another had arrived by `now`, and old news of losses.
+    #[inline(never)]
+    fn drop_superseded(&mut self, to: Slot, now: Nanos) {
+        let arrived =
+            |entry: Option<&(Letter, u32)>| entry.is_some_and(|entry| entry.0.timing.arrival <= now);
+        loop {
+            let head = self.mailboxes[to.mailbox as usize].head as usize;
+            let Some(&(_, second)) =
+                self.letters.get(head).filter(|first| arrived(self.letters.get(first.1 as usize)))
+            else {
+                return;
+            };
+            if self.letters[second as usize].0.message.is_none() {
+                self.letters[second as usize].0 = std::mem::take(&mut self.letters[head].0);
+            }
+            self.take(to.mailbox);
+            if self.waits[to.actor as usize] == Wait::Turn {
+                self.wake(to.actor, Wait::Nothing);
+            }
+        }
+    }
+
     #[inline]
     pub fn wake(&mut self, actor: u32, why: Wait) {
         self.waits[actor as usize] = why;
-        self.ready.push_back(actor);
+        if self.depth_first { self.ready.push_front(actor) } else { self.ready.push_back(actor) }
     }
 
     pub fn peek(&self, mailbox: u32) -> Option<&Letter> {
@@ -103,7 +139,7 @@ impl Mail {
     }
 
     /// The mailbox is not empty.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, mailbox: u32) -> Letter {
         let head = &mut self.mailboxes[mailbox as usize].head;
         let (letter, next) = &mut self.letters[*head as usize];
@@ -144,7 +180,8 @@ impl Mail {
 
     pub fn leave_barrier(&mut self) {
         self.at_barrier = 0;
-        (0..self.waits.len() as u32).for_each(|actor| self.wake(actor, Wait::Nothing));
+        self.waits.fill(Wait::Nothing);
+        self.ready.extend(0..self.waits.len() as u32);
     }
 
     /// Fewer new letters than this can let no actor here go on.

@@ -12,17 +12,18 @@ mod pauses;
 mod placement;
 mod program;
 mod scheduler;
+mod snapshot;
 mod worker;
 mod world;
 
-pub use agent::{Agent, Round};
+pub use agent::{Agent, Received, Round};
 pub(crate) use compute::Compute;
 pub use executor::Executor;
 pub(crate) use executor::{Ending, Workers};
-pub(crate) use ledger::{Activity, Counters, Span};
+pub(crate) use ledger::{Activity, Counters};
 pub use program::Method;
 pub(crate) use program::Program;
-pub(crate) use scheduler::Snapshot;
+pub(crate) use snapshot::Snapshot;
 pub(crate) use world::{Accounts, Cause};
 
 use crate::network::Network;

@@ -3,7 +3,6 @@
 use crate::math::Stream;
 use crate::network::{Churn, Interval, Pauses};
 use crate::settings::Nanos;
-use std::collections::VecDeque;
 
 #[derive(Debug)]
 pub(super) struct Availability {
@@ -11,35 +10,56 @@ pub(super) struct Availability {
     churn: Option<Spells>,
 }
 
-/// Random pauses, drawn as far ahead as has been asked about.
+/// Random pauses. They are drawn an era at a time, each era from a stream of its own, so that a
+/// jump far into the future costs no more than a step.
 #[derive(Debug)]
 struct Spells {
     churn: Churn,
-    stream: Stream,
-    drawn: VecDeque<Interval>,
-    drawn_until: Nanos,
+    seed: u64,
+    node: usize,
+    /// The era last asked about, and its pauses.
+    drawn: (Option<u64>, Vec<Interval>),
 }
 
+/// Mean cycles of up and down in an era.
+const CYCLES: u64 = 256;
+
 impl Spells {
-    fn first_ending_after(&mut self, time: Nanos) -> Option<Interval> {
-        while self.drawn_until <= time && self.drawn_until < Nanos::MAX {
-            let mut spell = |mean: Nanos| ((mean as f64 * self.stream.exponential()) as Nanos).max(1);
-            let start = self.drawn_until.saturating_add(spell(self.churn.mean_up));
-            self.drawn_until = start.saturating_add(spell(self.churn.mean_down));
-            self.drawn.push_back(Interval { start, end: self.drawn_until });
+    fn era_length(&self) -> Nanos {
+        (self.churn.mean_up + self.churn.mean_down).saturating_mul(CYCLES)
+    }
+
+    /// The first era starts up; the others start down with the long-run chance of being so.
+    fn draw(&mut self, era: u64) {
+        let Churn { mean_up, mean_down } = self.churn;
+        let mut stream = Stream::new(self.seed, &format!("churn {era}"), self.node as u64);
+        let mut time = era * self.era_length();
+        let end = time.saturating_add(self.era_length());
+        let mut is_down = era > 0 && stream.chance(mean_down as f64 / (mean_up + mean_down) as f64);
+        self.drawn.0 = Some(era);
+        self.drawn.1.clear();
+        while time < end {
+            let spell = (if is_down { mean_down } else { mean_up }) as f64 * stream.exponential();
+            let until = time.saturating_add((spell as Nanos).max(1)).min(end);
+            self.drawn.1.extend(is_down.then_some(Interval { start: time, end: until }));
+            (time, is_down) = (until, !is_down);
         }
-        self.drawn.get(self.drawn.partition_point(|pause| pause.end <= time)).copied()
+    }
+
+    /// The first pause that ends after `time`, if it can start before `limit`.
+    fn first_ending_after(&mut self, time: Nanos, limit: Nanos) -> Option<Interval> {
+        (time / self.era_length()..=limit / self.era_length()).find_map(|era| {
+            if self.drawn.0 != Some(era) {
+                self.draw(era);
+            }
+            self.drawn.1.get(self.drawn.1.partition_point(|pause| pause.end <= time)).copied()
+        })
     }
 }
 
 impl Availability {
     pub fn new(pauses: &Pauses, seed: u64, node: usize) -> Option<Self> {
-        let churn = pauses.churn.map(|churn| Spells {
-            churn,
-            stream: Stream::new(seed, "churn", node as u64),
-            drawn: VecDeque::new(),
-            drawn_until: 0,
-        });
+        let churn = pauses.churn.map(|churn| Spells { churn, seed, node, drawn: (None, Vec::new()) });
         (churn.is_some() || !pauses.scheduled.is_empty())
             .then(|| Self { scheduled: pauses.scheduled.clone(), churn })
     }
@@ -49,7 +69,10 @@ impl Availability {
         loop {
             let scheduled =
                 self.scheduled.get(self.scheduled.partition_point(|pause| pause.end <= time)).copied();
-            let random = self.churn.as_mut().and_then(|spells| spells.first_ending_after(time));
+            let random = self
+                .churn
+                .as_mut()
+                .and_then(|spells| spells.first_ending_after(time, time.saturating_add(work)));
             match scheduled.into_iter().chain(random).min_by_key(|pause| pause.start) {
                 Some(pause) if pause.start < time.saturating_add(work.max(1)) => {
                     work -= pause.start.saturating_sub(time);
@@ -57,13 +80,6 @@ impl Availability {
                 }
                 _ => return time.saturating_add(work),
             }
-        }
-    }
-
-    /// Nothing earlier will be asked about again.
-    pub fn forget_before(&mut self, time: Nanos) {
-        if let Some(spells) = &mut self.churn {
-            spells.drawn.drain(..spells.drawn.partition_point(|pause| pause.end <= time));
         }
     }
 }
@@ -83,7 +99,9 @@ mod tests {
     #[test]
     fn churn_takes_its_share_of_the_time() {
         let pauses = Pauses { scheduled: vec![], churn: Some(Churn { mean_up: 3000, mean_down: 1000 }) };
-        let end = Availability::new(&pauses, 0, 0).unwrap().finish(0, 30_000_000);
+        let mut node = Availability::new(&pauses, 0, 0).unwrap();
+        assert!(node.finish(1 << 62, 0) < (1 << 62) + 30_000);
+        let end = node.finish(0, 30_000_000);
         assert!((end as f64 / 4e7 - 1.0).abs() < 0.02);
     }
 }

@@ -3,28 +3,20 @@
 
 use super::calendar::Kind;
 use super::door::Note;
-use super::ledger::Counters;
-use super::world::{Report, World};
+use super::snapshot::Snapshot;
+use super::world::World;
 use crate::settings::Nanos;
-use parking_lot::MutexGuard;
 use std::sync::atomic::Ordering;
 
 /// No actor gets more iterations than this ahead of another, which bounds the mail.
 const RUN_AHEAD: u64 = 1024;
-
-/// The network as each actor finished an iteration. Looking at it costs the run nothing.
-pub(crate) struct Snapshot<'a> {
-    pub iteration: u64,
-    pub counters: Counters,
-    /// By node.
-    pub nodes: Vec<MutexGuard<'a, Report>>,
-}
 
 /// Sees a snapshot, and names the next iteration that it wants to see, or `None` to end the run.
 pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Snapshot) -> Option<u64> + Send);
 
 pub(super) struct Scheduler<'a> {
     observer: Observer<'a>,
+    snapshot: Snapshot,
     /// Iterations that all actors have finished or, in an asynchronous run, wake-ups anywhere.
     pub iteration: u64,
     wanted: u64,
@@ -35,7 +27,8 @@ pub(super) struct Scheduler<'a> {
 impl<'a> Scheduler<'a> {
     /// Shows the observer iteration 0.
     pub fn start(world: &World, observer: Observer<'a>) -> Self {
-        let mut scheduler = Self { observer, iteration: 0, wanted: 0, finished: false };
+        let mut scheduler =
+            Self { observer, snapshot: Snapshot::default(), iteration: 0, wanted: 0, finished: false };
         scheduler.reach(world, 0, None);
         scheduler
     }
@@ -69,7 +62,7 @@ impl<'a> Scheduler<'a> {
     }
 
     fn next_event(&mut self, world: &World) -> bool {
-        let Some(event) = world.calendar.lock().earliest() else { return false };
+        let Some(event) = world.calendar.lock().pop() else { return false };
         if event.kind == Kind::Iteration {
             {
                 let report = &mut *world.reports[event.actor as usize].lock();
@@ -89,11 +82,9 @@ impl<'a> Scheduler<'a> {
     fn reach(&mut self, world: &World, iteration: u64, global_time: Option<Nanos>) -> bool {
         self.iteration = iteration;
         if iteration == self.wanted {
-            let nodes: Vec<_> = world.reports.iter().map(|report| report.lock()).collect();
-            let mut counters = Counters::default();
-            nodes.iter().for_each(|node| counters.add(&node.work, &node.sent, node.clock));
-            counters.time = global_time.unwrap_or(counters.time);
-            let next = (self.observer)(&Snapshot { iteration, counters, nodes });
+            self.snapshot.take(iteration, &world.reports);
+            self.snapshot.counters.time = global_time.unwrap_or(self.snapshot.counters.time);
+            let next = (self.observer)(&self.snapshot);
             (self.finished, self.wanted) = (next.is_none(), next.unwrap_or(0).max(iteration + 1));
         }
         !self.finished

@@ -7,6 +7,8 @@ use super::door::{Note, Sleep};
 use super::mail::{Letter, Mail, Slot, Wait};
 use super::scheduler::Scheduler;
 use super::world::{Cause, Halt, World};
+use crate::math::Region;
+use crate::wire::{Message, Packer};
 use parking_lot::Mutex;
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -22,12 +24,26 @@ pub(super) struct Post {
     pub mail: RefCell<Mail>,
     /// The iteration at which these actors next stop.
     pub barrier: Cell<u64>,
-    /// Notes for one other thread, held until the send is over, to take its lock once.
-    outbox: RefCell<(u32, Vec<Note>)>,
+    /// An actor goes to the back of the queue after this many iterations, a power of two.
+    pub stint: u64,
+    outbox: RefCell<Outbox>,
 }
 
+/// Notes for one other thread, held until the send is over, to take its lock once.
+#[derive(Default)]
+struct Outbox {
+    thread: u32,
+    notes: Vec<Note>,
+    exports: Packer,
+    /// The copy of the message that is being sent.
+    exported: Option<Message>,
+}
+
+/// Messages of these lengths reach another worker sooner as a copy in memory.
+const EXPORTED: std::ops::Range<usize> = 128..16_384;
+
 impl Post {
-    #[inline]
+    #[inline(always)]
     pub fn send(&self, thread: u32, to: Slot, letter: Letter) {
         if thread == self.thread {
             self.mail.borrow_mut().deliver(to, letter);
@@ -36,26 +52,34 @@ impl Post {
         }
     }
 
-    fn send_abroad(&self, thread: u32, to: Slot, letter: Letter) {
-        let note = match self.world.channels.get(thread as usize) {
-            Some(channels) => match channels[to.mailbox as usize].0.try_send(letter) {
-                Ok(()) => Note::InChannel(to),
-                Err(full) => Note::Letter(to, full.into_inner()),
-            },
-            None => Note::Letter(to, letter),
-        };
-        if self.outbox.borrow().0 != thread {
+    #[inline(never)]
+    fn send_abroad(&self, thread: u32, to: Slot, mut letter: Letter) {
+        if self.outbox.borrow().thread != thread {
             self.flush();
         }
-        let (held_for, notes) = &mut *self.outbox.borrow_mut();
+        let Outbox { thread: held_for, notes, exports, exported } = &mut *self.outbox.borrow_mut();
         *held_for = thread;
-        notes.push(note);
+        if let Some(channels) = self.world.channels.get(thread as usize) {
+            let queued = channels[to.mailbox as usize].0.try_send(letter);
+            notes.push(
+                queued.map_or_else(|full| Note::Letter(to, full.into_inner()), |()| Note::InChannel(to)),
+            );
+            return;
+        }
+        if let Some(message) =
+            letter.message.as_mut().filter(|message| EXPORTED.contains(&message.values().len()))
+        {
+            *message = exported.get_or_insert_with(|| exports.export(message)).clone();
+        }
+        notes.push(Note::Letter(to, letter));
     }
 
+    /// Ends the sending of one message, to however many receivers.
     #[inline]
     pub fn flush(&self) {
-        let (thread, notes) = &mut *self.outbox.borrow_mut();
+        let Outbox { thread, notes, exported, .. } = &mut *self.outbox.borrow_mut();
         if !notes.is_empty() {
+            *exported = None;
             self.world.doors[*thread as usize].knock(notes.drain(..), &self.world.awake);
         }
     }
@@ -65,7 +89,10 @@ impl Post {
         let mut mail = self.mail.borrow_mut();
         for note in notes.drain(..) {
             match note {
-                Note::Letter(to, letter) => mail.deliver(to, letter),
+                Note::Letter(to, letter) => {
+                    letter.message.iter().for_each(|message| Region::of(message.values()).fetch());
+                    mail.deliver(to, letter);
+                }
                 Note::InChannel(to) => {
                     let channel = &self.world.channels[self.thread as usize][to.mailbox as usize].1;
                     mail.deliver(to, channel.try_recv().expect("a letter is queued before its note is sent"));
@@ -96,7 +123,7 @@ pub(super) fn work(
         let text =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         let detail = format!("the method panicked: {}", text.unwrap_or("no message"));
-        world.record_halt(Halt { time: 0, node: 0, cause: Cause::Failure, detail });
+        world.record_halt(Halt { iteration: 0, time: 0, node: 0, cause: Cause::Failure, detail });
         world.tell_all(|| Note::Stop);
     }
 }
@@ -110,16 +137,26 @@ fn run_actors(
 ) {
     let (door, members) = (&world.doors[thread], &world.placement.members[thread]);
     door.claim();
+    let stint = stint(world, members);
     let post = Rc::new(Post {
         world: world.clone(),
         thread: thread as u32,
         mail: RefCell::new(Mail::new(members.len(), world.placement.mailboxes[thread] as usize)),
         barrier: barrier.into(),
+        stint: stint.unwrap_or(1 << 63),
         outbox: RefCell::default(),
     });
+    post.mail.borrow_mut().depth_first = stint.is_some();
     let program = &world.simulation.program;
-    let mut actors: Vec<_> =
-        members.iter().map(|&node| program.spawn(Agent::new(&post, node as usize))).collect();
+    let spawn = |&node: &u32| {
+        let agent = Agent::new(&post, node as usize);
+        let [outlets, inlets, data] = agent.regions();
+        let future = program.spawn(agent);
+        let regions = [Region::of(&*future), outlets, inlets, data];
+        (future, regions)
+    };
+    let (mut actors, regions): (Vec<_>, Vec<_>) = members.iter().map(spawn).unzip();
+    let regions = if members.len() >= BEYOND_CACHE { regions } else { Vec::new() };
     let (mut context, mut notes) = (Context::from_waker(Waker::noop()), Vec::new());
     let spins = executor == Executor::Pool && world.doors.len() > 1;
     loop {
@@ -131,6 +168,8 @@ fn run_actors(
         }
         let next = post.mail.borrow_mut().ready.pop_front();
         if let Some(actor) = next {
+            // Work sweeps over the actors in about the order of their numbers.
+            regions.get(actor as usize + 2).into_iter().flatten().for_each(|region| region.fetch());
             // An actor's future never completes: a run ends by dropping it.
             let _ = actors[actor as usize].as_mut().poll(&mut context);
             continue;
@@ -151,6 +190,19 @@ fn run_actors(
         }
     }
 }
+
+/// Where woken actors run first, work sweeps over the graph as a wave, about as many actors wide as
+/// each does iterations in a stint. This keeps that wave in cache; `None` if all the actors fit there.
+fn stint(world: &World, members: &[u32]) -> Option<u64> {
+    const CACHE_BYTES: usize = 1 << 20;
+    let problem = &world.simulation.problem;
+    let entries = problem.shards.get(members[0] as usize).map_or(0, |shard| shard.matrix.entries());
+    let actors_in_cache = CACHE_BYTES / (2048 + (entries + 8 * problem.dimension) * size_of::<f64>());
+    (members.len() > actors_in_cache.max(1)).then(|| 1 << (actors_in_cache / 2).clamp(1, 16).ilog2())
+}
+
+/// With this many actors on a thread, each has left the cache by its next turn.
+const BEYOND_CACHE: usize = 4096;
 
 /// A neighbouring worker's letter is usually a microsecond or two away.
 const SPINS: usize = 100;

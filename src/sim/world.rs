@@ -32,20 +32,23 @@ pub(super) struct World {
 
 /// An actor's state as it last showed it, for measuring.
 #[derive(Default)]
-pub(crate) struct Report {
+pub(super) struct Report {
     pub output: Vector,
     pub clock: Nanos,
     /// The squared distance between its mirror and its neighbours' copies.
     pub drift: f64,
-    pub(super) work: Work,
-    pub(super) sent: Traffic,
+    pub work: Work,
+    pub sent: Traffic,
     /// In an asynchronous run, the output of an iteration that global time has not reached yet.
-    pub(super) coming: Vector,
+    pub coming: Vector,
 }
 
 /// Why an actor cannot go on.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Halt {
+    /// The iterations that the actor had finished. Whether a later one's halt happens at all
+    /// depends on how far the actors run ahead, so this is compared first.
+    pub iteration: u64,
     pub time: Nanos,
     pub node: usize,
     pub cause: Cause,

@@ -15,9 +15,9 @@ pub(super) fn digest(snapshot: &Snapshot) -> String {
         .chain(counters.whole_numbers())
         .chain([counters.time, pattern(counters.cost)]);
     let (mut hasher, mut words) = (blake3::Hasher::new(), head.map(u64::to_le_bytes).collect::<Vec<_>>());
-    for node in &snapshot.nodes {
-        words.push(node.clock.to_le_bytes());
-        words.extend(node.output.iter().map(|&number| pattern(number).to_le_bytes()));
+    for (node, clock) in snapshot.clocks.iter().enumerate() {
+        words.push(clock.to_le_bytes());
+        words.extend(snapshot.output(node).iter().map(|&number| pattern(number).to_le_bytes()));
         if words.len() >= BUFFER {
             let whole = words.len() - words.len() % BUFFER;
             hasher.update(words[..whole].as_flattened());

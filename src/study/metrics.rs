@@ -7,7 +7,7 @@ use crate::problem::{Optimum, Problem};
 use crate::scenario::METRICS;
 use crate::settings::Settings;
 use crate::sim::Snapshot;
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 const NEED_OPTIMUM: [&str; 4] = ["gap", "worst_gap", "distance", "bregman"];
 const FOR_PROGRAMS: [&str; 8] =
@@ -36,9 +36,9 @@ pub(super) fn choose(
         if goal.is_set() { goal } else { scenario.at("record").at("targets").at(metric) }
     };
     let listed = asked.items().into_iter().map(|item| (item.value().as_str().unwrap_or_default(), item));
-    for (name, place) in
-        listed.chain(targets.iter().map(|target| (target.metric, target_place(target.metric))))
-    {
+    for (name, place) in listed.chain(
+        targets.iter().flat_map(Target::parts).map(|target| (target.metric, target_place(target.metric))),
+    ) {
         if let Some((reason, cure)) = objection(name, problem) {
             return Err(place.error(format!("{name} cannot be measured: {reason}")).cure(cure));
         }
@@ -62,6 +62,10 @@ fn objection(name: &str, problem: &Problem) -> Option<(String, &'static str)> {
             None => Some(("there are no test data".into(), "give problem.test")),
             Some(test) => (!classifies(test)).then(|| ("this loss does not classify".into(), OTHER)),
         },
+        "distance" | "bregman" if problem.optimum().is_ok_and(|optimum| !optimum.attained) => Some((
+            "F has no minimiser, since the data can be separated".into(),
+            "use gap, or give problem.l2",
+        )),
         _ if NEED_OPTIMUM.contains(&name) => {
             problem.optimum().err().map(|reason| (reason.into(), "use objective instead"))
         }
@@ -76,12 +80,12 @@ pub(super) fn uses_optimum(metrics: &[&str]) -> bool {
 /// A snapshot, with what several metrics share worked out once.
 pub(super) struct View<'a> {
     instance: &'a Instance,
-    snapshot: &'a Snapshot<'a>,
+    snapshot: &'a Snapshot,
     /// The method's answer at each agent that holds data, or a linear program's x.
     pub outputs: Vec<&'a [f64]>,
-    mean: OnceCell<Vector>,
-    objective: OnceCell<f64>,
-    worst_objective: OnceCell<f64>,
+    mean: OnceLock<Vector>,
+    objective: OnceLock<f64>,
+    worst_objective: OnceLock<f64>,
 }
 
 /// The largest, or NaN if any is.
@@ -92,16 +96,16 @@ fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 impl<'a> View<'a> {
-    pub fn new(instance: &'a Instance, snapshot: &'a Snapshot<'a>, speaker: Option<usize>) -> Self {
+    pub fn new(instance: &'a Instance, snapshot: &'a Snapshot, speaker: Option<usize>) -> Self {
         let agents = 0..instance.problem.shards.len().max(1);
-        let outputs = agents.map(|agent| &*snapshot.nodes[speaker.unwrap_or(agent)].output).collect();
+        let outputs = agents.map(|agent| snapshot.output(speaker.unwrap_or(agent))).collect();
         Self {
             instance,
             snapshot,
             outputs,
-            mean: OnceCell::new(),
-            objective: OnceCell::new(),
-            worst_objective: OnceCell::new(),
+            mean: OnceLock::new(),
+            objective: OnceLock::new(),
+            worst_objective: OnceLock::new(),
         }
     }
 
@@ -140,7 +144,7 @@ impl<'a> View<'a> {
                 };
                 -worst(problem.map_runs(|agents| worst(outputs[agents].iter().map(|x| -accuracy(x)))))
             }
-            "mirror_drift" => self.snapshot.nodes.iter().map(|node| node.drift).sum::<f64>().sqrt(),
+            "mirror_drift" => self.snapshot.drift.sqrt(),
             _ => problem
                 .program
                 .as_ref()
@@ -162,7 +166,7 @@ impl<'a> View<'a> {
         if self.snapshot.iteration == 0 {
             return vec![0.0; rows];
         }
-        self.snapshot.nodes[1..].iter().flat_map(|leaf| leaf.output.iter().copied()).collect()
+        self.snapshot.outputs_from(1).to_vec()
     }
 
     fn feasibility(&self) -> f64 {

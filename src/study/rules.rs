@@ -39,16 +39,30 @@ impl Stop {
 }
 
 /// A level of a metric.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 pub(crate) struct Target {
     pub metric: &'static str,
     pub value: f64,
+    /// Levels of other metrics that the same row must meet.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    and: Vec<Target>,
 }
 
 impl Target {
+    /// The target of meeting all of `levels` at once.
+    pub fn joint(levels: impl IntoIterator<Item = Self>) -> Option<Self> {
+        let mut levels = levels.into_iter();
+        levels.next().map(|first| Self { and: levels.collect(), ..first })
+    }
+
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        [self].into_iter().chain(&self.and)
+    }
+
     pub fn is_met(&self, row: &Row) -> bool {
-        row.value(self.metric).is_some_and(|value| {
-            if self.metric == "accuracy" { value >= self.value } else { value <= self.value }
+        self.parts().all(|&Self { metric, value: level, .. }| {
+            row.value(metric)
+                .is_some_and(|value| if metric == "accuracy" { value >= level } else { value <= level })
         })
     }
 
@@ -59,7 +73,7 @@ impl Target {
             let values: Vec<f64> =
                 if levels.value().is_array() { levels.read()? } else { vec![levels.read()?] };
             let metric = METRICS.iter().find(|metric| metric.0 == name).map_or("", |metric| metric.0);
-            targets.extend(values.into_iter().map(|value| Self { metric, value }));
+            targets.extend(values.into_iter().map(|value| Self { metric, value, and: Vec::new() }));
         }
         Ok(targets)
     }
@@ -69,9 +83,9 @@ impl Target {
 pub(crate) struct Rules {
     pub iterations: u64,
     every: Option<u64>,
-    /// The run ends once all of these are met.
-    pub goal: Vec<Target>,
-    /// The goal's targets, then those that are only tabled.
+    /// The run ends once this is met.
+    pub goal: Option<Target>,
+    /// The goal, then those that are only tabled.
     pub targets: Vec<Target>,
     limits: Vec<(Stop, f64)>,
 }
@@ -79,8 +93,8 @@ pub(crate) struct Rules {
 impl Rules {
     pub fn read(scenario: &Settings, algorithm: &Settings) -> Result<Self> {
         let (stop, record) = (scenario.at("stop"), scenario.at("record"));
-        let goal = Target::all_in(&stop.at("target"))?;
-        let mut targets = goal.clone();
+        let goal = Target::joint(Target::all_in(&stop.at("target"))?);
+        let mut targets = Vec::from_iter(goal.clone());
         for target in Target::all_in(&record.at("targets"))? {
             targets.extend((!targets.contains(&target)).then_some(target));
         }
@@ -97,7 +111,7 @@ impl Rules {
 
     /// Whether anything but the iterations can end the run.
     pub fn may_end_early(&self) -> bool {
-        !self.goal.is_empty() || !self.limits.is_empty()
+        self.goal.is_some() || !self.limits.is_empty()
     }
 
     pub fn next_record(&self, iteration: u64) -> u64 {
@@ -105,7 +119,7 @@ impl Rules {
     }
 
     pub fn verdict(&self, row: &Row) -> Option<Stop> {
-        if !self.goal.is_empty() && self.goal.iter().all(|target| target.is_met(row)) {
+        if self.goal.as_ref().is_some_and(|goal| goal.is_met(row)) {
             return Some(Stop::Target);
         }
         let passed = self

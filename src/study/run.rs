@@ -6,6 +6,7 @@ use super::rules::Rules;
 use super::{Instance, Row, Stop};
 use crate::math::Vector;
 use crate::methods::{Findings, Registry, Setup};
+use crate::problem::Problem;
 use crate::settings::Settings;
 use crate::sim::{Accounts, Cause, Ending, Executor, Simulation, Snapshot, Workers};
 use crate::{Error, Result};
@@ -44,8 +45,13 @@ pub(crate) struct Outcome {
     pub accounts: Accounts,
 }
 
-/// A run has diverged once an entry is this many times the start's largest, or than 1.
-const BLOW_UP: f64 = 1e15;
+/// Once an entry is this many times the start's largest, or than 1, the run may have diverged.
+const SUSPECT: f64 = 1e5;
+/// It has, if Σfᵢ(xᵢ) is this many times what it was at the start. A minimiser far away is no divergence.
+const BLOW_UP: f64 = 1e12;
+
+/// With this many numbers in the outputs, hashing them is worth a thread of its own.
+const HASHED_ASIDE_FROM: usize = 200_000;
 
 impl Run {
     pub fn prepare(
@@ -141,13 +147,23 @@ impl Run {
     }
 }
 
+/// `excess` is how far the largest entry is past the suspect size, which is all there is to go by in a linear program.
+fn has_blown_up(problem: &Problem, view: &View, excess: f64) -> bool {
+    if problem.program.is_some() {
+        return excess > BLOW_UP;
+    }
+    let at_start = problem.sum_over_agents(|agent| problem.local_value(agent, problem.start(agent)));
+    let now = view.measure("local_objective");
+    now > BLOW_UP * at_start.abs() || now.is_nan()
+}
+
 struct Recorder<'a> {
     run: &'a Run,
     watcher: Watcher<'a>,
     last: Option<Row>,
     reached: Vec<Option<Row>>,
     solution: Option<Vec<Vector>>,
-    /// The largest entry that is not yet divergence.
+    /// The largest entry that raises no suspicion.
     largest: f64,
     verdict: Option<Result<Stop>>,
 }
@@ -171,19 +187,26 @@ impl Recorder<'_> {
             let message = format!("an agent's output has {} entries, and x has {dimension}", output.len());
             return Err(Error::failure(message).at_key(&self.run.label).cure("pass x to finish_iteration"));
         }
-        let metrics = self.run.metrics.iter().map(|&name| (name, view.measure(name))).collect();
+        let measure = || self.run.metrics.iter().map(|&name| (name, view.measure(name))).collect();
+        let (metrics, digest) = if snapshot.outputs_from(0).len() < HASHED_ASIDE_FROM {
+            (measure(), digest(snapshot))
+        } else {
+            rayon::join(measure, || digest(snapshot))
+        };
         let row = self.last.insert(Row {
             iteration: snapshot.iteration,
             counters: snapshot.counters,
             metrics,
-            digest: digest(snapshot),
+            digest,
         });
         let size = view.size();
         if snapshot.iteration == 0 {
-            self.largest = BLOW_UP * size.max(1.0);
+            self.largest = SUSPECT * size.max(1.0);
         }
         let flow = (self.watcher)(row)?;
-        if size > self.largest || !size.is_finite() {
+        if !size.is_finite()
+            || (size > self.largest && has_blown_up(&self.run.instance.problem, view, size / self.largest))
+        {
             return Ok(Some(Stop::Diverged));
         }
         for (first, target) in self.reached.iter_mut().zip(&self.run.rules.targets) {

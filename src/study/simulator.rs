@@ -6,7 +6,7 @@ use crate::methods::{MethodSpec, Registry};
 use crate::problem::{CustomLoss, Loss};
 use crate::settings::{Key, Settings};
 use crate::sim::Executor;
-use crate::wire::{Compressor, CompressorKind};
+use crate::wire::{Compressor, CompressorKind, Precision};
 use crate::{Result, Scenario, Vector};
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
@@ -52,19 +52,17 @@ impl Simulator {
         self
     }
 
-    /// Adds a value for `compressor.kind`. `build` is given its `keys` and the length of x.
+    /// Adds a value for `compressor.kind`. `build` is given its `keys`, the length of x and the network's precision.
     #[must_use]
     pub fn compressor<C: Compressor>(
         mut self,
         name: &'static str,
         doc: &'static str,
         keys: impl IntoIterator<Item = Key>,
-        build: impl Fn(&Settings, usize) -> Result<C> + Send + Sync + 'static,
+        build: impl Fn(&Settings, usize, Precision) -> Result<C> + Send + Sync + 'static,
     ) -> Self {
         self.registry.compressors.retain(|known| known.name != name);
-        self.registry
-            .compressors
-            .push(CompressorKind::new(name, doc, keys, move |keys, dimension, _| build(keys, dimension)));
+        self.registry.compressors.push(CompressorKind::new(name, doc, keys, build));
         self
     }
 

@@ -4,10 +4,10 @@ use super::{BitReader, BitWriter, Precision, quantize, sparsify};
 use crate::math::Stream;
 use crate::settings::{Key, Settings, Shape};
 use crate::{Result, each};
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::sync::Arc;
 
-/// An encoder and its decoder. Sender and receivers all use the decoded vector.
+/// An encoder and its decoder, for vectors as long as x. Sender and receivers all use the decoded vector.
 pub trait Compressor: Send + Sync + 'static {
     /// Writes `x`. The receiver shares `stream`, so what is drawn from it need not be sent.
     fn encode(&self, x: &[f64], stream: &mut Stream, out: &mut BitWriter);
@@ -19,7 +19,7 @@ pub trait Compressor: Send + Sync + 'static {
     fn contraction(&self) -> f64;
 
     /// Encodes and decodes, and returns the size in bits. Override it only to skip the packing,
-    /// with the same values, size and draws.
+    /// with the same values, size and draws; that is checked before a run.
     fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
         through_bits(self, x, stream, precision, out)
     }
@@ -32,16 +32,30 @@ fn through_bits<C: Compressor + ?Sized>(
     precision: Precision,
     out: &mut [f64],
 ) -> u64 {
-    thread_local!(static WRITER: RefCell<BitWriter> = const { RefCell::new(BitWriter::new()) });
-    WRITER.with_borrow_mut(|writer| {
-        let mut shared = stream.clone();
-        writer.restart(precision);
-        compressor.encode(x, stream, writer);
-        // What a decoder leaves unwritten must not be an earlier message's.
-        out.fill(0.0);
-        compressor.decode(&mut writer.reader(), &mut shared, out);
-        writer.length()
-    })
+    // Taken out while in use, since one compressor may be built on another.
+    thread_local!(static WRITER: Cell<BitWriter> = const { Cell::new(BitWriter::new()) });
+    let (mut writer, mut shared) = (WRITER.replace(BitWriter::new()), stream.clone());
+    writer.restart(precision);
+    compressor.encode(x, stream, &mut writer);
+    // What a decoder leaves unwritten must not be an earlier message's.
+    out.fill(0.0);
+    compressor.decode(&mut writer.reader(), &mut shared, out);
+    let length = writer.length();
+    WRITER.set(writer);
+    length
+}
+
+/// Whether `transmit` gives the values and the size of the bit string, on one random vector.
+pub(crate) fn transmits_what_it_encodes(
+    compressor: &dyn Compressor,
+    dimension: usize,
+    precision: Precision,
+) -> bool {
+    let mut stream = Stream::new(0, "check", 0);
+    let x: Vec<f64> = (0..dimension).map(|_| stream.uniform() - 0.5).collect();
+    let (mut short, mut long) = (vec![0.0; dimension], vec![0.0; dimension]);
+    let charged = compressor.transmit(&x, &mut stream.clone(), precision, &mut short);
+    charged == through_bits(compressor, &x, &mut stream, precision, &mut long) && short == long
 }
 
 /// Makes a compressor from its keys, the dimension and the precision.

@@ -8,6 +8,6 @@ mod sparsify;
 
 pub use bits::{BitReader, BitWriter, Precision};
 pub use compressor::Compressor;
-pub(crate) use compressor::{CompressorKind, built_in_compressors};
+pub(crate) use compressor::{CompressorKind, built_in_compressors, transmits_what_it_encodes};
 pub(crate) use message::Packer;
 pub use message::{Message, Part};

@@ -9,6 +9,8 @@ use crate::settings::{Key, Settings, Shape};
 use std::cell::RefCell;
 use std::cmp::Reverse;
 
+const ONLY_X: &str = "a compressor takes vectors as long as x; send longer ones as several parts";
+
 fn keys() -> [Key; 2] {
     [Key::new("k", Shape::count(), "The entries kept.").derived("a tenth of them, rounded up"), bits_key()]
 }
@@ -52,6 +54,7 @@ struct TopK {
 
 impl Compressor for TopK {
     fn encode(&self, x: &[f64], _: &mut Stream, out: &mut BitWriter) {
+        assert!(x.len() == self.dimension, "{ONLY_X}");
         with_places(x.len(), |places| {
             // Sizes order as their bit patterns do.
             places.select_nth_unstable_by_key(self.k - 1, |&place| {
@@ -102,6 +105,7 @@ impl RandK {
 
 impl Compressor for RandK {
     fn encode(&self, x: &[f64], stream: &mut Stream, out: &mut BitWriter) {
+        assert!(x.len() == self.dimension, "{ONLY_X}");
         self.draw_places(stream, |place| out.number(x[place]));
     }
 

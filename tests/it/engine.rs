@@ -108,8 +108,7 @@ fn stale_stands_in_with_the_vector_of_the_same_step() {
                 let message = agent.pack(&[Part::Number(
                     (100 * agent.id() + step) as f64 + 10.0 * agent.iterations() as f64,
                 )]);
-                *heard =
-                    agent.exchange(&message).await.received().map(|(_, message)| message.number(0)).sum();
+                *heard = agent.exchange(&message).await.received().map(|heard| heard.message.number(0)).sum();
             }
             agent.finish_iteration(&heard).await;
         }

@@ -2,9 +2,9 @@
 
 mod browser;
 mod cli;
+mod determinism;
+mod engine;
 #[cfg(unix)]
 mod slurm;
 mod studies;
 mod workspace;
-mod determinism;
-mod engine;

@@ -4,7 +4,7 @@ mod sparse;
 mod tall;
 mod wide;
 
-use super::{Rows, SparseRows, Vector};
+use super::{Region, Rows, SparseRows, Vector};
 use std::cell::RefCell;
 
 /// Turns the predictions for some rows, the first of which is given, into their weights in place.
@@ -89,6 +89,25 @@ impl Matrix {
         }
     }
 
+    /// The numbers that a product reads.
+    pub fn entries(&self) -> usize {
+        match self {
+            Self::Sparse(matrix) => matrix.rows.values.len(),
+            _ => self.height() * self.width(),
+        }
+    }
+
+    /// Where a product starts to read.
+    pub fn region(&self) -> Region {
+        const FIRST: usize = 128;
+        match self {
+            Self::Tall(tall::Tall { values, .. }) | Self::Wide(wide::Wide { values, .. }) => {
+                Region::of(&values[..values.len().min(FIRST)])
+            }
+            Self::Sparse(_) => Region::default(),
+        }
+    }
+
     /// `out = scale · Aᵀ slopes(Ax)`. Dense layouts read A from memory once.
     #[inline]
     pub fn round_trip(&self, x: &[f64], slopes: Slopes, scale: f64, out: &mut [f64]) {
@@ -103,6 +122,10 @@ impl Matrix {
     #[inline]
     fn product(&self, x: &[f64], slopes: Slopes, back: Option<(f64, &mut [f64])>) {
         assert!(x.len() == self.width(), "x has the wrong length");
+        assert!(
+            back.as_ref().is_none_or(|(_, out)| out.len() == x.len()),
+            "the gradient has the wrong length"
+        );
         match self {
             Self::Tall(matrix) => matrix.product(x, slopes, back),
             Self::Wide(matrix) => matrix.product(x, slopes, back),

@@ -25,9 +25,12 @@ struct Sliced {
 /// Padding reads the zero after the input, and writes to the spare place after the output.
 #[derive(Debug, Default)]
 struct Slices {
+    /// No place is larger.
+    width: usize,
     /// Each slice's lines and its length.
     heads: Vec<([u32; LANES], usize)>,
-    places: Vec<[u32; LANES]>,
+    /// Two to a word, since loads are what limits the speed.
+    places: Vec<[u64; LANES / 2]>,
     values: Vec<Block>,
 }
 
@@ -36,17 +39,18 @@ impl Slices {
         let length = |line: u32| lines.row(line as usize).0.len();
         let mut order: Vec<u32> = (0..lines.height() as u32).filter(|&line| length(line) > 0).collect();
         order.sort_by_key(|&line| std::cmp::Reverse(length(line)));
-        let mut slices = Self::default();
+        let mut slices = Self { width: lines.width, ..Self::default() };
+        let mut steps: Vec<[u32; LANES]> = Vec::new();
         for members in order.chunks(LANES) {
-            let (start, longest) = (slices.places.len(), length(members[0]));
+            let (start, longest) = (steps.len(), length(members[0]));
             let padded =
                 std::array::from_fn(|lane| members.get(lane).copied().unwrap_or(lines.height() as u32));
             slices.heads.push((padded, longest));
-            slices.places.resize(start + longest, [lines.width as u32; LANES]);
+            steps.resize(start + longest, [lines.width as u32; LANES]);
             slices.values.resize(if with_values { start + longest } else { 0 }, [0.0; LANES]);
             for (lane, &line) in members.iter().enumerate() {
                 let (places, values) = lines.row(line as usize);
-                slices.places[start..].iter_mut().zip(places).for_each(|(step, &place)| step[lane] = place);
+                steps[start..].iter_mut().zip(places).for_each(|(step, &place)| step[lane] = place);
                 slices
                     .values
                     .iter_mut()
@@ -55,21 +59,32 @@ impl Slices {
                     .for_each(|(step, &value)| step[lane] = value);
             }
         }
+        assert!(steps.as_flattened().iter().all(|&place| place as usize <= slices.width));
+        let pair = |step: &[u32; LANES], pair: usize| {
+            u64::from(step[2 * pair]) | u64::from(step[2 * pair + 1]) << 32
+        };
+        slices.places = steps.iter().map(|step| std::array::from_fn(|index| pair(step, index))).collect();
         slices
     }
 
     fn multiply(&self, input: &[f64], output: &mut [f64]) {
+        assert!(input.len() > self.width);
+        #[allow(unsafe_code, reason = "a bounds check on each entry slows the loop")]
+        // SAFETY: `new` checks that no place exceeds `width`, and the line above that `input` is longer.
+        let entry = |places: &[u64; LANES / 2], lane: usize| unsafe {
+            *input.get_unchecked((places[lane / 2] >> (lane % 2 * 32)) as u32 as usize)
+        };
         output.fill(0.0);
         let mut start = 0;
         for (lines, length) in &self.heads {
             let (steps, mut sums) = (start..start + length, [0.0; LANES]);
             if self.values.is_empty() {
                 for places in &self.places[steps] {
-                    (0..LANES).for_each(|lane| sums[lane] += input[places[lane] as usize]);
+                    (0..LANES).for_each(|lane| sums[lane] += entry(places, lane));
                 }
             } else {
                 for (places, values) in self.places[steps.clone()].iter().zip(&self.values[steps]) {
-                    (0..LANES).for_each(|lane| sums[lane] += values[lane] * input[places[lane] as usize]);
+                    (0..LANES).for_each(|lane| sums[lane] += values[lane] * entry(places, lane));
                 }
             }
             lines.iter().zip(sums).for_each(|(&line, sum)| output[line as usize] = sum);

@@ -14,7 +14,25 @@ const PANEL_ROWS: usize = DEPTH * LANES;
 pub(crate) struct Tall {
     pub height: usize,
     pub width: usize,
-    values: Vector,
+    pub(super) values: Vector,
+}
+
+/// One panel's predictions, and then its slopes.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Weights([Block; DEPTH]);
+
+/// Calls a kernel compiled for the depth of a panel that starts with `rows` rows to go.
+macro_rules! by_depth {
+    ($rows:expr, $kernel:ident $arguments:tt) => {
+        match $rows.div_ceil(LANES) {
+            1 => $kernel::<S, 1> $arguments,
+            2 => $kernel::<S, 2> $arguments,
+            3 => $kernel::<S, 3> $arguments,
+            4 => $kernel::<S, 4> $arguments,
+            _ => $kernel::<S, DEPTH> $arguments,
+        }
+    };
 }
 
 impl Tall {
@@ -60,17 +78,21 @@ impl Tall {
         sums: &mut [Block],
         back: Option<(f64, &mut [f64])>,
     ) {
-        let blocks = self.values.as_chunks().0;
-        for (index, panel) in blocks.chunks(DEPTH * self.width).enumerate() {
-            let top = index * PANEL_ROWS;
-            let rows = top..self.height.min(top + PANEL_ROWS);
-            match rows.len().div_ceil(LANES) {
-                1 => through_panel::<S, 1>(simd, panel, rows, x, slopes, sums),
-                2 => through_panel::<S, 2>(simd, panel, rows, x, slopes, sums),
-                3 => through_panel::<S, 3>(simd, panel, rows, x, slopes, sums),
-                4 => through_panel::<S, 4>(simd, panel, rows, x, slopes, sums),
-                _ => through_panel::<S, DEPTH>(simd, panel, rows, x, slopes, sums),
+        let mut panels = self.values.as_chunks().0.chunks(DEPTH * self.width);
+        let (mut panel, mut top) = (panels.next().unwrap_or_default(), 0);
+        let mut buffers = [Weights([[0.0; LANES]; DEPTH]); 2];
+        let [mut weights, mut following] = buffers.each_mut();
+        by_depth!(self.height, predict(simd, panel, x, &mut weights.0));
+        while top < self.height {
+            let rows = self.height - top;
+            slopes(top, &mut weights.0.as_flattened_mut()[..rows.min(PANEL_ROWS)]);
+            // The next panel is read while this one's slopes, a long chain of operations, are still under way.
+            let next = panels.next().unwrap_or_default();
+            if !next.is_empty() {
+                by_depth!(rows - PANEL_ROWS, predict(simd, next, x, &mut following.0));
             }
+            by_depth!(rows, accumulate(simd, panel, &weights.0, top == 0, sums));
+            (panel, top, weights, following) = (next, top + PANEL_ROWS, following, weights);
         }
         if let Some((scale, out)) = back {
             for (out, sum) in out.iter_mut().zip(sums) {
@@ -80,33 +102,35 @@ impl Tall {
     }
 }
 
-/// Adds the panel's share to each column's eight partial sums, while it is still in cache.
 #[inline(always)]
-fn through_panel<S: Simd, const N: usize>(
-    simd: S,
-    panel: &[Block],
-    rows: std::ops::Range<usize>,
-    x: &[f64],
-    slopes: Slopes,
-    sums: &mut [Block],
-) {
-    let (columns, zero) = (panel.as_chunks::<N>().0, f64x8::splat(simd, 0.0));
-    let mut lanes = [zero; N];
-    for (column, &x) in columns.iter().zip(x) {
+fn predict<S: Simd, const N: usize>(simd: S, panel: &[Block], x: &[f64], out: &mut [Block; DEPTH]) {
+    let mut lanes = [f64x8::splat(simd, 0.0); N];
+    for (column, &x) in panel.as_chunks::<N>().0.iter().zip(x) {
         for k in 0..N {
             lanes[k] = fused(load(simd, &column[k]), x, lanes[k]);
         }
     }
-    let mut weights = [[0.0; LANES]; N];
     for k in 0..N {
-        lanes[k].store_array(&mut weights[k]);
+        lanes[k].store_array(&mut out[k]);
     }
-    slopes(rows.start, &mut weights.as_flattened_mut()[..rows.len()]);
+}
+
+/// Adds the panel's share to each column's eight partial sums, while it is still in cache.
+#[inline(always)]
+fn accumulate<S: Simd, const N: usize>(
+    simd: S,
+    panel: &[Block],
+    weights: &[Block; DEPTH],
+    first: bool,
+    sums: &mut [Block],
+) {
+    let zero = f64x8::splat(simd, 0.0);
+    let mut lanes = [zero; N];
     for k in 0..N {
         lanes[k] = load(simd, &weights[k]);
     }
-    for (column, sum) in columns.iter().zip(sums) {
-        let mut total = if rows.start == 0 { zero } else { load(simd, sum) };
+    for (column, sum) in panel.as_chunks::<N>().0.iter().zip(sums) {
+        let mut total = if first { zero } else { load(simd, sum) };
         for k in 0..N {
             total = fused(load(simd, &column[k]), lanes[k], total);
         }

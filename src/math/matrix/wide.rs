@@ -1,7 +1,7 @@
 //! Long rows, or few: the lanes run along the rows.
 
-use super::{Slopes, even_runs, with_scratch};
-use crate::math::simd::{Block, LANES, dispatch, fused, level, load};
+use super::{Slopes, even_runs};
+use crate::math::simd::{Block, LANES, dispatch, fused, level, load, load_partial, store_partial};
 use crate::math::{Rows, Vector};
 use fearless_simd::{Simd, f64x8, prelude::*};
 
@@ -13,7 +13,7 @@ const GROUP: usize = 5;
 pub(crate) struct Wide {
     pub height: usize,
     pub width: usize,
-    values: Vector,
+    pub(super) values: Vector,
 }
 
 impl Wide {
@@ -33,54 +33,54 @@ impl Wide {
     }
 
     pub fn product(&self, x: &[f64], slopes: Slopes, back: Option<(f64, &mut [f64])>) {
-        let stride = self.width.next_multiple_of(LANES);
-        with_scratch(2 * stride, |scratch| {
-            let (padded, sums) = scratch.split_at_mut(stride);
-            padded[stride - LANES..].fill(0.0);
-            padded[..x.len()].copy_from_slice(x);
-            let sum_blocks = if back.is_some() { sums.as_chunks_mut().0 } else { &mut [] };
-            dispatch!(level(), simd => self.product_with(simd, padded.as_chunks().0, slopes, sum_blocks));
-            if let Some((scale, out)) = back {
-                crate::each!((out in &mut *out, sum in &sums[..self.width]) { *out = scale * sum });
-            }
-        })
+        let (scale, out) = back.unwrap_or((1.0, &mut []));
+        dispatch!(level(), simd => self.product_with(simd, x, slopes, scale, out))
     }
 
     #[inline(always)]
-    fn product_with<S: Simd>(&self, simd: S, x: &[Block], slopes: Slopes, sums: &mut [Block]) {
-        let blocks = self.values.as_chunks().0;
+    fn product_with<S: Simd>(&self, simd: S, x: &[f64], slopes: Slopes, scale: f64, out: &mut [f64]) {
+        let (blocks, stride) = (self.values.as_chunks().0, self.width.div_ceil(LANES));
         for (top, count) in even_runs(self.height, GROUP) {
-            let rows = &blocks[top * x.len()..];
+            let (rows, scale) =
+                (&blocks[top * stride..], if top + count == self.height { scale } else { 1.0 });
             match count {
-                1 => through_group::<S, 1>(simd, rows, top, x, slopes, sums),
-                2 => through_group::<S, 2>(simd, rows, top, x, slopes, sums),
-                3 => through_group::<S, 3>(simd, rows, top, x, slopes, sums),
-                4 => through_group::<S, 4>(simd, rows, top, x, slopes, sums),
-                _ => through_group::<S, GROUP>(simd, rows, top, x, slopes, sums),
+                1 => through_group::<S, 1>(simd, rows, top, x, slopes, scale, out),
+                2 => through_group::<S, 2>(simd, rows, top, x, slopes, scale, out),
+                3 => through_group::<S, 3>(simd, rows, top, x, slopes, scale, out),
+                4 => through_group::<S, 4>(simd, rows, top, x, slopes, scale, out),
+                _ => through_group::<S, GROUP>(simd, rows, top, x, slopes, scale, out),
             }
         }
     }
 }
 
-/// Adds the first `N` rows' share to `sums`, while they are still in cache.
+/// Adds the first `N` rows' share to `out`, while they are still in cache, and scales the sum.
 #[inline(always)]
 fn through_group<S: Simd, const N: usize>(
     simd: S,
     blocks: &[Block],
     top: usize,
-    x: &[Block],
+    x: &[f64],
     slopes: Slopes,
-    sums: &mut [Block],
+    scale: f64,
+    out: &mut [f64],
 ) {
-    let (length, zero) = (x.len(), f64x8::splat(simd, 0.0));
-    let mut rows = [&blocks[..length]; N];
-    for (k, row) in rows.iter_mut().enumerate() {
-        *row = &blocks[k * length..][..length];
+    let (stride, zero) = (x.len().div_ceil(LANES), f64x8::splat(simd, 0.0));
+    let (x, x_rest) = x.as_chunks();
+    let (mut rows, mut ends) = ([&blocks[..x.len()]; N], [&blocks[0]; N]);
+    for k in 0..N {
+        (rows[k], ends[k]) = (&blocks[k * stride..][..x.len()], &blocks[(k + 1) * stride - 1]);
     }
     let mut lanes = [zero; N];
-    for (block, x) in x.iter().enumerate() {
+    for block in 0..x.len() {
         for k in 0..N {
-            lanes[k] = fused(load(simd, &rows[k][block]), load(simd, x), lanes[k]);
+            lanes[k] = fused(load(simd, &rows[k][block]), load(simd, &x[block]), lanes[k]);
+        }
+    }
+    if !x_rest.is_empty() {
+        let end = load_partial(simd, x_rest);
+        for k in 0..N {
+            lanes[k] = fused(load(simd, ends[k]), end, lanes[k]);
         }
     }
     let mut weights = [0.0; N];
@@ -88,11 +88,22 @@ fn through_group<S: Simd, const N: usize>(
         weights[k] = lanes[k].reduce_sum();
     }
     slopes(top, &mut weights);
-    for (block, sum) in (0..length).zip(sums) {
+    if out.is_empty() {
+        return;
+    }
+    let (sums, rest) = out.as_chunks_mut();
+    for (block, sum) in (0..x.len()).zip(sums) {
         let mut total = if top == 0 { zero } else { load(simd, sum) };
         for k in 0..N {
             total = fused(load(simd, &rows[k][block]), weights[k], total);
         }
-        total.store_array(sum);
+        (total * scale).store_array(sum);
+    }
+    if !rest.is_empty() {
+        let mut total = if top == 0 { zero } else { load_partial(simd, rest) };
+        for k in 0..N {
+            total = fused(load(simd, ends[k]), weights[k], total);
+        }
+        store_partial(total * scale, rest);
     }
 }

@@ -173,6 +173,9 @@ fn optima_respect_an_equality() {
 fn a_custom_loss_gets_its_keys_its_constants_and_an_optimum() {
     struct Shifted(f64);
     impl Loss for Shifted {
+        fn is_convex(&self) -> bool {
+            true
+        }
         fn value(&self, prediction: f64, label: f64) -> f64 {
             self.slope(prediction, label) * self.slope(prediction, label) / 4.0
         }

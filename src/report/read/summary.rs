@@ -33,6 +33,9 @@ pub(in crate::report) struct Summary {
 pub(in crate::report) struct Target {
     pub metric: String,
     pub value: f64,
+    /// Levels of other metrics that the same row had to meet.
+    #[serde(default)]
+    pub and: Vec<Target>,
 }
 
 pub(in crate::report) struct Run {
@@ -53,7 +56,8 @@ impl Target {
     /// "gap ≤ 1e-6".
     pub fn show(&self) -> String {
         let sign = if higher_is_better(&self.metric) { '≥' } else { '≤' };
-        format!("{} {sign} {}", self.metric, significant(self.value, 15))
+        let own = format!("{} {sign} {}", printable(&self.metric), significant(self.value, 15));
+        self.and.iter().fold(own, |all, other| format!("{all} and {}", other.show()))
     }
 }
 

@@ -10,8 +10,9 @@ use crate::report::text::printable;
 
 pub(super) fn targets(summary: &Summary, goals: &[Goal]) -> String {
     let sweep = &summary.sweep;
-    let mut header =
-        ["label", "metric", "target", "target_from", "status", "seeds", "reached"].map(String::from).to_vec();
+    let mut header = ["label", "metric", "target", "target_and", "target_from", "status", "seeds", "reached"]
+        .map(String::from)
+        .to_vec();
     header.extend(
         Price::ALL.iter().flat_map(|price| ["", "_min", "_max"].map(|end| format!("{}{end}", price.name()))),
     );
@@ -24,6 +25,7 @@ pub(super) fn targets(summary: &Summary, goals: &[Goal]) -> String {
                     text(&summary.labels[standing.label]),
                     text(&goal.target.metric),
                     number(goal.target.value),
+                    text(&goal.target.and.iter().map(|other| other.show()).collect::<Vec<_>>().join(" and ")),
                     text(if goal.is_chosen { "report" } else { "scenario" }),
                     text(if standing.arrived() { "reached" } else { NOT_REACHED }),
                     standing.seeds.to_string(),

@@ -1,6 +1,6 @@
 //! Timers and receive-from-any: the waits whose outcome depends on global time.
 
-use super::{Agent, give_way};
+use super::{Agent, Pause};
 use crate::settings::Nanos;
 use crate::sim::calendar::{Event, Kind};
 use crate::sim::mail::Wait;
@@ -25,11 +25,13 @@ impl Agent {
     }
 
     /// The next message to arrive from anyone, with its sender, or `None` if none has come by
-    /// `deadline`, in nanoseconds. Lost messages pass unnoticed. Only for asynchronous methods.
+    /// `deadline`, in nanoseconds. Only for asynchronous methods. Lost messages pass unnoticed, so
+    /// where links lose them for good it cannot be mixed with [`Self::receive`] or rounds.
     pub async fn receive_any(&mut self, deadline: Option<u64>) -> Option<(usize, Message)> {
         if !self.simulation().asynchronous {
             self.fail("it receives from any neighbour, but the method is not declared asynchronous");
         }
+        self.listens = true;
         self.stay_if_halted().await;
         let deadline = deadline.map(|time| time.max(self.clock));
         let timer = deadline.map(|time| self.done_at(time, 0)).map(|due| self.own_event(due, Kind::Timer));
@@ -44,9 +46,9 @@ impl Agent {
             };
             let letter = self.post.mail.borrow_mut().take(self.slot.mailbox + inlet as u32);
             // While its own work is under way, the actor is not waiting for the letter.
-            self.compute_until(letter.arrival);
-            self.await_arrival(inlet, &letter);
-            self.spend(0);
+            self.compute_until(letter.timing.arrival);
+            self.await_arrival(inlet, letter.timing);
+            self.wait_out_pause();
             return letter.message.map(|message| (event.sender as usize, message));
         }
     }
@@ -68,7 +70,7 @@ impl Agent {
             while mail.peek(mailbox)?.message.is_none() {
                 mail.take(mailbox);
             }
-            mail.peek(mailbox).map(|letter| (letter.arrival, inlet, letter.counter))
+            mail.peek(mailbox).map(|letter| (letter.timing.arrival, inlet, letter.counter))
         });
         let (arrival, inlet, counter) = heads.min()?;
         drop(mail);
@@ -82,7 +84,7 @@ impl Agent {
         self.report();
         self.post.world.calendar.lock().set(self.id(), event);
         self.post.mail.borrow_mut().set_wait(self.slot.actor, Wait::Turn);
-        give_way().await;
+        Pause::Once.await;
         self.post.mail.borrow_mut().set_wait(self.slot.actor, Wait::Nothing) == Wait::Granted
     }
 
@@ -98,6 +100,6 @@ impl Agent {
         self.compute_until(time);
         self.time_use.waiting += time - self.clock;
         self.clock = time;
-        self.spend(0);
+        self.wait_out_pause();
     }
 }

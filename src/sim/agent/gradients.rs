@@ -71,17 +71,10 @@ impl Agent {
     /// later, and the time at which it is done is returned. `work` must not send.
     pub(crate) fn in_background(&mut self, from: Nanos, work: impl FnOnce(&mut Self)) -> Nanos {
         let (clock, time_use) = (self.clock, self.time_use);
-        // The clock is put back afterwards, so no pause may be forgotten meanwhile.
-        let availability = self.extras.as_mut().and_then(|extras| extras.availability.take());
-        let start = clock.max(from);
-        self.clock = start;
+        self.clock = clock.max(from);
         work(self);
-        let duration = self.clock - start;
+        let done = self.clock;
         (self.clock, self.time_use) = (clock, time_use);
-        if availability.is_some() {
-            self.extras().availability = availability;
-        }
-        let done = self.done_at(start, duration);
         self.extras().background_until = done;
         done
     }

@@ -1,16 +1,14 @@
 //! Sending to and receiving from named neighbours.
 
-use super::Agent;
+use super::{Agent, Pause};
 use crate::math::Stream;
-use crate::network::Network;
+use crate::network::{LinkSpec, Network};
 use crate::settings::{Nanos, seconds};
 use crate::sim::ledger::{Activity, Traffic};
-use crate::sim::link::{Link, Refusal, sending_time};
-use crate::sim::mail::{Letter, Slot};
+use crate::sim::link::{Fate, Link, Refusal, sending_time};
+use crate::sim::mail::{Letter, Slot, Timing};
 use crate::sim::world::{Cause, World};
 use crate::wire::{Message, Part, Precision};
-use std::pin::Pin;
-use std::task::{Context, Poll};
 
 /// The sending end of a link.
 pub(super) struct Outlet {
@@ -18,35 +16,19 @@ pub(super) struct Outlet {
     spec: u32,
     thread: u32,
     slot: Slot,
+    /// Whether the current round uses it.
+    pub in_round: bool,
 }
 
 /// The receiving end of a link.
-#[derive(Default)]
 pub(super) struct Inlet {
+    /// The sender's mixing weight in the current round.
+    pub weight: f64,
+    pub in_round: bool,
+    pub lost: bool,
     /// What came in the round that is being read.
     pub message: Option<Message>,
     pub held_up: Nanos,
-}
-
-/// A wait for letters. The actor is polled again only when all have come.
-pub(super) enum Arrivals {
-    Here,
-    Coming,
-    Never,
-}
-
-impl Future for Arrivals {
-    type Output = ();
-
-    #[inline]
-    fn poll(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<()> {
-        match *self {
-            Self::Here => return Poll::Ready(()),
-            Self::Coming => *self = Self::Here,
-            Self::Never => {}
-        }
-        Poll::Pending
-    }
 }
 
 impl Outlet {
@@ -55,7 +37,7 @@ impl Outlet {
         let outlet = |(link, &to): (usize, &u32)| {
             let (thread, slot) = world.placement.address(&network.graph, node, to as usize);
             let state = Link::new(network.spec(link), world.simulation.seed, node, to as usize);
-            Self { link: state, spec: network.spec_of[link], thread, slot }
+            Self { link: state, spec: network.spec_of[link], thread, slot, in_round: true }
         };
         network.graph.links_of(node).zip(network.graph.receivers(node)).map(outlet).collect()
     }
@@ -78,7 +60,7 @@ impl Agent {
 
     /// Encodes `parts` as one message, which can be sent any number of times. Read it back to
     /// get the rounded or compressed values that its receivers will see.
-    #[inline]
+    #[inline(always)]
     pub fn pack(&mut self, parts: &[Part]) -> Message {
         let (simulation, node) = (&self.post.world.simulation, self.node.into());
         let stream = || Stream::new(simulation.seed, "compressor", node);
@@ -89,12 +71,18 @@ impl Agent {
     pub fn send(&mut self, to: usize, message: &Message) {
         match self.graph().receivers(self.id()).binary_search(&(to as u32)) {
             Ok(outlet) => {
-                self.spend(0);
+                self.wait_out_pause();
                 self.send_on(outlet, message);
                 self.post.flush();
             }
             Err(_) => self.fail(&format!("it has no link to {to}")),
         }
+    }
+
+    /// From now on, a message that has arrived makes any unread ones before it needless, and they
+    /// are dropped. That bounds the mail of a neighbour who is paused. For asynchronous methods.
+    pub(crate) fn supersede_unread(&mut self) {
+        self.supersedes = true;
     }
 
     /// Whether an earlier message has yet to leave on the link to `to`. A method that sends without
@@ -111,25 +99,42 @@ impl Agent {
             self.fail(&format!("it has no link from {from}"));
             0
         });
+        self.check_not_listening();
         self.wait_for([inlet].into_iter()).await;
         let letter = self.post.mail.borrow_mut().take(self.slot.mailbox + inlet as u32);
-        self.await_arrival(inlet, &letter);
+        self.await_arrival(inlet, letter.timing);
         letter.message
     }
 
     /// Books one round, for an exchange that is made of [`Self::send`] and [`Self::receive`].
     /// [`Self::exchange`] books its own.
+    #[inline]
     pub fn count_round(&mut self) {
         self.work.rounds += u64::from(!self.outlets.is_empty());
     }
 
     /// Returns whether the message will arrive.
-    #[inline]
+    #[inline(always)]
     pub(super) fn send_on(&mut self, outlet: usize, message: &Message) -> bool {
+        let (simulation, Outlet { link, spec, .. }) =
+            (&self.post.world.simulation, &mut self.outlets[outlet]);
+        let spec = &simulation.network.specs[*spec as usize];
+        let ordinary = self.extras.is_none() && !self.halted && simulation.timeline == 0;
+        if ordinary
+            && let Some(fate) = link.send_if_plain(spec, self.clock, message.bits() + spec.header_bits)
+        {
+            self.post_letter(outlet, message, fate);
+            return true;
+        }
+        self.send_in_general(outlet, message)
+    }
+
+    #[inline(never)]
+    fn send_in_general(&mut self, outlet: usize, message: &Message) -> bool {
         if self.halted {
             return false;
         }
-        let Outlet { link, spec, thread, slot } = &mut self.outlets[outlet];
+        let Outlet { link, spec, .. } = &mut self.outlets[outlet];
         let spec = &self.post.world.simulation.network.specs[*spec as usize];
         let bits = message.bits() + spec.header_bits;
         let fate = match self.extras.as_mut().and_then(|extras| extras.uplink.as_mut()) {
@@ -143,34 +148,31 @@ impl Agent {
                 })
             }
         };
-        let fate = match fate {
-            Ok(fate) => fate,
-            Err(refusal) => {
-                self.refused(outlet, refusal);
-                return false;
-            }
-        };
-        let letter = Letter {
-            message: fate.delivered.then(|| message.clone()),
-            sent: self.clock,
-            departed: fate.departed,
-            arrival: fate.arrival,
-            counter: self.counter,
-        };
-        self.post.send(*thread, *slot, letter);
-        self.counter = self.counter.wrapping_add(1);
-        if self.simulation().timeline > 0 {
-            let to = self.graph().receivers(self.id())[outlet];
-            self.log(self.clock, fate.arrival, Activity::Message { to, bits, delivered: fate.delivered });
-        }
+        let Ok(fate) = fate.map_err(|refusal| self.refused(outlet, refusal)) else { return false };
+        self.post_letter(outlet, message, fate);
+        let to = self.graph().receivers(self.id())[outlet];
+        self.log(self.clock, fate.arrival, Activity::Message { to, bits, delivered: fate.delivered });
         fate.delivered
+    }
+
+    #[inline(always)]
+    fn post_letter(&mut self, outlet: usize, message: &Message, fate: Fate) {
+        let (Outlet { thread, slot, .. }, message) =
+            (&self.outlets[outlet], fate.delivered.then(|| message.clone()));
+        let timing = Timing { sent: self.clock, departed: fate.departed, arrival: fate.arrival };
+        self.post.send(
+            *thread,
+            *slot,
+            Letter { message, timing, counter: self.counter, supersedes: self.supersedes },
+        );
+        self.counter = self.counter.wrapping_add(1);
     }
 
     #[cold]
     fn refused(&mut self, outlet: usize, refusal: Refusal) {
         let (cause, what) = match refusal {
             Refusal::BudgetSpent => (Cause::BudgetSpent, "had no budget left for"),
-            Refusal::NeverDelivers => (Cause::LinkDown, "can never deliver"),
+            Refusal::NeverDelivers => (Cause::LinkDown, "gave up on"),
         };
         let (from, to) = (self.node, self.graph().receivers(self.id())[outlet]);
         self.halt(
@@ -179,26 +181,33 @@ impl Agent {
         );
     }
 
+    #[inline]
+    pub(super) fn check_not_listening(&mut self) {
+        if self.listens && self.simulation().network.specs.iter().any(LinkSpec::drops_messages) {
+            self.fail("where messages can be lost, a method that uses receive_any cannot also wait for named neighbours");
+        }
+    }
+
     /// Waits, in real time, until each of `inlets` holds a letter.
     #[inline]
-    pub(super) fn wait_for(&self, inlets: impl Iterator<Item = usize>) -> Arrivals {
+    pub(super) fn wait_for(&self, inlets: impl Iterator<Item = usize>) -> Pause {
         if self.halted {
-            return Arrivals::Never;
+            return Pause::ForEver;
         }
         let Slot { actor, mailbox } = self.slot;
         if !self.post.mail.borrow_mut().must_wait_for(actor, inlets.map(|inlet| mailbox + inlet as u32)) {
-            return Arrivals::Here;
+            return Pause::None;
         }
         if self.simulation().asynchronous {
             self.post.world.calendar.lock().set(self.id(), None);
             self.report();
         }
-        Arrivals::Coming
+        Pause::Once
     }
 
     /// Moves the clock to the letter's arrival, if that is later, and books where the wait went.
     #[inline]
-    pub(super) fn await_arrival(&mut self, inlet: usize, letter: &Letter) {
+    pub(super) fn await_arrival(&mut self, inlet: usize, letter: Timing) {
         if letter.arrival > self.clock {
             let (sent, departed) = (letter.sent.max(self.clock), letter.departed.max(self.clock));
             self.time_use.waiting += sent - self.clock;

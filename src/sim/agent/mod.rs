@@ -7,7 +7,7 @@ mod named;
 mod rounds;
 mod stale;
 
-pub use rounds::Round;
+pub use rounds::{Received, Round};
 
 use super::Simulation;
 use super::ledger::{Activity, ActorAccount, Span, TimeUse, Traffic, Work};
@@ -15,14 +15,15 @@ use super::mail::{Slot, Wait};
 use super::pauses::Availability;
 use super::worker::Post;
 use super::world::{Cause, Halt};
-use crate::math::{self, Stream, Vector};
+use crate::math::{self, Region, Stream, Vector};
 use crate::network::Graph;
 use crate::settings::Nanos;
 use crate::wire::Packer;
 use messages::{Inlet, Outlet};
+use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
-use std::task::Poll;
+use std::task::{Context, Poll};
 
 /// One actor's view of the simulation: its own function, its links and its clock.
 ///
@@ -33,8 +34,13 @@ pub struct Agent {
     /// Its number on its thread, and its first mailbox there.
     slot: Slot,
     halted: bool,
+    /// It has received from any neighbour, and so passed over the news of losses.
+    listens: bool,
+    supersedes: bool,
     /// Messages sent, for the order of events.
     counter: u32,
+    /// wᵢᵢ in the current round.
+    own_weight: f64,
     clock: Nanos,
     iterations: u64,
     work: Work,
@@ -54,6 +60,8 @@ struct Extras {
     stale: Option<stale::Memory>,
     /// By link, the sum of the differences that never arrived.
     undelivered: Vec<Vector>,
+    /// The rounds done on a time-varying network.
+    phases: usize,
     phase_stream: Option<Box<Stream>>,
     speed_stream: Option<Box<Stream>>,
     batch_stream: Option<Box<Stream>>,
@@ -64,12 +72,26 @@ struct Extras {
     spans_left_out: u64,
 }
 
-/// Hands the thread to another actor. The caller has said what it waits for.
-fn give_way() -> impl Future<Output = ()> {
-    let mut given = false;
-    std::future::poll_fn(
-        move |_| if std::mem::replace(&mut given, true) { Poll::Ready(()) } else { Poll::Pending },
-    )
+/// Hands the thread to other actors. The caller has said what it waits for, and is polled again only when that has come.
+enum Pause {
+    None,
+    Once,
+    /// The actor has halted.
+    ForEver,
+}
+
+impl Future for Pause {
+    type Output = ();
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, _: &mut Context) -> Poll<()> {
+        match *self {
+            Self::None => return Poll::Ready(()),
+            Self::Once => *self = Self::None,
+            Self::ForEver => {}
+        }
+        Poll::Pending
+    }
 }
 
 impl Agent {
@@ -87,16 +109,32 @@ impl Agent {
             node: node as u32,
             slot: post.world.placement.home(node).1,
             halted: false,
+            listens: false,
+            supersedes: false,
             counter: 0,
+            own_weight: network.weights.own[node],
             clock: 0,
             iterations: 0,
             work: Work::default(),
             time_use: TimeUse::default(),
-            outlets: Outlet::all_of(&post.world, node),
-            inlets: network.graph.inlets_of(node).map(|_| Inlet::default()).collect(),
             packer: Packer::default(),
+            outlets: Outlet::all_of(&post.world, node),
+            inlets: network.weights.by_inlet[network.graph.inlets_of(node)]
+                .iter()
+                .map(|&weight| Inlet { weight, in_round: true, lost: false, message: None, held_up: 0 })
+                .collect(),
             extras: needed.then(|| Box::new(extras)),
         }
+    }
+
+    /// The memory outside itself that a turn reads first.
+    pub(super) fn regions(&self) -> [Region; 3] {
+        let shard = self.simulation().problem.shards.get(self.id());
+        [
+            Region::of(&*self.outlets),
+            Region::of(&*self.inlets),
+            shard.map(|shard| shard.matrix.region()).unwrap_or_default(),
+        ]
     }
 
     /// This actor's number. Agents come first, then any hubs.
@@ -145,25 +183,39 @@ impl Agent {
     ///
     /// No actor may need, to finish iteration k, a message that another sends after finishing it.
     /// An asynchronous method is free of that rule; there each call is one iteration of the whole run.
+    #[inline]
     pub async fn finish_iteration(&mut self, output: &[f64]) {
+        self.count_iteration(output).await;
+        if self.simulation().asynchronous {
+            self.finish_wake_up(output).await;
+        }
+    }
+
+    fn count_iteration(&mut self, output: &[f64]) -> Pause {
         if self.clock == Nanos::MAX {
             self.fail("its clock ran past 584 years");
         }
-        self.stay_if_halted().await;
+        if self.halted {
+            return Pause::ForEver;
+        }
         self.iterations += 1;
         if let Some(memory) = self.extras.as_mut().and_then(|extras| extras.stale.as_mut()) {
             memory.begin_iteration();
         }
         if self.simulation().asynchronous {
-            return self.finish_wake_up(output).await;
+            return Pause::None;
         }
         if self.node == 0 && (self.iterations < 256 || self.iterations.is_multiple_of(16)) {
             self.simulation().progress.store(self.iterations, Ordering::Relaxed);
         }
         if self.iterations == self.post.barrier.get() {
             self.reach_barrier(output);
-            give_way().await;
+        } else if self.iterations & (self.post.stint - 1) == 0 {
+            self.post.mail.borrow_mut().ready.push_back(self.slot.actor);
+        } else {
+            return Pause::None;
         }
+        Pause::Once
     }
 
     fn reach_barrier(&mut self, output: &[f64]) {
@@ -193,14 +245,14 @@ impl Agent {
     #[cold]
     fn halt(&mut self, cause: Cause, detail: String) {
         if !std::mem::replace(&mut self.halted, true) {
-            self.post.world.record_halt(Halt { time: self.clock, node: self.id(), cause, detail });
+            let iteration = if self.simulation().asynchronous { 0 } else { self.iterations };
+            self.post.world.record_halt(Halt { iteration, time: self.clock, node: self.id(), cause, detail });
         }
     }
 
     #[inline]
-    fn stay_if_halted(&self) -> impl Future<Output = ()> + use<> {
-        let halted = self.halted;
-        std::future::poll_fn(move |_| if halted { Poll::Pending } else { Poll::Ready(()) })
+    fn stay_if_halted(&self) -> Pause {
+        if self.halted { Pause::ForEver } else { Pause::None }
     }
 
     #[inline]
@@ -222,10 +274,7 @@ impl Agent {
     fn done_at(&mut self, time: Nanos, work: Nanos) -> Nanos {
         match self.extras.as_mut().and_then(|extras| extras.availability.as_mut()) {
             None => time.saturating_add(work),
-            Some(availability) => {
-                availability.forget_before(self.clock);
-                availability.finish(time, work)
-            }
+            Some(availability) => availability.finish(time, work),
         }
     }
 
@@ -236,6 +285,13 @@ impl Agent {
         self.time_use.computing += work.min(elapsed);
         self.time_use.paused += elapsed.saturating_sub(work);
         self.clock += elapsed;
+    }
+
+    #[inline]
+    fn wait_out_pause(&mut self) {
+        if self.extras.is_some() {
+            self.spend(0);
+        }
     }
 
     /// Each actor has an equal share of the timeline, so that what is kept does not depend on who ran first.

@@ -12,7 +12,7 @@ impl Agent {
         let inlet = self.graph().senders(self.id()).partition_point(|&node| (node as usize) < from);
         self.wait_for([inlet].into_iter()).await;
         let mail = self.post.mail.borrow();
-        mail.peek(self.slot.mailbox + inlet as u32).map_or(self.clock, |letter| letter.arrival)
+        mail.peek(self.slot.mailbox + inlet as u32).map_or(self.clock, |letter| letter.timing.arrival)
     }
 
     /// Like [`Self::receive`]. Under the rule `stale`, `last` keeps what came at this step of the
@@ -36,7 +36,7 @@ impl Agent {
     /// keeps. If it is lost, the metric `mirror_drift` shows the harm.
     pub(crate) fn send_difference(&mut self, to: usize, message: &Message, gain: f64) {
         let outlet = self.graph().receivers(self.id()).partition_point(|&node| (node as usize) < to);
-        self.spend(0);
+        self.wait_out_pause();
         if !self.send_on(outlet, message) {
             self.note_undelivered(outlet, message, gain);
         }

@@ -1,9 +1,10 @@
 //! Rounds: one message to every neighbour, and one from each.
 
-use super::Agent;
-use crate::math::{self, Stream, Vector};
-use crate::network::{Graph, Operator, Weights};
-use crate::sim::mail::Letter;
+use super::messages::Inlet;
+use super::{Agent, Pause};
+use crate::math::{self, Stream, Vector, WeightedSum};
+use crate::network::Operator;
+use crate::sim::mail::Timing;
 use crate::wire::{Message, Part};
 use std::panic::Location;
 
@@ -11,10 +12,22 @@ use std::panic::Location;
 pub struct Round<'a> {
     agent: &'a mut Agent,
     own: &'a Message,
-    /// Of a time-varying network.
-    phase: Option<usize>,
     /// A lost message adds nothing, instead of being stood in for.
     differences: bool,
+}
+
+/// One neighbour's part in a [`Round`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Received<'a> {
+    /// The neighbour's number.
+    pub sender: usize,
+    /// Its mixing weight wᵢⱼ in this round.
+    pub weight: f64,
+    /// What it sent, or what stands in for that.
+    pub message: &'a Message,
+    /// Whether its message was lost.
+    pub is_stand_in: bool,
 }
 
 impl Agent {
@@ -69,78 +82,56 @@ impl Agent {
         place: &'static Location<'static>,
         gain: Option<f64>,
     ) -> Round<'a> {
-        let phase = self.next_phase();
-        self.send_round(own, phase, gain).await;
-        self.collect_round(phase);
-        if let Some(memory) =
-            self.extras.as_mut().and_then(|extras| extras.stale.as_mut()).filter(|_| gain.is_none())
-        {
-            memory.stand_in(place, &mut self.inlets);
-        }
-        Round { agent: self, own, phase, differences: gain.is_some() }
+        self.send_round(own, gain).await;
+        self.collect_round(place, gain.is_some());
+        Round { agent: self, own, differences: gain.is_some() }
     }
 
-    #[inline]
-    fn next_phase(&mut self) -> Option<usize> {
-        let simulation = &self.post.world.simulation;
-        let variation = simulation.network.variation.as_ref()?;
-        if !variation.random {
-            return Some((self.work.rounds % variation.phases.len() as u64) as usize);
-        }
-        let stream = &mut self.extras.get_or_insert_default().phase_stream;
-        Some(
+    /// On a time-varying network, switches the links and the weights to the next round's.
+    fn enter_phase(&mut self) {
+        let (node, simulation) = (self.id(), &self.post.world.simulation);
+        let Some(variation) = &simulation.network.variation else { return };
+        let index = if variation.random {
+            let stream = &mut self.extras.get_or_insert_default().phase_stream;
             stream
                 .get_or_insert_with(|| Stream::new(simulation.seed, "phase", 0).into())
-                .below(variation.phases.len()),
-        )
-    }
-
-    /// The graph and weights of a round.
-    #[inline]
-    fn layout(&self, phase: Option<usize>) -> (&Graph, &Weights) {
-        let network = &self.simulation().network;
-        match phase.zip(network.variation.as_ref()) {
-            Some((phase, variation)) => (&variation.phases[phase].graph, &variation.phases[phase].weights),
-            None => (&network.graph, &network.weights),
+                .below(variation.phases.len())
+        } else {
+            let done = &mut self.extras.get_or_insert_default().phases;
+            std::mem::replace(done, *done + 1) % variation.phases.len()
+        };
+        let phase = &variation.phases[index];
+        self.own_weight = phase.weights.own[node];
+        // Such a graph is undirected, so inlets and outlets pair up.
+        let ends = self.inlets.iter_mut().zip(&mut self.outlets);
+        for ((inlet, outlet), &neighbour) in ends.zip(simulation.network.graph.senders(node)) {
+            let weight =
+                phase.graph.inlet(neighbour as usize, node).map(|inlet| phase.weights.by_inlet[inlet]);
+            (inlet.weight, inlet.in_round, outlet.in_round) =
+                (weight.unwrap_or(0.0), weight.is_some(), weight.is_some());
         }
     }
 
-    /// The place, among all its neighbours, of the `index`th that this round has.
-    #[inline]
-    fn place_in(&self, phase: Option<usize>, index: usize) -> usize {
-        if phase.is_none() {
-            return index;
+    fn send_round(&mut self, own: &Message, gain: Option<f64>) -> Pause {
+        if self.simulation().network.variation.is_some() {
+            self.enter_phase();
         }
-        let neighbour = self.layout(phase).0.senders(self.id())[index];
-        self.graph().senders(self.id()).partition_point(|&other| other < neighbour)
-    }
-
-    /// The numbers of links out and in that a round uses.
-    #[inline]
-    fn degrees(&self, phase: Option<usize>) -> (usize, usize) {
-        let active = phase.map(|_| self.layout(phase).0.senders(self.id()).len());
-        active.map_or((self.outlets.len(), self.inlets.len()), |active| (active, active))
-    }
-
-    fn send_round(
-        &mut self,
-        own: &Message,
-        phase: Option<usize>,
-        gain: Option<f64>,
-    ) -> super::messages::Arrivals {
-        self.work.rounds += u64::from(!self.outlets.is_empty());
-        self.spend(0);
-        let (out, inward) = self.degrees(phase);
-        for index in 0..out {
-            let outlet = self.place_in(phase, index);
-            if let (false, Some(gain)) = (self.send_on(outlet, own), gain) {
+        self.check_not_listening();
+        self.count_round();
+        self.wait_out_pause();
+        for outlet in 0..self.outlets.len() {
+            let lost = self.outlets[outlet].in_round && !self.send_on(outlet, own);
+            if let (true, Some(gain)) = (lost, gain) {
                 self.note_undelivered(outlet, own, gain);
             }
         }
         self.post.flush();
-        self.wait_for((0..inward).map(|index| self.place_in(phase, index)))
+        self.wait_for(
+            self.inlets.iter().enumerate().filter_map(|(index, inlet)| inlet.in_round.then_some(index)),
+        )
     }
 
+    #[cold]
     pub(super) fn note_undelivered(&mut self, outlet: usize, own: &Message, gain: f64) {
         let undelivered = &mut self.extras().undelivered;
         undelivered.resize_with(undelivered.len().max(outlet + 1), Vector::default);
@@ -150,19 +141,23 @@ impl Agent {
         math::add_scaled(&mut undelivered[outlet], gain, own.values());
     }
 
-    fn collect_round(&mut self, phase: Option<usize>) {
-        let mut last = (0, Letter::default());
+    fn collect_round(&mut self, place: &'static Location<'static>, differences: bool) {
+        let mut last = (0, Timing::default());
         let mut mail = self.post.mail.borrow_mut();
-        for index in 0..self.degrees(phase).1 {
-            let inlet = self.place_in(phase, index);
-            let mut letter = mail.take(self.slot.mailbox + inlet as u32);
-            self.inlets[inlet].message = letter.message.take();
-            if letter.arrival > last.1.arrival {
-                last = (inlet, letter);
+        for (index, inlet) in self.inlets.iter_mut().enumerate().filter(|(_, inlet)| inlet.in_round) {
+            let letter = mail.take(self.slot.mailbox + index as u32);
+            (inlet.lost, inlet.message) = (letter.message.is_none(), letter.message);
+            if letter.timing.arrival > last.1.arrival {
+                last = (index, letter.timing);
             }
         }
         drop(mail);
-        self.await_arrival(last.0, &last.1);
+        self.await_arrival(last.0, last.1);
+        if let Some(memory) =
+            self.extras.as_mut().and_then(|extras| extras.stale.as_mut()).filter(|_| !differences)
+        {
+            memory.stand_in(place, &mut self.inlets);
+        }
     }
 }
 
@@ -170,7 +165,7 @@ impl Round<'_> {
     /// `out = Σⱼ wᵢⱼ vⱼ` over this agent and its neighbours, vⱼ being the vector at `part` of j's message.
     #[inline]
     pub fn mix(&self, part: usize, out: &mut [f64]) {
-        self.combine(part, self.own_weight(), |weight| weight, None, out);
+        self.combine(part, self.agent.own_weight, |weight| weight, None, out);
     }
 
     /// This agent's row of the operator times the vectors at `part`.
@@ -186,18 +181,21 @@ impl Round<'_> {
 
     /// The number of neighbours that sent in this round.
     pub fn degree(&self) -> usize {
-        self.agent.degrees(self.phase).1
+        self.agent.inlets.iter().filter(|inlet| inlet.in_round).count()
     }
 
-    /// Each neighbour's mixing weight and message, in order. A lost difference is left out.
-    #[inline]
-    pub fn received(&self) -> impl Iterator<Item = (f64, &Message)> {
-        let (graph, weights) = self.agent.layout(self.phase);
-        let weights = weights.by_inlet[graph.inlets_of(self.agent.id())].iter().enumerate();
-        weights.filter_map(|(index, &weight)| {
-            let message = self.agent.inlets[self.agent.place_in(self.phase, index)].message.as_ref();
-            Some((weight, message.or((!self.differences).then_some(self.own))?))
+    /// What each neighbour sent, in order. A lost difference is left out.
+    pub fn received(&self) -> impl Iterator<Item = Received<'_>> {
+        let ends = self.agent.inlets.iter().zip(self.agent.graph().senders(self.agent.id()));
+        ends.filter_map(|(inlet, &sender)| {
+            let message = self.message_at(inlet)?;
+            Some(Received { sender: sender as usize, weight: inlet.weight, message, is_stand_in: inlet.lost })
         })
+    }
+
+    #[inline(always)]
+    fn message_at<'b>(&'b self, inlet: &'b Inlet) -> Option<&'b Message> {
+        inlet.message.as_ref().or((!self.differences && inlet.in_round).then_some(self.own))
     }
 
     /// `out = a·v + b·(operator·V) + extra`, in one pass over memory.
@@ -212,14 +210,9 @@ impl Round<'_> {
     ) {
         let (diagonal, weighted) = match operator {
             Operator::Laplacian => (self.degree() as f64, false),
-            Operator::Mixing => (1.0 - self.own_weight(), true),
+            Operator::Mixing => (1.0 - self.agent.own_weight, true),
         };
         self.combine(part, a + b * diagonal, |weight| if weighted { -b * weight } else { -b }, extra, out);
-    }
-
-    #[inline]
-    fn own_weight(&self) -> f64 {
-        self.agent.layout(self.phase).1.own[self.agent.id()]
     }
 
     #[inline]
@@ -231,8 +224,17 @@ impl Round<'_> {
         extra: Option<(f64, &[f64])>,
         out: &mut [f64],
     ) {
-        let others = self.received().map(|(weight, message)| (weigh(weight), message.vector(part)));
-        math::weighted_sum(out, [(own, self.own.vector(part))].into_iter().chain(others).chain(extra));
+        let mut sum = WeightedSum::new(out);
+        sum.add(own, self.own.vector(part));
+        for inlet in &self.agent.inlets {
+            if let Some(message) = self.message_at(inlet) {
+                sum.add(weigh(inlet.weight), message.vector(part));
+            }
+        }
+        if let Some((weight, vector)) = extra {
+            sum.add(weight, vector);
+        }
+        sum.finish();
     }
 }
 

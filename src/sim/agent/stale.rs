@@ -67,7 +67,8 @@ impl Memory {
             match &inlet.message {
                 Some(message) if applies => *last = Some(message.clone()),
                 Some(_) => {}
-                None => inlet.message.clone_from(last),
+                None if inlet.in_round => inlet.message.clone_from(last),
+                None => {}
             }
         }
         place.passes += 1;

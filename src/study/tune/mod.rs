@@ -53,26 +53,18 @@ enum Score {
 struct Judge<'a> {
     jobs: &'a [Job],
     price: &'a str,
-    goal: Vec<Target>,
+    goal: Option<Target>,
     metric: &'static str,
 }
 
 impl<'a> Judge<'a> {
     fn new(bench: &Bench<'a>, job: &Job, untuned: &Run) -> Result<Self> {
         let (settings, jobs) = (bench.plan.setting("tune"), bench.plan.group(job.group));
-        let mut goal = untuned.rules.goal.clone();
-        if goal.is_empty() {
-            // Meeting all tabled levels is meeting the hardest.
-            goal = untuned
-                .rules
-                .targets
-                .iter()
-                .filter(|target| untuned.metrics.contains(&target.metric))
-                .copied()
-                .collect();
-        }
+        // Meeting all tabled levels is meeting the hardest.
+        let tabled = untuned.rules.targets.iter().filter(|target| untuned.metrics.contains(&target.metric));
+        let goal = untuned.rules.goal.clone().or_else(|| Target::joint(tabled.cloned()));
         let usual = ["kkt", "gap", "objective"].into_iter().find(|name| untuned.metrics.contains(name));
-        let metric = goal.first().map(|target| target.metric).or(usual).or(untuned.metrics.first().copied());
+        let metric = goal.as_ref().map(|target| target.metric).or(usual).or(untuned.metrics.first().copied());
         let metric = metric.ok_or_else(|| {
             let error =
                 Error::input("tuning needs a metric").cure("give stop.target").at_key("record.metrics");
@@ -135,7 +127,7 @@ impl<'a> Judge<'a> {
                 Some(format!("it takes no {price} here, so its trials were ranked by gradients plus rounds"))
             }
             Score::Reached(..) => None,
-            Score::Missed(_) if self.goal.is_empty() => None,
+            Score::Missed(_) if self.goal.is_none() => None,
             Score::Missed(_) => {
                 Some(format!("no trial reached the target, so they were ranked by their last {metric}"))
             }
@@ -150,7 +142,7 @@ impl Bench<'_> {
         let untuned = self.prepare(job, None)?;
         let (axes, judge) = (self.search_space(job, &untuned)?.axes, Judge::new(self, job, &untuned)?);
         drop(untuned);
-        if judge.goal.is_empty() {
+        if judge.goal.is_none() {
             self.note(&format!("there is no target, so trials are ranked by their last {}", judge.metric));
         }
         let budget: usize = self.plan.setting("tune").get("trials")?;

@@ -1,0 +1,48 @@
+//! The network at one iteration, for measuring.
+
+use super::ledger::Counters;
+use super::world::Report;
+use crate::settings::Nanos;
+use parking_lot::Mutex;
+
+/// The network as each actor finished an iteration. Looking at it costs the run nothing.
+#[derive(Default)]
+pub(crate) struct Snapshot {
+    pub iteration: u64,
+    pub counters: Counters,
+    /// The squared distance between all mirrors and their copies.
+    pub drift: f64,
+    /// By node.
+    pub clocks: Vec<Nanos>,
+    /// All outputs in one run of memory, since metrics pass over them several times.
+    values: Vec<f64>,
+    /// Where each node's output starts in `values`, and where the last ends.
+    bounds: Vec<usize>,
+}
+
+impl Snapshot {
+    pub(super) fn take(&mut self, iteration: u64, reports: &[Mutex<Report>]) {
+        (self.iteration, self.counters, self.drift) = (iteration, Counters::default(), 0.0);
+        self.clocks.clear();
+        self.values.clear();
+        self.bounds.clear();
+        self.bounds.push(0);
+        for report in reports {
+            let report = report.lock();
+            self.counters.add(&report.work, &report.sent, report.clock);
+            self.drift += report.drift;
+            self.clocks.push(report.clock);
+            self.values.extend_from_slice(&report.output);
+            self.bounds.push(self.values.len());
+        }
+    }
+
+    pub fn output(&self, node: usize) -> &[f64] {
+        &self.values[self.bounds[node]..self.bounds[node + 1]]
+    }
+
+    /// The outputs of `node` and of all after it, end to end.
+    pub fn outputs_from(&self, node: usize) -> &[f64] {
+        &self.values[self.bounds[node]..]
+    }
+}
