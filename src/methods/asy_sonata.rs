@@ -1,7 +1,7 @@
 //! ASY-SONATA (Tian, Sun, Scutari 2020): gradient tracking that survives delay and loss, because
 //! each packet carries a running sum and so makes up for all that came before it.
 
-use super::steps::{Batch, step_key, step_or};
+use super::steps::{Batch, step_key, step_or, tracking_share};
 use super::wake_ups::Rest;
 use super::{Ability, MethodSpec, Setup};
 use crate::math::{self, Vector};
@@ -10,7 +10,11 @@ use crate::{Agent, Method, Part, Result, each};
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Asynchronous gradient tracking that stays exact under delay and loss (Tian et al. 2020).";
     let spec = MethodSpec::new("asy-sonata", doc, AsySonata::new)
-        .keys([step_key("0.1/L"), Rest::key(), Batch::key()])
+        .keys([
+            step_key("0.4/L; on a directed graph with the gap ρ, at most ρ^1.5/L"),
+            Rest::key(),
+            Batch::key(),
+        ])
         .handles([Ability::Directed, Ability::MessageLoss])
         .asynchronous()
         .per_iteration("one agent: 1 gradient, 2 vectors and a counter to each receiver");
@@ -28,7 +32,8 @@ struct AsySonata {
 impl AsySonata {
     fn new(setup: &mut Setup) -> Result<Self> {
         let rest = Rest::read(setup, 2.0 * setup.vector_bits() + f64::from(COUNTER_BITS))?;
-        Ok(Self { step: step_or(setup, 0.1)?, rest, batch: Batch::read(setup)? })
+        let share = tracking_share(setup, 0.4);
+        Ok(Self { step: step_or(setup, share)?, rest, batch: Batch::read(setup)? })
     }
 }
 
@@ -98,7 +103,7 @@ mod tests {
         let wake_ups = exact_at(method, &[directed_graph(), links.clone()]).unwrap();
         assert!((15_000..45_000).contains(&wake_ups), "{wake_ups}");
         assert!(
-            error(&run_with(json!({"method": "asy-sonata"}), 70_000, std::slice::from_ref(&links))) < 1e-8
+            error(&run_with(json!({"method": "asy-sonata"}), 30_000, std::slice::from_ref(&links))) < 1e-8
         );
         assert!(error(&run_with(json!({"method": "extra"}), 5_000, &[links])) > 1e-3);
     }

@@ -1,8 +1,7 @@
 //! Agreeing on the mean of the starting points, with no function to minimise.
 
 use super::{Ability, Chebyshev, MethodSpec, Setup};
-use crate::network::{Operator, Spectrum};
-use crate::{Agent, Message, Method, Part, Result};
+use crate::{Agent, Method, Part, Result};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let plain = MethodSpec::new(
@@ -43,35 +42,22 @@ impl Method for Plain {
     }
 }
 
-struct Accelerated {
-    operator: Operator,
-    spectrum: Spectrum,
-}
+struct Accelerated(Chebyshev);
 
 impl Accelerated {
     fn new(setup: &mut Setup) -> Result<Self> {
         prepare(setup);
         let operator = Chebyshev::operator(setup);
-        Ok(Self { operator, spectrum: setup.spectrum(operator)? })
+        Ok(Self(Chebyshev::new(operator, setup.spectrum(operator)?, setup.iterations())))
     }
 }
 
 impl Method for Accelerated {
     async fn run(&self, agent: &mut Agent) {
-        let Spectrum { second, largest } = self.spectrum;
-        let (shift, ratio) = (2.0 / (second + largest), (largest - second) / (largest + second));
-        let (mut x, mut weight, mut before) = (agent.start(), 1.0, None::<Message>);
+        let (mut x, mut recursion, mut before) = (agent.start(), self.0.recursion(), None);
         loop {
             let message = agent.pack(&[Part::Vector(&x)]);
-            let earlier = before.as_ref().map(|before| (1.0 - weight, before.vector(0)));
-            agent.exchange(&message).await.affine(
-                self.operator,
-                0,
-                (weight, -weight * shift),
-                earlier,
-                &mut x,
-            );
-            weight = 1.0 / (1.0 - ratio * ratio * if before.is_some() { weight } else { 2.0 } / 4.0);
+            recursion.step(&agent.exchange(&message).await, before.as_ref(), &mut x);
             before = Some(message);
             agent.finish_iteration(&x).await;
         }

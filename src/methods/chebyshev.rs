@@ -3,7 +3,7 @@
 use super::Setup;
 use crate::network::{Operator, Spectrum};
 use crate::settings::{Key, Shape};
-use crate::{Agent, Message, Part, Result, each};
+use crate::{Agent, Message, Part, Result, Round, each};
 
 /// P(X) = X − T(M·X), with T the Chebyshev polynomial scaled to 1 on consensus, in as many rounds as its depth.
 #[derive(Clone, Copy, Debug)]
@@ -66,32 +66,50 @@ impl Chebyshev {
 
     /// `out = P(x)`.
     pub async fn apply(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) {
-        let sent = self.smooth(agent, x, out).await;
+        let sent = agent.pack(&[Part::Vector(x)]);
+        self.smooth(agent, &sent, out).await;
         // At 32 bits, only x as it was sent keeps the agents' results summing to zero.
         each!((out in &mut *out, x in sent.vector(0)) { *out = x - *out });
     }
 
-    /// `out = x − P(x)`, which is nearer to the agents' mean. Returns x as it was sent.
-    pub(super) async fn smooth(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) -> Message {
+    /// `out = x − P(x)`, which is nearer to the agents' mean, for the x in `first`.
+    pub(super) async fn smooth(&self, agent: &mut Agent, first: &Message, out: &mut [f64]) {
+        let mut recursion = self.recursion();
+        // Each Z is written straight into the message that carries it, which later serves as Z⁻.
+        let (precision, mut before, mut current) = (agent.precision(), None, first.clone());
+        for _ in 1..self.depth {
+            let round = agent.exchange(&current).await;
+            let next =
+                Message::written(out.len(), precision, |next| recursion.step(&round, before.as_ref(), next));
+            drop(round);
+            before = Some(std::mem::replace(&mut current, next));
+        }
+        recursion.step(&agent.exchange(&current).await, before.as_ref(), out);
+    }
+
+    pub(super) fn recursion(&self) -> Recursion {
         let Spectrum { second, largest } = self.spectrum;
         let (shift, ratio) = (2.0 / (second + largest), (largest - second) / (largest + second));
-        let first = agent.pack(&[Part::Vector(x)]);
-        agent.exchange(&first).await.affine(self.operator, 0, (1.0, -shift), None, out);
-        // The message of the round before is Z⁻, so that need not be copied.
-        let (mut weight, mut before) = (2.0, None);
-        for _ in 1..self.depth {
-            weight = 1.0 / (1.0 - ratio * ratio * weight / 4.0);
-            let message = agent.pack(&[Part::Vector(out)]);
-            let earlier = (1.0 - weight, before.as_ref().unwrap_or(&first).vector(0));
-            agent.exchange(&message).await.affine(
-                self.operator,
-                0,
-                (weight, -weight * shift),
-                Some(earlier),
-                out,
-            );
-            before = Some(message);
-        }
-        first
+        Recursion { operator: self.operator, shift, ratio, weight: 2.0 }
+    }
+}
+
+/// Z ← wMZ + (1 − w)Z⁻, with M = I − 2G/(λ₂ + λₘ).
+pub(super) struct Recursion {
+    operator: Operator,
+    shift: f64,
+    ratio: f64,
+    weight: f64,
+}
+
+impl Recursion {
+    /// The next Z, from the round that carried Z. There is no Z⁻ at the first step.
+    pub fn step(&mut self, round: &Round, before: Option<&Message>, out: &mut [f64]) {
+        let Some(before) = before else {
+            return round.affine(self.operator, 0, (1.0, -self.shift), None, out);
+        };
+        self.weight = 1.0 / (1.0 - self.ratio * self.ratio * self.weight / 4.0);
+        let earlier = (1.0 - self.weight, before.vector(0));
+        round.affine(self.operator, 0, (self.weight, -self.weight * self.shift), Some(earlier), out);
     }
 }

@@ -57,14 +57,12 @@ enum Gossip {
 }
 
 impl Gossip {
-    /// `out = x − P(x)`. Returns x as it was sent.
-    async fn smooth(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) -> Message {
+    /// `out = x − P(x)`, for the x in `message`.
+    async fn smooth(&self, agent: &mut Agent, message: &Message, out: &mut [f64]) {
         match *self {
-            Self::Chebyshev(ref chebyshev) => chebyshev.smooth(agent, x, out).await,
+            Self::Chebyshev(ref chebyshev) => chebyshev.smooth(agent, message, out).await,
             Self::Plain { operator, largest } => {
-                let message = agent.pack(&[Part::Vector(x)]);
-                agent.exchange(&message).await.affine(operator, 0, (1.0, -1.0 / largest), None, out);
-                message
+                agent.exchange(message).await.affine(operator, 0, (1.0, -1.0 / largest), None, out);
             }
         }
     }
@@ -108,7 +106,8 @@ impl Method for Optra {
         let (mut x, mut u, mut theta) = (agent.start(), agent.start(), 1.0f64);
         let [mut y, mut y_hat, mut work] = agent.zeros();
         if !self.starts_agree {
-            let sent = self.gossip.smooth(agent, &x, &mut work).await;
+            let sent = agent.pack(&[Part::Vector(&x)]);
+            self.gossip.smooth(agent, &sent, &mut work).await;
             each!((y_hat in &mut y_hat, x in sent.vector(0), z in &work) { *y_hat = tau * (x - z) });
             agent.end_setup();
         }
@@ -116,22 +115,25 @@ impl Method for Optra {
             let next = next_theta(theta);
             let (momentum, lead) = (next / theta - next, 1.0 / theta - 1.0);
             agent.gradient(&x, &mut work);
-            // Ŷ is not needed again until it is rewritten, so it holds H, then the point for the dual step.
-            each!((h in &mut y_hat, x in &x, g in &work) { *h = x - gamma * (g + *h) });
-            let sent = self.gossip.smooth(agent, &y_hat, &mut work).await;
-            each!((x in &mut x, u in &mut u, ahead in &mut y_hat, h in sent.vector(0), z in &work) {
-                let new = *ahead - c2 * (h - z);
-                (*x, *ahead, *u) = (new + momentum * (new - *u), new + lead * (new - *u), new);
+            let h = Message::written(x.len(), agent.precision(), |h| {
+                each!((h in h, x in &x, g in &work, y_hat in &y_hat) { *h = x - gamma * (g + y_hat) });
             });
-            drop(sent);
-            let sent = self.gossip.smooth(agent, &y_hat, &mut work).await;
+            self.gossip.smooth(agent, &h, &mut work).await;
+            let ahead = Message::written(x.len(), agent.precision(), |ahead| {
+                each!((x in &mut x, u in &mut u, ahead in ahead, h in h.vector(0), z in &work) {
+                    let new = h - c2 * (h - z);
+                    (*x, *ahead, *u) = (new + momentum * (new - *u), new + lead * (new - *u), new);
+                });
+            });
+            drop(h);
+            self.gossip.smooth(agent, &ahead, &mut work).await;
             let (dual_step, extrapolation) = (tau / theta, theta / next);
-            each!((y in &mut y, y_hat in &mut y_hat, ahead in sent.vector(0), z in &work) {
+            each!((y in &mut y, y_hat in &mut y_hat, ahead in ahead.vector(0), z in &work) {
                 let change = dual_step * (ahead - z);
                 *y += change;
                 *y_hat = *y + extrapolation * change;
             });
-            drop(sent);
+            drop(ahead);
             theta = next;
             agent.finish_iteration(&u).await;
         }

@@ -2,6 +2,7 @@
 //! Shi 2017), and push-pull (Pu, Shi, Xu, Nedić 2021) with its variant AB (Xin, Khan 2018).
 
 use super::descent::Descent;
+use super::steps::tracking_share;
 use super::tracking::Tracker;
 use super::{Ability, MethodSpec, Setup};
 use crate::settings::{Key, Shape};
@@ -25,10 +26,11 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     let push_pull = MethodSpec::new("push-pull", doc, PushPull::new)
         .keys([Key::new("variant", Shape::choice(["push-pull", "ab"]), variant).default("push-pull")])
         .per_iteration("1 gradient, 2 vectors in 1 round (ab: in 2)");
-    let finish = |spec: MethodSpec| {
-        spec.keys(Descent::keys("0.1/L")).handles([Ability::Directed, Ability::TimeVarying])
+    let finish = |spec: MethodSpec, step: &'static str| {
+        spec.keys(Descent::keys(step)).handles([Ability::Directed, Ability::TimeVarying])
     };
-    vec![finish(gradient_push), finish(push_diging), finish(push_pull)]
+    let tracking = "0.1/L; on a directed graph with the gap ρ, at most ρ^1.5/L";
+    vec![finish(gradient_push, "0.1/L"), finish(push_diging, tracking), finish(push_pull, tracking)]
 }
 
 /// The steps, and the matrix C, whose columns sum to 1.
@@ -51,7 +53,8 @@ impl Push {
         let bits = vectors * setup.vector_bits() + numbers * f64::from(setup.network.precision);
         let iterations = setup.iterations() as f64;
         setup.predict(iterations + first_gradients.min(iterations), iterations * rounds, bits);
-        Ok(Self { descent: Descent::read(setup, 0.1)?, varying: setup.network.variation.is_some() })
+        let share = if first_gradients > 0.0 { tracking_share(setup, 0.1) } else { 0.1 };
+        Ok(Self { descent: Descent::read(setup, share)?, varying: setup.network.variation.is_some() })
     }
 
     /// What a vector is multiplied by before it is pushed.
@@ -179,6 +182,15 @@ mod tests {
         let algorithm = json!({"method": "gradient-push", "step": 0.01 / L});
         assert_digits_with(algorithm.clone(), &[directed_graph()], 0.9398306);
         assert!((error(&run_with(algorithm, 8000, &[directed_graph()])) - 0.015).abs() < 0.0005);
+    }
+
+    #[test]
+    fn default_steps_are_stable_on_a_long_one_way_ring() {
+        let ring = [("network.topology", json!({"kind": "ring", "agents": 20, "directed": true}))];
+        for method in ["push-diging", "push-pull"] {
+            let result = run_with(json!({"method": method}), 6000, &ring);
+            assert!(error(&result) < 0.5, "{method}: {}", error(&result));
+        }
     }
 
     #[test]

@@ -1,8 +1,9 @@
 //! Step sizes and mini-batches, for the methods that take them.
 
 use super::Setup;
+use crate::network::Graph;
 use crate::settings::{Key, Shape};
-use crate::{Agent, Result};
+use crate::{Agent, Result, Stream};
 
 /// The key `step`, whose default is `formula`.
 pub(super) fn step_key(formula: &'static str) -> Key {
@@ -30,6 +31,42 @@ pub(super) fn smoothness_or_nominal(setup: &mut Setup) -> Result<f64> {
 /// The parameter `step`, by default `share`/L.
 pub(super) fn step_or(setup: &mut Setup, share: f64) -> Result<f64> {
     setup.parameter("step", |setup| Ok(share / smoothness_or_nominal(setup)?))
+}
+
+/// The largest share of 1/L that gradient tracking is given by default. On one-way links the
+/// agents' disagreement circles as it fades, and a step that is large beside the gap ρ feeds it.
+pub(super) fn tracking_share(setup: &mut Setup, usual: f64) -> f64 {
+    if !setup.network.graph.is_directed() || setup.settings.at("step").is_set() {
+        return usual;
+    }
+    let gap = setup.constant("directed_gap", directed_gap(&setup.network.graph));
+    usual.min(gap * gap.sqrt())
+}
+
+/// 1 − |λ₂| of the weights 1/(in-degree + 1), from how fast they shrink the range of a vector.
+fn directed_gap(graph: &Graph) -> f64 {
+    const WORK: usize = 50_000_000;
+    let mut stream = Stream::new(0, "gap", 0);
+    let mut values: Vec<f64> = (0..graph.nodes()).map(|_| stream.uniform()).collect();
+    let range = |values: &[f64]| {
+        values.iter().fold(f64::MIN, |a, &b| a.max(b)) - values.iter().fold(f64::MAX, |a, &b| a.min(b))
+    };
+    let mut ranges = vec![range(&values)];
+    while ranges.len() < (WORK / graph.links().max(1)).max(20) && ranges[ranges.len() - 1] > 1e-10 {
+        let mean = |node: usize| {
+            let heard = graph.senders(node).iter().map(|&sender| values[sender as usize]);
+            heard.fold(values[node], |sum, value| sum + value) / (graph.senders(node).len() + 1) as f64
+        };
+        values = (0..graph.nodes()).map(mean).collect();
+        ranges.push(range(&values));
+    }
+    // The later half, by when the faster modes have gone.
+    let (middle, last) = ((ranges.len() - 1) / 2, ranges.len() - 1);
+    if last == 0 {
+        1.0
+    } else {
+        (1.0 - libm::pow(ranges[last] / ranges[middle], 1.0 / (last - middle) as f64)).max(1e-9)
+    }
 }
 
 /// How a step shrinks with the iterations.

@@ -1,13 +1,14 @@
 //! How threads reach each other, and how the last one to fall asleep finds out that it is the last.
 
 use super::mail::{Letter, Slot};
+use crate::wire::Parcel;
 use parking_lot::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::Thread;
 
 pub(super) enum Note {
-    Letter(Slot, Letter),
+    Letter(Slot, Letter<Parcel>),
     /// A letter waits in this link's channel.
     InChannel(Slot),
     /// Go on, until this iteration.

@@ -75,7 +75,6 @@ impl Simulation {
     }
 
     pub fn run(&self, executor: Executor, workers: Workers, observer: Observer) -> Result<Ending> {
-        self.check_fits(executor)?;
         let world = Arc::new(World::new(self, executor, self.place(executor, workers)));
         let scheduler = Scheduler::start(&world, observer);
         let (barrier, finished, scheduler) = (scheduler.barrier(), scheduler.finished, Mutex::new(scheduler));

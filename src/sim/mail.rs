@@ -5,13 +5,25 @@ use crate::wire::Message;
 use std::collections::VecDeque;
 
 /// A message on its way, or the news that it was lost.
-#[derive(Debug, Default)]
-pub(super) struct Letter {
-    pub message: Option<Message>,
+#[derive(Debug)]
+pub(super) struct Letter<M = Message> {
+    pub message: Option<M>,
     pub timing: Timing,
     pub counter: u32,
     /// Its sender's messages make the ones before them needless.
     pub supersedes: bool,
+}
+
+impl<M> Letter<M> {
+    #[inline(always)]
+    pub fn map<N>(self, convert: impl FnOnce(M) -> N) -> Letter<N> {
+        Letter {
+            message: self.message.map(convert),
+            timing: self.timing,
+            counter: self.counter,
+            supersedes: self.supersedes,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -84,13 +96,13 @@ impl Mail {
         if letter.supersedes {
             self.drop_superseded(to, letter.timing.sent);
         }
-        let place = match self.letters.get_mut(self.free as usize) {
-            Some(entry) => std::mem::replace(&mut self.free, std::mem::replace(entry, (letter, NONE)).1),
-            None => {
-                self.letters.push((letter, NONE));
-                self.letters.len() as u32 - 1
-            }
-        };
+        if self.free == NONE {
+            self.add_room();
+        }
+        let (place, entry) = (self.free, &mut self.letters[self.free as usize]);
+        // A free entry holds no message, so there is nothing to drop.
+        std::mem::forget(std::mem::replace(&mut entry.0, letter));
+        self.free = std::mem::replace(&mut entry.1, NONE);
         let mailbox = &mut self.mailboxes[to.mailbox as usize];
         let (head, tail) = (mailbox.head, std::mem::replace(&mut mailbox.tail, place));
         if head < AWAITED {
@@ -106,6 +118,13 @@ impl Mail {
         }
     }
 
+    #[cold]
+    fn add_room(&mut self) {
+        self.free = self.letters.len() as u32;
+        self.letters
+            .push((Letter { message: None, timing: Timing::default(), counter: 0, supersedes: false }, NONE));
+    }
+
     /// Drops each unread letter behind which another had arrived by `now`, and old news of losses.
     #[inline(never)]
     fn drop_superseded(&mut self, to: Slot, now: Nanos) {
@@ -119,7 +138,8 @@ impl Mail {
                 return;
             };
             if self.letters[second as usize].0.message.is_none() {
-                self.letters[second as usize].0 = std::mem::take(&mut self.letters[head].0);
+                let first = &mut self.letters[head].0;
+                self.letters[second as usize].0 = Letter { message: first.message.take(), ..*first };
             }
             self.take(to.mailbox);
             if self.waits[to.actor as usize] == Wait::Turn {

@@ -8,7 +8,7 @@ use super::mail::{Letter, Mail, Slot, Wait};
 use super::scheduler::Scheduler;
 use super::world::{Cause, Halt, World};
 use crate::math::Region;
-use crate::wire::{Message, Packer};
+use crate::wire::{Exporter, Message, Parcel, release_buffers};
 use parking_lot::Mutex;
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -34,52 +34,42 @@ pub(super) struct Post {
 struct Outbox {
     thread: u32,
     notes: Vec<Note>,
-    exports: Packer,
+    exporter: Exporter,
     /// The copy of the message that is being sent.
-    exported: Option<Message>,
+    exported: Option<Parcel>,
 }
 
-/// Messages of these lengths reach another worker sooner as a copy in memory.
-const EXPORTED: std::ops::Range<usize> = 128..16_384;
-
 impl Post {
-    #[inline(always)]
-    pub fn send(&self, thread: u32, to: Slot, letter: Letter) {
-        if thread == self.thread {
-            self.mail.borrow_mut().deliver(to, letter);
-        } else {
-            self.send_abroad(thread, to, letter);
-        }
-    }
-
     #[inline(never)]
-    fn send_abroad(&self, thread: u32, to: Slot, mut letter: Letter) {
-        if self.outbox.borrow().thread != thread {
-            self.flush();
+    pub fn send_abroad(&self, thread: u32, to: Slot, letter: Letter<&Message>) {
+        let outbox = &mut *self.outbox.borrow_mut();
+        if outbox.thread != thread {
+            self.hand_over(outbox);
+            outbox.thread = thread;
         }
-        let Outbox { thread: held_for, notes, exports, exported } = &mut *self.outbox.borrow_mut();
-        *held_for = thread;
-        if let Some(channels) = self.world.channels.get(thread as usize) {
-            let queued = channels[to.mailbox as usize].0.try_send(letter);
-            notes.push(
-                queued.map_or_else(|full| Note::Letter(to, full.into_inner()), |()| Note::InChannel(to)),
-            );
-            return;
-        }
-        if let Some(message) =
-            letter.message.as_mut().filter(|message| EXPORTED.contains(&message.values().len()))
-        {
-            *message = exported.get_or_insert_with(|| exports.export(message)).clone();
-        }
-        notes.push(Note::Letter(to, letter));
+        let Outbox { notes, exporter, exported, .. } = outbox;
+        let letter = letter.map(|message| exported.get_or_insert_with(|| exporter.export(message)).clone());
+        notes.push(match self.world.channels.get(thread as usize) {
+            Some(channels) => match channels[to.mailbox as usize].0.try_send(letter) {
+                Ok(()) => Note::InChannel(to),
+                Err(full) => Note::Letter(to, full.into_inner()),
+            },
+            None => Note::Letter(to, letter),
+        });
     }
 
     /// Ends the sending of one message, to however many receivers.
     #[inline]
     pub fn flush(&self) {
-        let Outbox { thread, notes, exported, .. } = &mut *self.outbox.borrow_mut();
+        let outbox = &mut *self.outbox.borrow_mut();
+        if !outbox.notes.is_empty() {
+            outbox.exported = None;
+            self.hand_over(outbox);
+        }
+    }
+
+    fn hand_over(&self, Outbox { thread, notes, .. }: &mut Outbox) {
         if !notes.is_empty() {
-            *exported = None;
             self.world.doors[*thread as usize].knock(notes.drain(..), &self.world.awake);
         }
     }
@@ -90,12 +80,19 @@ impl Post {
         for note in notes.drain(..) {
             match note {
                 Note::Letter(to, letter) => {
+                    let letter = letter.map(Message::from);
                     letter.message.iter().for_each(|message| Region::of(message.values()).fetch());
                     mail.deliver(to, letter);
                 }
                 Note::InChannel(to) => {
                     let channel = &self.world.channels[self.thread as usize][to.mailbox as usize].1;
-                    mail.deliver(to, channel.try_recv().expect("a letter is queued before its note is sent"));
+                    mail.deliver(
+                        to,
+                        channel
+                            .try_recv()
+                            .expect("a letter is queued before its note is sent")
+                            .map(Message::from),
+                    );
                 }
                 Note::Resume(barrier) => {
                     self.barrier.set(barrier);
@@ -126,6 +123,7 @@ pub(super) fn work(
         world.record_halt(Halt { iteration: 0, time: 0, node: 0, cause: Cause::Failure, detail });
         world.tell_all(|| Note::Stop);
     }
+    release_buffers();
 }
 
 fn run_actors(

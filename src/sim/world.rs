@@ -9,9 +9,12 @@ use super::{Executor, Simulation};
 use crate::math::Vector;
 use crate::network::Graph;
 use crate::settings::Nanos;
+use crate::wire::Parcel;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+type Channel = (Sender<Letter<Parcel>>, Receiver<Letter<Parcel>>);
 
 pub(super) struct World {
     pub simulation: Simulation,
@@ -19,7 +22,7 @@ pub(super) struct World {
     /// By thread.
     pub doors: Vec<Door>,
     /// Under `threads`, by thread and mailbox: each link's channel.
-    pub channels: Vec<Vec<(Sender<Letter>, Receiver<Letter>)>>,
+    pub channels: Vec<Vec<Channel>>,
     pub awake: Awake,
     pub threads_at_barrier: AtomicUsize,
     pub calendar: Mutex<Calendar>,

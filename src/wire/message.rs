@@ -1,10 +1,9 @@
-//! Messages, and the recycling of their buffers.
+//! Messages, and how parts are packed into one.
 
+use super::buffers::{Buffer, Parcel};
 use super::compressor::transmit_whole;
 use super::{Compressor, Precision};
-use crate::math::{self, Stream, Vector};
-use std::collections::VecDeque;
-use std::sync::Arc;
+use crate::math::Vector;
 
 /// One piece of a [`Message`].
 #[derive(Clone, Copy)]
@@ -23,17 +22,23 @@ pub enum Part<'a> {
 const MOST_PARTS: usize = 6;
 
 #[derive(Debug, Default)]
-struct Packet {
-    values: Vector,
+pub(super) struct Packet {
+    pub values: Vector,
     /// Where each part starts in `values`, and where the last ends.
-    bounds: [u32; MOST_PARTS + 1],
-    parts: u32,
-    bits: u64,
+    pub bounds: [u32; MOST_PARTS + 1],
+    pub parts: u32,
+    pub bits: u64,
 }
 
 /// Up to six [`Part`]s, as the receiver decodes them. Cloning one copies nothing.
 #[derive(Clone, Debug)]
-pub struct Message(Arc<Packet>);
+pub struct Message(pub(super) Buffer);
+
+impl From<Parcel> for Message {
+    fn from(parcel: Parcel) -> Self {
+        Self(Buffer::Imported(parcel))
+    }
+}
 
 impl Message {
     /// The decoded vector at position `part`.
@@ -42,8 +47,9 @@ impl Message {
     /// If the message has no such part; likewise [`Self::number`] and [`Self::integer`].
     #[inline(always)]
     pub fn vector(&self, part: usize) -> &[f64] {
-        let bounds = &self.0.bounds[..=self.0.parts as usize];
-        &self.0.values[bounds[part] as usize..bounds[part + 1] as usize]
+        let packet = &*self.0;
+        let bounds = &packet.bounds[..=packet.parts as usize];
+        &packet.values[bounds[part] as usize..bounds[part + 1] as usize]
     }
 
     /// The [`Part::Number`] at position `part`.
@@ -65,43 +71,38 @@ impl Message {
     pub(crate) fn values(&self) -> &[f64] {
         &self.0.values
     }
-}
 
-/// Makes one sender's messages, reusing each buffer once its receivers have let go of it.
-#[derive(Default)]
-pub(crate) struct Packer {
-    /// Oldest first.
-    sent: VecDeque<Arc<Packet>>,
-    stream: Option<Box<Stream>>,
-}
-
-impl Packer {
-    /// `stream` is called at the first compressed part.
-    #[inline(always)]
-    pub fn pack(&mut self, parts: &[Part], precision: Precision, stream: impl Fn() -> Stream) -> Message {
-        if let [Part::Vector(x)] = parts {
-            return self.pack_vector(x, precision);
-        }
-        self.pack_parts(parts, precision, &stream)
-    }
-
-    /// The usual message, without the loops over parts.
-    fn pack_vector(&mut self, x: &[f64], precision: Precision) -> Message {
-        self.fill_spare(|packet, _| {
+    /// A message of one whole vector, which is the usual kind.
+    pub(crate) fn of_vector(x: &[f64], precision: Precision) -> Self {
+        Self(Buffer::filled(|packet| {
             packet.values.reshape(x.len());
             (packet.parts, packet.bounds[1]) = (1, x.len() as u32);
             packet.bits = transmit_whole(x, precision, &mut packet.values);
-        })
+        }))
     }
 
-    fn pack_parts(
-        &mut self,
+    /// Like `of_vector`, for a vector that `write` puts straight into the message, filling all of it.
+    #[inline(always)]
+    pub(crate) fn written(length: usize, precision: Precision, write: impl FnOnce(&mut [f64])) -> Self {
+        Self(Buffer::filled(|packet| {
+            packet.values.reshape(length);
+            (packet.parts, packet.bounds[1], packet.bits) =
+                (1, length as u32, length as u64 * precision.bits());
+            write(&mut packet.values);
+            if precision.bits() < 64 {
+                packet.values.iter_mut().for_each(|value| *value = precision.round(*value));
+            }
+        }))
+    }
+
+    /// `compress` encodes a vector into the place given, and returns the size.
+    pub(crate) fn of_parts(
         parts: &[Part],
         precision: Precision,
-        new_stream: &dyn Fn() -> Stream,
-    ) -> Message {
+        mut compress: impl FnMut(&[f64], &dyn Compressor, &mut [f64]) -> u64,
+    ) -> Self {
         assert!(parts.len() <= MOST_PARTS, "a message has at most {MOST_PARTS} parts");
-        self.fill_spare(|packet, stream| {
+        Self(Buffer::filled(|packet| {
             (packet.parts, packet.bits) = (parts.len() as u32, 0);
             for (index, part) in parts.iter().enumerate() {
                 let length = if let Part::Vector(x) | Part::Compressed(x, _) = part { x.len() } else { 1 };
@@ -113,48 +114,13 @@ impl Packer {
                 packet.bits += match *part {
                     Part::Vector(x) => transmit_whole(x, precision, out),
                     Part::Number(x) => transmit_whole(&[x], precision, out),
-                    Part::Compressed(x, compressor) => compressor.transmit(
-                        x,
-                        stream.get_or_insert_with(|| Box::new(new_stream())),
-                        precision,
-                        out,
-                    ),
+                    Part::Compressed(x, compressor) => compress(x, compressor, out),
                     Part::Integer(value, bits) => {
                         out[0] = f64::from_bits(super::bits::low_bits(value, bits));
                         bits.into()
                     }
                 };
             }
-        })
-    }
-
-    /// A copy for another core to read. It is written past this core's cache, from which the
-    /// other would have to take it a line at a time, and give it back before it could be reused.
-    pub fn export(&mut self, message: &Message) -> Message {
-        self.fill_spare(|packet, _| {
-            (packet.bounds, packet.parts, packet.bits) = (message.0.bounds, message.0.parts, message.0.bits);
-            packet.values.reshape(message.values().len());
-            math::copy_past_cache(message.values(), &mut packet.values);
-        })
-    }
-
-    #[inline(always)]
-    fn fill_spare(&mut self, fill: impl FnOnce(&mut Packet, &mut Option<Box<Stream>>)) -> Message {
-        let mut shared = self.spare();
-        fill(Arc::get_mut(&mut shared).expect("a spare buffer has no other holder"), &mut self.stream);
-        self.sent.push_back(shared.clone());
-        Message(shared)
-    }
-
-    /// A receiver may keep a message for long, so one that is still held goes to the back.
-    #[inline]
-    fn spare(&mut self) -> Arc<Packet> {
-        for _ in 0..self.sent.len().min(4) {
-            match self.sent.pop_front() {
-                Some(packet) if Arc::strong_count(&packet) == 1 => return packet,
-                held => self.sent.extend(held),
-            }
-        }
-        Arc::default()
+        }))
     }
 }

@@ -1,13 +1,14 @@
 //! What goes over a link: messages, and the compressors that shrink them.
 
 mod bits;
+mod buffers;
 mod compressor;
 mod message;
 mod quantize;
 mod sparsify;
 
 pub use bits::{BitReader, BitWriter, Precision};
+pub(crate) use buffers::{Exporter, Parcel, release_buffers};
 pub use compressor::Compressor;
 pub(crate) use compressor::{CompressorKind, built_in_compressors, transmits_what_it_encodes};
-pub(crate) use message::Packer;
 pub use message::{Message, Part};

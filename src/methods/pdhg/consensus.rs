@@ -118,7 +118,12 @@ fn whole_steps(setup: &Setup, steps: f64, key: &str, cure: &str) -> Result<u64> 
 /// T. The theory's is that of Corollary 3.3, or with μ above 0 of Corollary 3.4.
 fn inner_steps(setup: &mut Setup, scales: &Timescales, coupling: f64, mu: f64) -> Result<u64> {
     if setup.settings.word("inner") != "theory" {
-        return setup.parameter("inner", |setup| Ok(setup.iterations().max(1)));
+        return setup.parameter("inner", |setup| {
+            let steps = setup.iterations().max(1);
+            let note = format!("each iteration takes {steps} gradients, as in the paper; a handful, set with \"inner\", is usually enough");
+            setup.findings.notes.extend((steps > 100).then_some(note));
+            Ok(steps)
+        });
     }
     let (roughness, mean_rate) = (penalties::squared_roughness(setup)?, scales.mean_rate());
     let per_iteration = if mu > 0.0 {

@@ -62,9 +62,27 @@ impl Agent {
     /// get the rounded or compressed values that its receivers will see.
     #[inline(always)]
     pub fn pack(&mut self, parts: &[Part]) -> Message {
-        let (simulation, node) = (&self.post.world.simulation, self.node.into());
-        let stream = || Stream::new(simulation.seed, "compressor", node);
-        self.packer.pack(parts, Precision::new(simulation.network.precision), stream)
+        let precision = self.precision();
+        match parts {
+            [Part::Vector(x)] => Message::of_vector(x, precision),
+            _ => self.pack_parts(parts, precision),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn precision(&self) -> Precision {
+        Precision::new(self.simulation().network.precision)
+    }
+
+    fn pack_parts(&mut self, parts: &[Part], precision: Precision) -> Message {
+        let (seed, node) = (self.simulation().seed, self.node.into());
+        Message::of_parts(parts, precision, |x, compressor, out| {
+            let stream = self
+                .extras()
+                .compressor_stream
+                .get_or_insert_with(|| Stream::new(seed, "compressor", node).into());
+            compressor.transmit(x, stream, precision, out)
+        })
     }
 
     /// Puts a message on the link to `to`. It does not wait.
@@ -157,14 +175,19 @@ impl Agent {
 
     #[inline(always)]
     fn post_letter(&mut self, outlet: usize, message: &Message, fate: Fate) {
-        let (Outlet { thread, slot, .. }, message) =
-            (&self.outlets[outlet], fate.delivered.then(|| message.clone()));
-        let timing = Timing { sent: self.clock, departed: fate.departed, arrival: fate.arrival };
-        self.post.send(
-            *thread,
-            *slot,
-            Letter { message, timing, counter: self.counter, supersedes: self.supersedes },
-        );
+        let Outlet { thread, slot, .. } = self.outlets[outlet];
+        // Made in each branch, so that the usual one writes it straight into the mailbox.
+        let letter = || Letter {
+            message: fate.delivered.then_some(message),
+            timing: Timing { sent: self.clock, departed: fate.departed, arrival: fate.arrival },
+            counter: self.counter,
+            supersedes: self.supersedes,
+        };
+        if thread == self.post.thread {
+            self.post.mail.borrow_mut().deliver(slot, letter().map(Message::clone));
+        } else {
+            self.post.send_abroad(thread, slot, letter());
+        }
         self.counter = self.counter.wrapping_add(1);
     }
 

@@ -18,7 +18,6 @@ use super::world::{Cause, Halt};
 use crate::math::{self, Region, Stream, Vector};
 use crate::network::Graph;
 use crate::settings::Nanos;
-use crate::wire::Packer;
 use messages::{Inlet, Outlet};
 use std::pin::Pin;
 use std::rc::Rc;
@@ -47,7 +46,6 @@ pub struct Agent {
     time_use: TimeUse,
     outlets: Box<[Outlet]>,
     inlets: Box<[Inlet]>,
-    packer: Packer,
     /// Made on first use, which keeps plain agents small.
     extras: Option<Box<Extras>>,
 }
@@ -64,6 +62,7 @@ struct Extras {
     phases: usize,
     phase_stream: Option<Box<Stream>>,
     speed_stream: Option<Box<Stream>>,
+    compressor_stream: Option<Box<Stream>>,
     batch_stream: Option<Box<Stream>>,
     batch: Vec<u32>,
     /// When its work in the background is done.
@@ -117,7 +116,6 @@ impl Agent {
             iterations: 0,
             work: Work::default(),
             time_use: TimeUse::default(),
-            packer: Packer::default(),
             outlets: Outlet::all_of(&post.world, node),
             inlets: network.weights.by_inlet[network.graph.inlets_of(node)]
                 .iter()

@@ -1,0 +1,105 @@
+//! Where messages are kept. Buffers are reused, so the steady state allocates nothing.
+//!
+//! A message stays on the thread that packed it, so sharing it takes no atomic operation, and the
+//! buffer freed last, which is still in cache, is the next one used. Another thread gets a copy.
+
+use super::Message;
+use super::message::Packet;
+use crate::math;
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub(super) enum Buffer {
+    /// `None` only while it is dropped.
+    Own(Option<Rc<Packet>>),
+    Imported(Parcel),
+}
+
+/// A copy of a message for another thread.
+#[derive(Clone, Debug)]
+pub(crate) struct Parcel(Arc<Packet>);
+
+thread_local!(static SPARE: RefCell<Vec<Rc<Packet>>> = const { RefCell::new(Vec::new()) });
+
+/// Gives this thread's spare buffers back to the allocator.
+pub(crate) fn release_buffers() {
+    SPARE.take();
+}
+
+impl Buffer {
+    #[inline(always)]
+    pub fn filled(fill: impl FnOnce(&mut Packet)) -> Self {
+        let mut packet = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        fill(Rc::get_mut(&mut packet).expect("a spare buffer has no other holder"));
+        Self::Own(Some(packet))
+    }
+}
+
+impl std::ops::Deref for Buffer {
+    type Target = Packet;
+
+    #[inline(always)]
+    fn deref(&self) -> &Packet {
+        match self {
+            Self::Own(packet) => packet.as_ref().expect("a message holds its buffer until it is dropped"),
+            Self::Imported(parcel) => &parcel.0,
+        }
+    }
+}
+
+impl Drop for Buffer {
+    #[inline]
+    fn drop(&mut self) {
+        #[inline(never)]
+        fn keep(packet: Rc<Packet>) {
+            // A thread that is ending has no more use for it.
+            let _ = SPARE.try_with(|spare| spare.borrow_mut().push(packet));
+        }
+        if let Self::Own(packet) = self
+            && let Some(packet) = packet.take().filter(|packet| Rc::strong_count(packet) == 1)
+        {
+            keep(packet);
+        }
+    }
+}
+
+/// Makes one thread's parcels, reusing each once its receivers have let go of it.
+#[derive(Default)]
+pub(crate) struct Exporter {
+    /// Oldest first.
+    sent: VecDeque<Arc<Packet>>,
+}
+
+/// From this length on, a copy goes straight to memory. Another core would otherwise take it from
+/// this one's cache a line at a time, and would have to give it back before it could be reused.
+const PAST_CACHE_FROM: usize = 128;
+
+impl Exporter {
+    pub fn export(&mut self, message: &Message) -> Parcel {
+        let (original, mut shared) = (&*message.0, self.spare());
+        let copy = Arc::get_mut(&mut shared).expect("a spare parcel has no other holder");
+        (copy.bounds, copy.parts, copy.bits) = (original.bounds, original.parts, original.bits);
+        copy.values.reshape(original.values.len());
+        if copy.values.len() < PAST_CACHE_FROM {
+            copy.values.copy_from_slice(&original.values);
+        } else {
+            math::copy_past_cache(&original.values, &mut copy.values);
+        }
+        self.sent.push_back(shared.clone());
+        Parcel(shared)
+    }
+
+    /// A receiver may keep a message for long, so one that is still held goes to the back.
+    fn spare(&mut self) -> Arc<Packet> {
+        for _ in 0..self.sent.len().min(4) {
+            match self.sent.pop_front() {
+                Some(packet) if Arc::strong_count(&packet) == 1 => return packet,
+                held => self.sent.extend(held),
+            }
+        }
+        Arc::default()
+    }
+}
