@@ -12,12 +12,25 @@ pub(crate) fn write_atomically(
     path: &Path,
     fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
+    replace(path, fill, |_| Ok(()))
+}
+
+/// The same, with the content on the disk before it takes the name, so that it outlasts a power cut.
+pub(crate) fn write_durably(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    replace(path, fill, File::sync_all)
+}
+
+fn replace(
+    path: &Path,
+    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    settle: fn(&File) -> io::Result<()>,
+) -> Result<()> {
     let draft = draft_beside(path);
     let written = File::create(&draft).and_then(|file| {
         let mut out = BufWriter::with_capacity(1 << 16, file);
         fill(&mut out)?;
         // The file is closed before it is renamed, which Windows needs.
-        drop(out.into_inner()?);
+        settle(&out.into_inner()?)?;
         fs::rename(&draft, path)
     });
     written.map_err(|error| {
@@ -60,7 +73,7 @@ mod tests {
         assert!(error.unwrap_err().to_string().contains("a.txt"));
         assert_eq!(fs::read_to_string(&path).unwrap(), "old");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
-        write_atomically(&path, |out| out.write_all(b"new")).unwrap();
+        write_durably(&path, |out| out.write_all(b"new")).unwrap();
         assert_eq!(fs::read_to_string(&path).unwrap(), "new");
     }
 

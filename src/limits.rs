@@ -1,11 +1,14 @@
 //! The largest inputs that are taken. Anything past them is refused before it is allocated.
 
 use crate::{Error, Result};
+use std::path::Path;
 
 /// Agents and hubs together.
 pub(crate) const NODES: usize = 20_000_000;
 /// Directed links.
 pub(crate) const LINKS: usize = 400_000_000;
+/// Actors with a thread each, over all runs at once. Each takes several of the 65,530 memory maps that Linux allows.
+pub(crate) const THREADS: usize = 10_000;
 /// Entries of the variable x.
 pub(crate) const DIMENSION: usize = 100_000_000;
 /// Levels of brackets or tags.
@@ -46,8 +49,24 @@ pub(crate) fn free_memory() -> Option<u64> {
     let info = read("/proc/meminfo")?;
     let kibibytes = info.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
     let free = kibibytes.split_whitespace().next()?.parse::<u64>().ok()? << 10;
-    let container = read("/sys/fs/cgroup/memory.max").and_then(|limit| limit.trim().parse().ok());
-    Some(free.min(container.unwrap_or(u64::MAX)))
+    let groups = read("/proc/self/cgroup").unwrap_or_default();
+    Some(free.min(group_limit(Path::new("/sys/fs/cgroup"), &groups).unwrap_or(u64::MAX)))
+}
+
+/// The least memory limit of this process's control groups and of those above them, as a container or Slurm sets it.
+fn group_limit(root: &Path, groups: &str) -> Option<u64> {
+    let limit = |line: &str| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (root, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            "memory" => (root.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let read =
+            |group: &Path| std::fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse().ok();
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(read).min()
+    };
+    groups.lines().filter_map(limit).min()
 }
 
 /// Refuses `what` if it needs more memory than there is. Where that is unknown, 256 GiB is assumed.
@@ -63,4 +82,30 @@ pub(crate) fn check_memory(bytes: f64, what: &str) -> Result<()> {
     let message =
         format!("{what} needs about {:.1} GiB of memory, and {:.1} GiB is free", bytes / GIB, free / GIB);
     Err(Error::input(message).cure("use fewer agents, links, rows or features, or a larger machine"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_least_limit_above_the_process_holds() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("memory.max", "900\n"),
+            ("job/memory.max", "500\n"),
+            ("job/step/memory.max", "max\n"),
+            ("other/memory.max", "1\n"),
+            ("memory/job/memory.limit_in_bytes", "300\n"),
+        ] {
+            let path = root.path().join(file);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, limit).unwrap();
+        }
+        let groups = ["0::/job/step\n", "0::/\n", "3:cpu:/other\n4:memory:/job/step\n", ""];
+        assert_eq!(
+            groups.map(|groups| group_limit(root.path(), groups)),
+            [Some(500), Some(900), Some(300), None]
+        );
+    }
 }

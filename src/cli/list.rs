@@ -73,7 +73,7 @@ impl Section {
         });
         let mut text = format!("{} ({})\n{}", self.name, self.place, columns("  ", &Vec::from_iter(rows)));
         if self.name == "methods" {
-            text += "  All take a smooth problem without constraints on a fixed undirected graph.\n";
+            text += "  \"tolerates\" is what a method takes beyond a smooth problem without constraints on a fixed undirected graph.\n";
         }
         text
     }

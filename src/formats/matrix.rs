@@ -12,15 +12,18 @@ use std::path::Path;
 pub(crate) struct Matrix {
     /// A one-dimensional array gives one row.
     pub values: Array2<f64>,
+    /// Whether the first of several rows is written "0,1,2,…", as pandas heads an array without its index.
+    pub may_have_header: bool,
     pub notes: Vec<String>,
 }
 
 pub(crate) fn read_matrix(path: &Path) -> Result<Matrix> {
-    let (values, notes) = super::load(path, parse)?;
-    Ok(Matrix { values, notes })
+    let mut may_have_header = false;
+    let (values, notes) = super::load(path, |bytes, notes| parse(bytes, &mut may_have_header, notes))?;
+    Ok(Matrix { values, may_have_header, notes })
 }
 
-pub(super) fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Array2<f64>> {
+fn parse(bytes: Vec<u8>, may_have_header: &mut bool, notes: &mut Vec<String>) -> Result<Array2<f64>> {
     if let Some(array) = Array::detect(&bytes)? {
         return match array.shape[..] {
             [] | [_] => from_rows(array.values()?, array.height()),
@@ -36,6 +39,9 @@ pub(super) fn parse(bytes: Vec<u8>, notes: &mut Vec<String>) -> Result<Array2<f6
     let options = Options::default();
     let table = Table::open(&text, &options, |row, _| is_numbered_header(row), notes)?;
     let columns = table.margin(notes)?..table.width;
+    let counts = |row: &[&str]| row.iter().zip(0..).all(|(cell, n)| cell.parse() == Ok(n));
+    *may_have_header =
+        table.names.is_empty() && table.sample.len() > 1 && table.width > 1 && counts(&table.sample[0]);
     let mut values = table.room(columns.len())?;
     table.for_each_row(notes, |row| {
         columns.clone().try_for_each(|column| table.number(row, column).map(|value| values.push(value)))

@@ -19,11 +19,11 @@ mod text;
 mod unpack;
 
 pub(crate) use dataset::{Dataset, dataset_keys, read_dataset};
-pub(crate) use graph::{FileEdge, FileNode, GraphFile, graph_keys, read_graph};
+pub(crate) use graph::{FileEdge, GraphFile, graph_keys, read_graph};
 pub(crate) use latency::{LatencyMatrix, read_latency_matrix};
 pub(crate) use matrix::{Matrix, read_matrix};
 pub(crate) use mps::{Mps, read_mps};
-pub(crate) use text::{Text, TextOptions, read_scenario_text, read_text};
+pub(crate) use text::{Text, read_scenario_text};
 
 use crate::{Result, limits};
 use std::path::Path;

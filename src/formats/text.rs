@@ -7,22 +7,10 @@ use std::path::Path;
 use std::str::Utf8Chunk;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
-#[derive(Clone, Debug, Default)]
-pub(crate) struct TextOptions {
-    /// A label such as "shift_jis". A byte-order mark in the file wins over it.
-    pub encoding: Option<String>,
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Text {
     pub text: String,
     pub notes: Vec<String>,
-}
-
-pub(crate) fn read_text(path: &Path, options: TextOptions) -> Result<Text> {
-    let (text, notes) =
-        super::load(path, |bytes, notes| decode_as_written(bytes, options.encoding.as_deref(), notes))?;
-    Ok(Text { text, notes })
 }
 
 pub(crate) fn read_scenario_text(path: &Path) -> Result<Text> {

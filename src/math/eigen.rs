@@ -4,26 +4,6 @@ use ndarray::Array2;
 
 /// The eigenvalues of a symmetric matrix, rising. All are NaN if an entry is not finite.
 pub(crate) fn eigenvalues(matrix: Array2<f64>) -> Vec<f64> {
-    let mut values = diagonalize(matrix, &mut []);
-    values.sort_unstable_by(f64::total_cmp);
-    values
-}
-
-/// The eigenvalues of a symmetric matrix, rising, and orthonormal eigenvectors as rows.
-pub(crate) fn eigen_decomposition(matrix: Array2<f64>) -> (Vec<f64>, Array2<f64>) {
-    let n = matrix.nrows();
-    let mut vectors = vec![0.0; n * n];
-    vectors.iter_mut().step_by(n + 1).for_each(|entry| *entry = 1.0);
-    let values = diagonalize(matrix, &mut vectors);
-    let mut order: Vec<usize> = (0..n).collect();
-    order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    let sorted = Array2::from_shape_fn((n, n), |(row, column)| vectors[order[row] * n + column]);
-    (order.iter().map(|&index| values[index]).collect(), sorted)
-}
-
-/// Returns the eigenvalues in no order, and applies every transformation to the rows of
-/// `vectors`, which is n × n or empty.
-fn diagonalize(matrix: Array2<f64>, vectors: &mut [f64]) -> Vec<f64> {
     let n = matrix.nrows();
     assert_eq!(n, matrix.ncols(), "the matrix is not square");
     if matrix.iter().any(|entry| !entry.is_finite()) {
@@ -37,7 +17,7 @@ fn diagonalize(matrix: Array2<f64>, vectors: &mut [f64]) -> Vec<f64> {
     let scale = power_of_two_near(largest);
     let mut entries: Vec<f64> = matrix.iter().map(|entry| entry / scale).collect();
     drop(matrix);
-    let (mut diagonal, mut beside) = tridiagonalize(n, &mut entries, vectors);
+    let (mut diagonal, mut beside) = tridiagonalize(n, &mut entries);
     let mut last = n - 1;
     // Two steps for each eigenvalue are usual; the bound only rules out a hang.
     for _ in 0..100 * n {
@@ -51,16 +31,10 @@ fn diagonalize(matrix: Array2<f64>, vectors: &mut [f64]) -> Vec<f64> {
             break;
         }
         let first = (0..last).rfind(|&k| is_negligible(k)).map_or(0, |k| k + 1);
-        qr_step(&mut diagonal[first..=last], &mut beside[first..last], |k, cosine, sine| {
-            if !vectors.is_empty() {
-                let (upper, lower) = vectors[(first + k) * n..][..2 * n].split_at_mut(n);
-                for (a, b) in upper.iter_mut().zip(lower) {
-                    (*a, *b) = (cosine * *a + sine * *b, cosine * *b - sine * *a);
-                }
-            }
-        });
+        qr_step(&mut diagonal[first..=last], &mut beside[first..last]);
     }
     diagonal.iter_mut().for_each(|value| *value *= scale);
+    diagonal.sort_unstable_by(f64::total_cmp);
     diagonal
 }
 
@@ -87,7 +61,7 @@ pub(super) fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
 }
 
 /// Returns the diagonal and the entries beside it. Only the upper triangle is read.
-fn tridiagonalize(n: usize, entries: &mut [f64], vectors: &mut [f64]) -> (Vec<f64>, Vec<f64>) {
+fn tridiagonalize(n: usize, entries: &mut [f64]) -> (Vec<f64>, Vec<f64>) {
     let (mut beside, mut work) = (vec![0.0; n - 1], vec![0.0; n]);
     for k in 0..n - 1 {
         let (done, rest) = entries.split_at_mut((k + 1) * n);
@@ -115,18 +89,12 @@ fn tridiagonalize(n: usize, entries: &mut [f64], vectors: &mut [f64]) -> (Vec<f6
                 *entry -= normal[i] * w + image[i] * v;
             }
         }
-
-        if let Some(rows) = vectors.get_mut((k + 1) * n..) {
-            work.fill(0.0);
-            rows.chunks_exact(n).zip(&*normal).for_each(|(row, &v)| add_multiple(&mut work, v, row));
-            rows.chunks_exact_mut(n).zip(&*normal).for_each(|(row, v)| add_multiple(row, -weight * v, &work));
-        }
     }
     (entries.iter().step_by(n + 1).copied().collect(), beside)
 }
 
-/// One QR step with Wilkinson's shift. `rotated(k, cosine, sine)` hears of each turn of rows k and k + 1.
-fn qr_step(diagonal: &mut [f64], beside: &mut [f64], mut rotated: impl FnMut(usize, f64, f64)) {
+/// One QR step with Wilkinson's shift.
+fn qr_step(diagonal: &mut [f64], beside: &mut [f64]) {
     let last = beside.len();
     let (half_gap, square) =
         ((diagonal[last - 1] - diagonal[last]) / 2.0, beside[last - 1] * beside[last - 1]);
@@ -147,7 +115,6 @@ fn qr_step(diagonal: &mut [f64], beside: &mut [f64], mut rotated: impl FnMut(usi
             (kept, bulge) = (beside[k], sine * beside[k + 1]);
             beside[k + 1] *= cosine;
         }
-        rotated(k, cosine, sine);
     }
 }
 
@@ -168,19 +135,21 @@ mod tests {
     }
 
     #[test]
-    fn vectors_are_orthonormal_and_rebuild_matrices_of_any_rank() {
+    fn sums_of_powers_are_the_traces_of_powers_at_any_rank() {
         let mut stream = Stream::new(1, "test", 0);
         for (n, rank) in [(0, 0), (1, 1), (3, 0), (2, 2), (8, 8), (9, 1), (40, 5), (40, 60)] {
             let factor = Array2::from_shape_simple_fn((n, rank), || stream.normal());
             let term = |i, j, r: usize| factor[(i, r)] * factor[(j, r)] * [1.0, -1.0][r % 2];
             let matrix = Array2::from_shape_fn((n, n), |(i, j)| (0..rank).map(|r| term(i, j, r)).sum());
-            let (values, vectors) = eigen_decomposition(matrix.clone());
-            assert!(values.is_sorted());
-            assert_eq!(values, eigenvalues(matrix.clone()));
-            for ((i, j), entry) in matrix.indexed_iter() {
-                let rebuilt: f64 = (0..n).map(|k| values[k] * vectors[(k, i)] * vectors[(k, j)]).sum();
-                let product: f64 = (0..n).map(|k| vectors[(i, k)] * vectors[(j, k)]).sum();
-                assert!((rebuilt - entry).abs() < 1e-12 && (product - f64::from(i == j)).abs() < 1e-13);
+            let (values, mut power) = (eigenvalues(matrix.clone()), matrix.clone());
+            assert!(values.is_sorted() && values.len() == n);
+            for exponent in 1..=8 {
+                let powers = || values.iter().map(|&value| libm::pow(value, f64::from(exponent)));
+                let (trace, size): (f64, f64) = (power.diag().iter().sum(), powers().map(f64::abs).sum());
+                assert!((powers().sum::<f64>() - trace).abs() <= 1e-12 * size, "{n} {rank} {exponent}");
+                power = Array2::from_shape_fn((n, n), |(i, j)| {
+                    (0..n).map(|k| power[(i, k)] * matrix[(k, j)]).sum()
+                });
             }
         }
     }

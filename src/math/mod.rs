@@ -14,7 +14,7 @@ mod vector;
 
 pub(crate) use cache::{Region, copy_past_cache};
 pub(crate) use cholesky::Cholesky;
-pub(crate) use eigen::{eigen_decomposition, eigenvalues};
+pub(crate) use eigen::eigenvalues;
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
 pub(crate) use matrix::Matrix;
 pub(crate) use product::{Factor, add_product};

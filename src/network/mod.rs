@@ -132,7 +132,7 @@ impl Network {
             weights::key(),
             Key::new(
                 "precision",
-                Shape::integer(32, 64),
+                Shape::among(&[32, 64]),
                 "Bits of a number on the wire: 64, or 32 to round it.",
             )
             .default(64),
@@ -145,10 +145,6 @@ impl Network {
 
     pub fn build(settings: &Settings, seed: u64) -> Result<Self> {
         let precision = settings.get("precision")?;
-        if ![32, 64].contains(&precision) {
-            let message = format!("{precision} is not allowed here");
-            return Err(settings.at("precision").error(message).cure("give 32 or 64"));
-        }
         let mut notes = Vec::new();
         let mut topology = Topology::build(&settings.at("topology"), seed, &mut notes)?;
         matchings::add(&settings.at("matchings"), &mut topology, seed)?;

@@ -91,7 +91,7 @@ fn read(settings: &Settings, nodes: usize, notes: &mut Vec<String>) -> Result<Ar
         place.error(message).cure("give one row and one column for each agent and hub")
     };
     if let Some(file) = settings.optional::<std::path::PathBuf>("file")? {
-        let Matrix { values: matrix, notes: file_notes } = read_matrix(&file)?;
+        let Matrix { values: matrix, notes: file_notes, .. } = read_matrix(&file)?;
         notes.extend(file_notes);
         let (rows, columns) = matrix.dim();
         let found = || wrong_size(&settings.at("file"), format!("the matrix is {rows} × {columns}"));

@@ -10,7 +10,7 @@ use crate::{Result, limits};
 use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde_json::{Map, Value};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// The `generator` of data that come from a file.
@@ -182,6 +182,7 @@ fn test_file(
         }
         _ => 0,
     };
+    check_column_order(training, &test, keys)?;
     if shift < 0 || own_width as isize + shift > width as isize {
         notes.push("features of the test data that the training data lack are left out".to_owned());
     }
@@ -190,6 +191,21 @@ fn test_file(
     let members = kept_rows(keys, labels.len(), 0)?;
     limits::check_memory(packer.bytes(members.len(), 1), "the test data")?;
     Ok(packer.pack(&members))
+}
+
+/// Columns are matched by place, so a name that both files have must be at the same one.
+fn check_column_order(training: &Dataset, test: &Dataset, keys: &Settings) -> Result<()> {
+    let [known, own] =
+        [training, test].map(|data| Vec::from_iter(data.column_names.iter().map(|name| name.to_lowercase())));
+    let names = BTreeSet::from_iter(&known);
+    let Some(place) = known.iter().zip(&own).position(|(known, own)| known != own && names.contains(own))
+    else {
+        return Ok(());
+    };
+    let (found, expected) = (&test.column_names[place], &training.column_names[place]);
+    let message =
+        format!("the test file has the column \"{found}\" where the training file has \"{expected}\"");
+    Err(keys.error(message).cure("put the columns of both files in the same order"))
 }
 
 /// Makes shards. Rows are changed shard by shard, so the whole data set is never copied.

@@ -112,7 +112,8 @@ pub(super) fn dataset(keys: &Settings, task: Task, agents: usize, seed: u64) -> 
         generator.fill(chunk, |row| split::owner(row, height, agents), values, labels);
     });
     let rows = Rows::Dense(Array2::from_shape_vec((height, width), values).expect("height × width entries"));
-    Ok((Dataset { rows, labels, label_names: Vec::new(), first_index: 0, notes: Vec::new() }, classes))
+    let (label_names, column_names, notes) = Default::default();
+    Ok((Dataset { rows, labels, label_names, first_index: 0, column_names, notes }, classes))
 }
 
 fn height(keys: &Settings, agents: usize) -> Result<usize> {

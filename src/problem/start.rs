@@ -68,9 +68,15 @@ fn read(
     notes: &mut Vec<String>,
 ) -> Result<Vec<Vector>> {
     let path: PathBuf = settings.get("file")?;
-    let formats::Matrix { values, notes: own_notes } = formats::read_matrix(&path)?;
+    let formats::Matrix { values, may_have_header, notes: own_notes } = formats::read_matrix(&path)?;
     notes.extend(own_notes);
     let (height, width) = values.dim();
+    // "0,1" is a likely start, and is taken for one if the rows below it could not stand alone.
+    if may_have_header && (width > 2 || height == 2 || height != agents) {
+        let message = format!("the first row of {} counts 0, 1, …, so it may be a header", path.display());
+        let cure = "remove it (in pandas, header=False); if it is a start, write its 0 as 0.0";
+        return Err(settings.at("file").error(message).cure(cure));
+    }
     if !(width == dimension && height == agents || values.len() == dimension && height.min(width) == 1) {
         let message = format!("{} has {height} rows of {width} numbers", path.display());
         let cure =

@@ -95,8 +95,8 @@ fn a_seed_that_misses_the_target_counts_as_infinite() {
         seeds("mostly", [0.25, 0.5, 0.999]).chain(seeds("rarely", [0.25, 0.999, 2.0])).collect();
     let folder = reported(&[1e-3], &runs);
     let csv = read(&folder, "targets.csv");
-    assert_has(&csv, "mostly,gap,0.001,scenario,reached,3,2,10,5,,");
-    assert_has(&csv, "rarely,gap,0.001,scenario,not reached,3,1,,5,,");
+    assert_has(&csv, "mostly,gap,0.001,,scenario,reached,3,2,10,5,,");
+    assert_has(&csv, "rarely,gap,0.001,,scenario,not reached,3,1,,5,,");
     assert_has(&read(&folder, "targets.md"), "| mostly | 2/3 | 10 (≥ 5) |");
     assert_has(&read(&folder, "targets.tex"), "rarely & 1/3 & not reached &");
     assert_has(&closing_table(folder.path()).unwrap(), "2 iterations, 1 diverged");

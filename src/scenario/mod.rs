@@ -1,5 +1,6 @@
 //! The scenario file: reading it, changing it, checking it, and pointing into it.
 
+mod changes;
 mod paths;
 mod shape;
 mod source;
@@ -28,6 +29,8 @@ pub struct Scenario {
     changed: Vec<String>,
     /// What was assumed while reading, such as a code page.
     pub(crate) notes: Vec<String>,
+    /// Whether entries of `adjust` went with a key of `sweep` that was removed.
+    lost_adjustments: bool,
 }
 
 /// A scenario that is valid key by key, with its defaults filled in and its paths absolute.
@@ -78,45 +81,13 @@ impl Scenario {
     }
 
     fn from_source(source: Source) -> Result<Self> {
-        Ok(Self { given: source.parse()?, source: Arc::new(source), changed: Vec::new(), notes: Vec::new() })
-    }
-
-    /// Changes one key, as `--set` does: `key` is a dotted path, and `value` is JSON or a bare word.
-    pub fn set(self, key: &str, value: &str) -> Result<Self> {
-        let parsed = Source { text: value.to_owned(), path: None }.parse_value();
-        match parsed {
-            Ok(parsed) => self.with(key, parsed),
-            Err(error) if value.trim_start().starts_with(['{', '[', '"']) => {
-                Err(error.at_key(key).cure("give valid JSON; a shell needs single quotes around it"))
-            }
-            Err(_) => self.with(key, value.into()),
-        }
-    }
-
-    /// A key that is swept is then swept over this value alone.
-    pub(crate) fn with(mut self, key: &str, value: Value) -> Result<Self> {
-        let (axis, value) = match key.strip_prefix("sweep.") {
-            Some(axis) => (axis, value),
-            None if self.given["sweep"][key].is_array() => (key, vec![value].into()),
-            None => {
-                let places = assign(&mut self.given, key, &value).map_err(|error| error.at_key(key))?;
-                self.changed.extend(places);
-                return Ok(self);
-            }
-        };
-        // The names under `sweep` hold dots of their own.
-        let mut axes = self.given["sweep"].as_object().cloned().unwrap_or_default();
-        axes.insert(axis.to_owned(), value);
-        axes.retain(|_, values| !values.is_null());
-        self.given["sweep"] = axes.into();
-        self.changed.push(format!("sweep.{axis}"));
-        Ok(self)
-    }
-
-    /// As `--seed` does: a count of seeds then starts here, and a list of them gives way.
-    pub(crate) fn with_seed(self, seed: u64) -> Result<Self> {
-        let scenario = if self.given["seeds"].is_array() { self.with("seeds", Value::Null)? } else { self };
-        scenario.with("seed", seed.into())
+        Ok(Self {
+            given: source.parse()?,
+            source: Arc::new(source),
+            changed: Vec::new(),
+            notes: Vec::new(),
+            lost_adjustments: false,
+        })
     }
 
     pub(crate) fn path(&self) -> Option<&Path> {
@@ -125,7 +96,7 @@ impl Scenario {
 
     /// Leaves any sweep aside.
     #[cfg(test)]
-    pub(crate) fn resolve(&self, registry: &Registry) -> Result<Resolved> {
+    pub(crate) fn resolve(&self, registry: &crate::methods::Registry) -> Result<Resolved> {
         self.check_format()?;
         self.validate(&self.given, &shape(registry)).map_err(|error| self.locate(error))
     }

@@ -33,28 +33,36 @@ pub(crate) const METRICS: [(&str, &str); 13] = [
 /// What `tune` can make least.
 pub(crate) const PRICES: [&str; 5] = ["time", "cost", "bits", "gradients", "rounds"];
 
-fn per_metric(shape: &Shape) -> Shape {
-    Shape::object(METRICS.map(|(name, doc)| Key::new(name, shape.clone(), doc)))
+/// `shape` makes a metric's values from the shape of one level.
+fn per_metric(shape: fn(Shape) -> Shape) -> Shape {
+    let level = |name| if name == "accuracy" { Shape::between(0.0, 1.0) } else { Shape::number() };
+    Shape::object(METRICS.map(|(name, doc)| Key::new(name, shape(level(name)), doc)))
 }
 
 fn stop() -> Shape {
     Shape::object([
-        Key::new("iterations", Shape::integer(0, 1 << 53), "The most iterations of a run.").default(1000),
+        Key::new(
+            "iterations",
+            Shape::integer(0, 1 << 53),
+            "The most iterations of a run, whatever other rules there are.",
+        )
+        .default(1000),
         Key::new(
             "target",
-            per_metric(&Shape::number()),
-            "Ends a run once these metrics are this good, as in {\"gap\": 1e-6}.",
+            per_metric(|level| level),
+            "Ends a run once these metrics are this good, as in {\"worst_gap\": 1e-6}.",
         ),
         Key::new("time", Shape::duration(), "Ends a run once this much simulated time has passed."),
-        Key::new("bits", Shape::positive(), "Ends a run once this many bits are sent."),
+        Key::new("bits", Shape::bits(), "Ends a run once this many bits are sent."),
         Key::new("gradients", Shape::count(), "Ends a run once an agent has made this many gradients."),
+        Key::new("rounds", Shape::count(), "Ends a run once an agent has made this many rounds."),
         Key::new("cost", Shape::positive(), "Ends a run once it has cost this much."),
     ])
 }
 
 fn record() -> Shape {
     let metrics = Shape::list(Shape::choice(METRICS.map(|(name, _)| name)));
-    let levels = per_metric(&Shape::either([Shape::number(), Shape::list(Shape::number())]));
+    let levels = per_metric(|level| Shape::either([level.clone(), Shape::list(level)]));
     Shape::object([
         Key::new(
             "every",

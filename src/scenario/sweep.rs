@@ -229,6 +229,10 @@ impl Point {
         blame(&self.swept, &self.origins, error)
     }
 
+    pub(super) fn is_adjusted(&self) -> bool {
+        self.origins.iter().any(|(_, origin)| covers("adjust", origin))
+    }
+
     /// Whether `sweep` sets this key, or a key within it.
     pub fn sweeps(&self, key: &str) -> bool {
         self.origins.iter().any(|(place, origin)| covers("sweep", origin) && covers(key, place))

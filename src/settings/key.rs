@@ -67,6 +67,9 @@ pub(crate) enum Form {
     Number(Range),
     Duration,
     BitRate,
+    /// Validation makes it a plain number.
+    Bits,
+    Among(&'static [u64]),
     Choice(Vec<&'static str>),
     List(Box<Shape>),
     /// An object whose keys the user chooses.
@@ -183,6 +186,14 @@ impl Shape {
         Self(Form::BitRate)
     }
 
+    pub(crate) fn bits() -> Self {
+        Self(Form::Bits)
+    }
+
+    pub(crate) fn among(numbers: &'static [u64]) -> Self {
+        Self(Form::Among(numbers))
+    }
+
     pub(crate) fn map(value: Shape) -> Self {
         Self(Form::Map(Box::new(value)))
     }
@@ -214,7 +225,12 @@ impl Shape {
             Form::Integer(low, high) => format!("a whole number from {low} to {high}"),
             Form::Number(Range { low, low_included, high }) => {
                 let from = if *low_included { "of at least" } else { "above" };
-                match (low.is_finite(), high.is_finite()) {
+                let are_finite = (low.is_finite(), high.is_finite());
+                let [low, high] = [low, high].map(|bound| match bound.abs() {
+                    0.0 | 1e-6..1e9 => bound.to_string(),
+                    _ => format!("{bound:e}"),
+                });
+                match are_finite {
                     (false, false) => "a number".into(),
                     (false, true) => format!("a number of at most {high}"),
                     (true, false) => format!("a number {from} {low}"),
@@ -223,7 +239,14 @@ impl Shape {
             }
             Form::Duration => "a duration of at least 0, in seconds or such as \"2ms\"".into(),
             Form::BitRate => "a rate above 0, in bits per second or such as \"1Mbps\"".into(),
-            Form::Choice(words) => format!("one of {}", words.join(", ")),
+            Form::Bits => "a size above 0, in bits or such as \"1Mbit\"".into(),
+            Form::Among(numbers) => Vec::from_iter(numbers.iter().map(u64::to_string)).join(" or "),
+            Form::Choice(words) if words.iter().all(|word| word.starts_with(char::is_alphanumeric)) => {
+                format!("one of {}", words.join(", "))
+            }
+            Form::Choice(words) => {
+                format!("one of {}", Vec::from_iter(words.iter().map(|word| format!("{word:?}"))).join(", "))
+            }
             Form::List(_) => "a list".into(),
             Form::Map(_) | Form::Object(_) => "an object".into(),
             Form::Tagged { tag, .. } => format!("an object with \"{tag}\""),

@@ -66,6 +66,10 @@ impl Writer {
                 let pattern = format!(r"^unlimited$|{NUMBER}([kKMGT]?(bps|bit/s|b/s))?\s*$");
                 json!({"type": ["number", "string"], "minimum": 1, "pattern": pattern})
             }
+            Form::Bits => {
+                json!({"type": ["number", "string"], "exclusiveMinimum": 0, "pattern": format!(r"{NUMBER}([kKMGT]?bits?)?\s*$")})
+            }
+            Form::Among(numbers) => json!({"enum": numbers}),
             Form::Choice(words) => json!({"enum": words}),
             Form::List(item) => json!({"type": "array", "items": self.reference(item, path)}),
             Form::Map(item) => json!({"type": "object", "additionalProperties": self.reference(item, path)}),

@@ -42,6 +42,15 @@ fn number_and_unit(value: &Value) -> Option<(f64, &str)> {
     Some((text[..unit_start].parse().ok()?, text[unit_start..].trim()))
 }
 
+/// A number of bits above 0, such as 5000 or "1Mbit".
+pub(super) fn bits(value: &Value) -> Option<f64> {
+    let (number, unit) = number_and_unit(value)?;
+    let prefix = ["bit", "bits"].iter().find_map(|suffix| unit.strip_suffix(suffix));
+    let prefix = prefix.or(unit.is_empty().then_some(""))?;
+    let bits = number * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1;
+    (bits > 0.0 && bits.is_finite()).then_some(bits)
+}
+
 impl Duration {
     pub fn parse(value: &Value) -> Option<Self> {
         let (number, unit) = number_and_unit(value)?;

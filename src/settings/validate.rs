@@ -2,7 +2,7 @@
 
 use super::key::{Form, Key, Presence, Shape, Variant};
 use super::node::join;
-use super::units::{BitRate, Duration};
+use super::units::{BitRate, Duration, bits};
 use crate::{Error, Result};
 use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
@@ -42,6 +42,12 @@ impl Validator {
             (Form::Any, _) | (Form::Flag, Value::Bool(_)) | (Form::Text, Value::String(_)) => {
                 Ok(value.clone())
             }
+            (Form::Text, Value::Number(number)) => Ok(number.to_string().into()),
+            (Form::Among(numbers), _) => {
+                let found = numbers.iter().find(|&&number| value.as_f64() == Some(number as f64));
+                found.map(|&number| number.into()).ok_or_else(wrong)
+            }
+            (Form::Bits, _) => bits(value).map(Value::from).ok_or_else(wrong),
             (Form::File, Value::String(name)) => self.find(name, path),
             (Form::Integer(low, high), Value::Number(number)) => {
                 let whole = number.as_f64().filter(|x| x.fract() == 0.0 && (0.0..9.1e15).contains(x));
@@ -67,8 +73,17 @@ impl Validator {
             (Form::Object(keys), Value::Object(given)) => {
                 self.object(&keys.iter().collect::<Vec<_>>(), given, path)
             }
-            (Form::Tagged { tag, .. }, Value::String(_)) => {
-                self.check(shape, &Value::from_iter([(*tag, value.clone())]), path)
+            (Form::Tagged { tag, common, variants }, Value::String(word)) => {
+                let checked = self.check(shape, &Value::from_iter([(*tag, value.clone())]), path);
+                let reads_file = |variant: &&Variant| variant.keys.iter().any(|key| key.name == "file");
+                let Some(variant) = variants.iter().find(reads_file).filter(|_| word.contains(['.', '/']))
+                else {
+                    return checked;
+                };
+                let is_implied = common.iter().any(|key| key.name == *tag);
+                let kind =
+                    if is_implied { String::new() } else { format!("\"{tag}\": \"{}\", ", variant.name) };
+                checked.map_err(|error| error.cure(format!("a file is given as {{{kind}\"file\": {value}}}")))
             }
             (Form::Tagged { tag, common, variants }, Value::Object(given)) => {
                 self.tagged(tag, common, variants, given, path)
@@ -103,7 +118,8 @@ impl Validator {
             let has_it = |variant: &&Variant| variant.keys.iter().any(|key| key.name == stray);
             if let (Some(other), Some(this)) = (variants.iter().find(has_it), variant) {
                 let allowed: Vec<&str> = keys.iter().map(|key| key.name).collect();
-                let message = format!("this is a key of {tag} \"{}\", not of \"{}\"", other.name, this.name);
+                let message =
+                    format!("{tag} \"{}\" has no such key, though \"{}\" has", this.name, other.name);
                 let cure = format!("remove it; the keys here are: {}", allowed.join(", "));
                 return Err(Error::input(message).cure(cure).at_key(&join(path, stray)));
             }
@@ -183,8 +199,16 @@ fn takes_type(shape: &Shape, value: &Value) -> bool {
         (Form::Either(shapes), _) => shapes.iter().any(|shape| takes_type(shape, value)),
         (Form::Any, _)
         | (Form::Flag, Value::Bool(_))
-        | (Form::Text | Form::File | Form::Duration | Form::BitRate, Value::String(_))
-        | (Form::Integer(..) | Form::Number(_) | Form::Duration | Form::BitRate, Value::Number(_))
+        | (Form::Text | Form::File | Form::Duration | Form::BitRate | Form::Bits, Value::String(_))
+        | (
+            Form::Integer(..)
+            | Form::Number(_)
+            | Form::Duration
+            | Form::BitRate
+            | Form::Bits
+            | Form::Among(_),
+            Value::Number(_),
+        )
         | (Form::List(_), Value::Array(_))
         | (Form::Map(_) | Form::Object(_) | Form::Tagged { .. }, Value::Object(_)) => true,
         _ => false,
@@ -220,7 +244,7 @@ mod tests {
             (json!({"latency": -1}), "latency: -1 is not allowed here\n  help: give a duration"),
             (
                 json!({"topology": {"kind": "ring", "rows": 2}}),
-                "topology.rows: this is a key of kind \"grid\"",
+                "topology.rows: kind \"ring\" has no such key, though \"grid\" has",
             ),
             (json!({"topology": "grid"}), "topology: the key \"rows\" is missing"),
             (json!({"topology": {"kind": "ring", "agents": 2.5}}), "topology.agents: 2.5 is not allowed"),

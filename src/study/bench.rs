@@ -5,7 +5,7 @@ use super::pool::{Lane, Pool};
 use super::{Job, Plan, Run, Simulator};
 use crate::scenario::assign;
 use crate::settings::Settings;
-use crate::{Result, limits};
+use crate::{Executor, Result, limits};
 use parking_lot::Mutex;
 use serde_json::{Map, Value};
 use std::borrow::Cow;
@@ -47,6 +47,7 @@ struct Estimate {
     effort: f64,
     instance_bytes: f64,
     run_bytes: f64,
+    actors: usize,
 }
 
 impl Estimate {
@@ -64,6 +65,7 @@ impl Estimate {
             effort: gradients * rows as f64 * dimension + messages * (100.0 + dimension),
             instance_bytes: run.instance.size(),
             run_bytes: run.simulation.bytes(),
+            actors: graph.nodes(),
         }
     }
 }
@@ -71,6 +73,7 @@ impl Estimate {
 impl<'a> Bench<'a> {
     pub fn new(simulator: &'a Simulator, plan: &'a Plan, audience: &'a dyn Audience) -> Self {
         plan.scenario.notes.iter().for_each(|note| audience.note(note));
+        plan.scenario.warnings(&plan.points).iter().for_each(|warning| audience.warn(warning));
         let instances = Instances::new(plan, &simulator.registry);
         Self {
             plan,
@@ -112,7 +115,8 @@ impl<'a> Bench<'a> {
             let settings = Settings::root(&value);
             let entry = &settings.at("algorithms").items()[job.entry];
             let mut run = Run::prepare(&instance, &settings, entry, &self.simulator.registry)?;
-            if self.is_local {
+            // Once it is rehearsed, other runs hold memory that was free then, and the lanes allow for that.
+            if self.is_local && !self.estimates.lock().contains_key(&job.group) {
                 run.simulation.check_fits(self.simulator.executor)?;
             }
             run.rules.targets.clone_from(&self.plan.targets);
@@ -176,7 +180,7 @@ impl<'a> Bench<'a> {
         run.findings.notes.iter().for_each(|note| self.note(&format!("{}: {note}", run.label)));
         if let Some(prediction) = run.findings.prediction
             && (prediction.rounds > TOO_MANY_ROUNDS || prediction.messages > TOO_MANY_MESSAGES)
-            && !run.rules.may_end_early()
+            && run.rules.early_stops().is_empty()
         {
             self.warn(&format!(
                 "{} is predicted to take {:.1e} rounds and {:.1e} messages, and may never end; \
@@ -206,6 +210,10 @@ impl<'a> Bench<'a> {
         let per_lane = largest(|estimate| estimate.run_bytes) + own_instance;
         let most_lanes =
             limits::free_memory().map_or(usize::MAX, |free| (0.8 * free as f64 / per_lane) as usize);
+        let most_lanes = match (self.simulator.executor, estimates.values().map(|one| one.actors).max()) {
+            (Executor::Threads, Some(actors)) => most_lanes.min(limits::THREADS / (actors + 1)),
+            _ => most_lanes,
+        };
         (jobs, Pool { executor: self.simulator.executor, threads: self.simulator.threads, most_lanes })
     }
 
@@ -238,5 +246,23 @@ impl<'a> Bench<'a> {
             self.instances.release(job);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Scenario;
+
+    #[test]
+    fn lanes_of_a_thread_per_actor_stay_within_the_limit_together() {
+        let text = r#"{"problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 1}},
+            "network": {"topology": {"kind": "ring", "agents": 3000}},
+            "algorithms": [{"method": "dgd", "step": 0.1}], "record": {"metrics": []}, "seeds": 8}"#;
+        let simulator = Simulator::new().executor(Executor::Threads);
+        let plan = Plan::new(&Scenario::parse(text).unwrap(), &simulator.registry).unwrap();
+        let (bench, jobs) = (Bench::new(&simulator, &plan, &Nobody), Vec::from_iter(&plan.jobs));
+        bench.rehearse(&jobs).unwrap();
+        assert_eq!(bench.arrange(&jobs).1.most_lanes, 3);
     }
 }

@@ -127,7 +127,10 @@ fn run(bench: &Bench, all: &[&Job], left: &[&Job], results: &mut Results) {
         let winner = tune::winner(&tunings, job)?;
         let run = bench.prepare(job, winner)?;
         let derived = bench.restatable(job, winner, &run);
-        folder.record(Tables { plan, job, run: &run }, lane, bench.simulator.executor.name(), derived)
+        let tables = Tables { plan, job, run: &run };
+        let record = folder.record(tables, lane, bench.simulator.executor.name(), derived)?;
+        bench.remark_on(job, &run, &record.summary);
+        Ok(record)
     };
     let mut pace = Pace { due: Instant::now() + Pace::SHORTEST, is_behind: !results.records.is_empty() };
     bench.run_all(left, work, |ended| {

@@ -9,6 +9,7 @@ mod merge;
 mod metrics;
 mod plan;
 mod pool;
+mod remarks;
 mod replay;
 mod row;
 mod rules;

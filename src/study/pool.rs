@@ -18,7 +18,7 @@ pub(super) struct Pool {
     pub executor: Executor,
     /// As the user gave them.
     pub threads: Option<usize>,
-    /// The most tasks that fit in memory at once.
+    /// The most tasks that the machine holds at once.
     pub most_lanes: usize,
 }
 
@@ -84,7 +84,13 @@ impl Pool {
             }
             let (mut done, mut shown) = (0.0, Instant::now());
             loop {
-                match results.recv_timeout(TICK) {
+                // The lanes hand work to rayon's global pool, so a caller that is one of its threads must help.
+                let patience = match rayon::yield_now() {
+                    None => TICK,
+                    Some(rayon::Yield::Idle) => Duration::from_micros(200),
+                    Some(rayon::Yield::Executed) => Duration::ZERO,
+                };
+                match results.recv_timeout(patience) {
                     Err(RecvTimeoutError::Disconnected) => break,
                     ended => {
                         done += f64::from(ended.is_ok());

@@ -227,6 +227,6 @@ impl Trace {
         let number = numbers.find(|&(name, value)| !is_same(cell(name), value));
         let text =
             texts.iter().find(|(name, text)| cell(name) != *text).map(|(name, text)| differs(name, text));
-        number.map(|(name, value)| differs(name, &format!("{value:?}"))).or(text)
+        number.map(|(name, value)| differs(name, format!("{value:?}").trim_end_matches(".0"))).or(text)
     }
 }

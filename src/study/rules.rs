@@ -13,6 +13,7 @@ pub(crate) enum Stop {
     Time,
     Bits,
     Gradients,
+    Rounds,
     Cost,
     Diverged,
     Budget,
@@ -29,6 +30,7 @@ impl Stop {
             Self::Time => "time",
             Self::Bits => "bits",
             Self::Gradients => "gradients",
+            Self::Rounds => "rounds",
             Self::Cost => "cost",
             Self::Diverged => "diverged",
             Self::Budget => "budget",
@@ -102,16 +104,16 @@ impl Rules {
         limits.extend(
             stop.optional("time")?.map(|Duration(time)| (Stop::Time, crate::settings::seconds(time))),
         );
-        for limit in [Stop::Bits, Stop::Gradients, Stop::Cost] {
+        for limit in [Stop::Bits, Stop::Gradients, Stop::Rounds, Stop::Cost] {
             limits.extend(stop.optional(limit.name())?.map(|most| (limit, most)));
         }
         let iterations = algorithm.optional("iterations")?.map_or_else(|| stop.get("iterations"), Ok)?;
         Ok(Self { iterations, every: record.optional("every")?, goal, targets, limits })
     }
 
-    /// Whether anything but the iterations can end the run.
-    pub fn may_end_early(&self) -> bool {
-        self.goal.is_some() || !self.limits.is_empty()
+    /// The rules, beside the iterations, that can end the run.
+    pub fn early_stops(&self) -> Vec<Stop> {
+        self.goal.iter().map(|_| Stop::Target).chain(self.limits.iter().map(|limit| limit.0)).collect()
     }
 
     pub fn next_record(&self, iteration: u64) -> u64 {

@@ -23,7 +23,7 @@ pub(crate) struct Run {
     /// The entry's keys but `method`, `label` and `tune`, with every default.
     pub parameters: Map<String, Value>,
     pub findings: Findings,
-    keeps_solution: bool,
+    pub keeps_solution: bool,
 }
 
 /// What a watcher of rows wants.

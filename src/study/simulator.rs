@@ -72,8 +72,10 @@ impl Simulator {
         Self { executor, ..self }
     }
 
-    /// Fixes the number of cores to use: a lone run has that many workers, and many runs share them.
-    /// Results do not depend on it.
+    /// Fixes the number of workers: a lone run has that many, and many runs share them. Under
+    /// [`Executor::Threads`] it is the most runs at once. Results do not depend on it.
+    ///
+    /// Setting up and measuring use rayon's global pool, whose size this leaves alone.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.max(1)), ..self }

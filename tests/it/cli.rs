@@ -10,7 +10,7 @@ fn the_starter_runs_in_an_empty_folder_and_is_never_overwritten() {
     let here = Workspace::empty();
     here.ok("new");
     let said = here.ok("run scenario.json");
-    assert_has(&said.out, &["extra", "optra", "To reach gap"]);
+    assert_has(&said.out, &["extra", "optra", "To reach worst_gap"]);
     assert_has(&said.err, &["scenario-1"]);
     assert!(here.path("results/scenario-1/report.html").exists());
     assert_has(
@@ -39,6 +39,11 @@ fn bad_input_is_named_before_anything_is_written() {
         (json!({}), "--set algorithms.exra.step=1", &["did you mean \"extra\""]),
         (json!({}), "--shard 0/2", &["from 1 to N"]),
         (json!({}), "--set network.topology.agents=20000 --executor threads", &["--executor pool"]),
+        (json!({}), "--set stop.target.accuracy=95", &["stop.target.accuracy", "at most 1"]),
+        (json!({}), "--set stop.bits=1MB", &["stop.bits", "\"1Mbit\""]),
+        (json!({}), "--set problem.data=rows.csv", &["{\"file\": \"rows.csv\"}"]),
+        (json!({}), "--set network.topology=a.gml", &["{\"kind\": \"file\", \"file\": \"a.gml\"}"]),
+        (sweep(json!({"algorithms.1.step": [1]})), "--set algorithms.0=null", &["by a number"]),
         (json!({"algorithms": []}), "", &["no method"]),
         (entry(json!("dgd")), "", &["algorithms.1", "\"dgd\" too"]),
         (entry(json!({"method": "extra", "tune": {"stp": true}})), "", &["did you mean \"step\""]),
@@ -59,6 +64,83 @@ fn bad_input_is_named_before_anything_is_written() {
         assert_has(&said.err, expected);
         assert!(said.out.is_empty() && !here.path("out").exists(), "{expected:?}");
     }
+}
+
+#[test]
+fn files_that_would_be_misread_are_refused() {
+    let graph = r#"network.topology={"kind":"file","file":"f"}"#;
+    let start = "problem.start.file=f --set network.topology.agents=2 --set network.topology.kind=path";
+    let test = r#"problem={"loss":"logistic","data":{"file":"train"},"test":{"file":"f"}}"#;
+    for (change, bad, expected, good) in [
+        (graph, "0,1,1\n1,0,1\n1,1,0\n", "adjacency matrix", "0,1,1\n1,2,1\n2,0,1\n"),
+        (graph, ",a,b,c\na,0,2,3\nb,2,0,1\nc,3,1,0\n", "adjacency matrix", "0 1\n1 2\n"),
+        (start, "0,1,2,3\n5,5,5,5\n", "header=False", "0.0,1,2,3\n5,5,5,5\n"),
+        (
+            test,
+            "b,a,y\n1,2,1\n3,4,0\n",
+            "\"b\" where the training file has \"a\"",
+            "A,b,class\n2,1,1\n4,3,0\n",
+        ),
+        (
+            "problem.data={\"file\":\"f\"}",
+            "NAME x\nROWS\n N c\nCOLUMNS\n x c 1\nENDATA\n",
+            "linear-program",
+            &"1,2\n".repeat(6),
+        ),
+    ] {
+        let here = Workspace::with(json!({"algorithms": ["dgd"]}));
+        let check = format!("check s.json --set {change}");
+        here.write("train", &format!("a,b,y\n{}", "1,2,0\n2,1,1\n1,2,1\n".repeat(2)));
+        here.write("f", bad);
+        assert_has(&here.exits(2, &check).err, &[expected]);
+        here.write("f", good);
+        here.ok(&check);
+    }
+}
+
+#[test]
+fn a_rule_that_cannot_end_the_run_is_named_once() {
+    let here = Workspace::with(json!({"seeds": 2}));
+    let said = |changes: &str| here.ok(&format!("run s.json --out out --force {changes}")).err;
+    assert!(!said("").contains("warning"));
+    let cut = said("--set stop.time=60s --set stop.gradients=5000 --set algorithms.dgd.iterations=9");
+    assert_has(
+        &cut,
+        &["before stop.time or stop.gradients; raise stop.iterations", "raise algorithms.1.iterations"],
+    );
+    assert_eq!(cut.matches("warning").count(), 2);
+    let timeless = r#"--set compute=null --set network.links=null --set stop.time=1 --set network.faults=[{"kind":"pause","agents":[0],"start":1,"end":2}]"#;
+    assert_has(&said(timeless), &["no time passes", "stop.time is never", "network.faults never"]);
+    let early = "--set algorithms=[\"optra\"] --set stop.gradients=3";
+    assert_has(&said(early), &["30 iterations that its steps were set for", "`horizon`"]);
+    assert!(!said(&format!("{early} --set algorithms.0.horizon=30")).contains("horizon"));
+    // A round is 12 messages of 256 bits, and a few that are sent again.
+    for (rule, stop, iterations) in [("rounds=7", "rounds", 7), ("bits=3kbit", "bits", 1)] {
+        assert!(!said(&format!("--set stop.{rule}")).contains("warning"));
+        let run = &here.runs("out")[2];
+        assert_eq!((&run["stop"], &run["iterations"]), (&json!(stop), &json!(iterations)));
+    }
+}
+
+#[test]
+fn set_drops_entries_takes_numbers_for_names_and_knows_a_stored_scenario() {
+    let here = Workspace::with(json!({"algorithms": ["extra", "dgd", {"method": "nids", "label": 7}]}));
+    assert!(!here.ok("run s.json --out out --set algorithms.1=null --set name=1.10").err.contains("frozen"));
+    assert_eq!(here.json("out/summary.json")["name"], "1.10");
+    assert_eq!(Vec::from_iter(here.runs("out").iter().map(|run| run["label"].clone())), ["extra", "7"]);
+    here.ok("replay out");
+    assert_has(&here.ok("check out/scenario.json --set problem.l2=9").err, &["frozen"]);
+}
+
+#[test]
+fn targets_are_tabled_from_the_easiest_and_a_joint_one_stays_one() {
+    let (stop, record) =
+        (json!({"target": {"gap": 1e-4, "consensus": 1}}), json!({"targets": {"gap": [1e-2, 1]}}));
+    let here = Workspace::with(json!({"algorithms": ["extra"], "stop": stop, "record": record}));
+    here.ok("run s.json --out out");
+    let rows = here.rows("out/targets.csv");
+    let levels = Vec::from_iter(rows.iter().map(|row| (&*row["target"], &*row["target_and"])));
+    assert_eq!(levels, [("1", ""), ("0.01", ""), ("0.0001", "consensus ≤ 1")]);
 }
 
 #[test]
@@ -153,6 +235,7 @@ fn replay_names_what_differs() {
             &["run 1", "\"dgd\"", "seed 7", "iteration 12,", &time, "digest"][..],
         ),
         ("out/trace.csv", &*row["objective"], "1", &["iteration 12,", "objective"]),
+        ("out/trace.csv", "dgd,7,3,", "dgd,7,4,", &["iteration is \"4\" there, and \"3\" in"]),
         ("out/summary.json", &*final_gap, "0", &["summary.json", "run 0", "gap"]),
         ("out/summary.json", "\"run\": 1", "\"run\": 0", &["listed twice"]),
         ("out/runs/1/solution.csv", ",", "1e9,", &["solution.csv", "line 1, column 1"]),
@@ -240,6 +323,8 @@ fn list_schema_and_completions_describe_the_program() {
     assert_has(&here.ok("list optra").out, &["nu", "tuned from", "default:"]);
     assert_has(&here.exits(2, "list optr").err, &["did you mean \"optra\""]);
     assert_has(&here.ok("completions bash").out, &["--resume"]);
+    let reference = here.ok("schema --markdown").out;
+    assert_has(&reference, &["at most 1e100", "one of \".\", \",\"", "| 32 or 64 |"]);
     let schema = here.ok("schema").out;
     let parsed: Value = serde_json::from_str(&schema).unwrap();
     assert_eq!(parsed["required"], json!(["problem", "network", "algorithms"]));

@@ -207,6 +207,41 @@ fn tuning_at_each_point_is_the_same_in_one_command_or_two_on_any_threads() {
 }
 
 #[test]
+fn tuning_warns_of_a_winner_whose_agents_disagree() {
+    let here = Workspace::with(json!({
+        "problem": {"loss": "least-squares", "data": {"generator": "regression", "heterogeneity": 1}},
+        "network": {"topology": {"kind": "ring", "agents": 8}},
+        "algorithms": ["diging"],
+        "stop": {"target": {"gap": 1e-3}},
+        "tune": {"minimize": "rounds"},
+    }));
+    let said = here.ok("run s.json --out out --set record.metrics=[\"worst_gap\"]").err;
+    let worst = here.runs("out")[0]["worst_gap"].as_f64().unwrap();
+    assert_has(&said, &[&format!("still {worst:.2e}"), "make worst_gap the target"]);
+    assert!(!here.ok("tune s.json --set stop.target={\"worst_gap\":1e-3}").err.contains("mean"));
+}
+
+#[test]
+fn a_tuned_scenario_warns_where_its_winners_do_not_apply() {
+    let here = Workspace::with(tuned());
+    here.ok("tune s.json --trials 2");
+    let said = |change: &str| here.ok(&format!("run s.tuned.json --out out --force {change}")).err;
+    assert!(!(said("") + &said("--set network.links.latency=1s")).contains("adjust"));
+    assert_has(&said("--set network.links.latency=5ms"), &["latency = 5ms", "untuned"]);
+    assert_has(&said("--set sweep=null"), &["left out with the sweep"]);
+    assert_eq!(here.runs("out").len(), 2);
+    here.ok("replay out");
+}
+
+#[test]
+fn studies_may_be_run_from_every_thread_of_rayons_pool() {
+    let scenario = Scenario::parse(&scenario(json!({})).to_string()).unwrap();
+    let digest = || Simulator::new().run(&scenario).unwrap()[0].digest().to_owned();
+    let (digests, alone) = (rayon::broadcast(|_| digest()), digest());
+    assert!(digests.iter().all(|digest| *digest == alone));
+}
+
+#[test]
 fn a_method_that_panics_gives_an_error() {
     struct Broken;
     impl Method for Broken {

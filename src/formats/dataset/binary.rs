@@ -26,7 +26,7 @@ pub(super) fn idx(array: &Array, settings: &Settings) -> Result<Content> {
         true => Rows::Sparse(pixels(array.data, array.width())?),
         false => Rows::Dense(from_rows(array.values()?, array.width())?),
     };
-    Ok(Content { rows, labels: Labels::default(), first_index: 0 })
+    Ok(Content { rows, labels: Labels::default(), first_index: 0, column_names: Vec::new() })
 }
 
 fn pixels(data: &[u8], width: usize) -> Result<SparseRows> {
@@ -65,5 +65,6 @@ pub(super) fn npy(array: &Array, settings: &Settings) -> Result<Content> {
         rows,
         labels: Labels { values: labels.unwrap_or_default(), names: Vec::new() },
         first_index: 0,
+        column_names: Vec::new(),
     })
 }

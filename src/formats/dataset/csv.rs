@@ -5,7 +5,7 @@ use crate::formats::matrix::{from_rows, is_numbered_header};
 use crate::formats::number::{is_missing, is_number, is_word};
 use crate::formats::options::Options;
 use crate::formats::source::quoted;
-use crate::formats::table::Table;
+use crate::formats::table::{Table, unescaped};
 use crate::math::Rows;
 use crate::{Error, Result, Settings};
 
@@ -37,7 +37,10 @@ pub(super) fn parse(
     })?;
     let place = |error, cell: &str| table.in_cell(error, cell, columns.label.unwrap_or(0));
     let labels = Labels::read(&labels, &table.numbers, place, notes)?;
-    Ok(Content { rows: Rows::Dense(from_rows(values, columns.features.len())?), labels, first_index: 0 })
+    let used = columns.features.iter().chain(&columns.label);
+    let column_names = used.filter_map(|&column| names.get(column)).map(|name| unescaped(name)).collect();
+    let rows = Rows::Dense(from_rows(values, columns.features.len())?);
+    Ok(Content { rows, labels, first_index: 0, column_names })
 }
 
 /// A column of nothing but text is no slip in one cell.

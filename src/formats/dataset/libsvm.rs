@@ -209,6 +209,6 @@ impl<'a> Reader<'a> {
         }
         let labels =
             Labels::read(&self.labels, &self.numbers, |error, cell| source.place(cell, error), notes)?;
-        Ok(Content { rows: Rows::Sparse(self.rows), labels, first_index })
+        Ok(Content { rows: Rows::Sparse(self.rows), labels, first_index, column_names: Vec::new() })
     }
 }

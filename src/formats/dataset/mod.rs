@@ -22,6 +22,8 @@ pub(crate) struct Dataset {
     pub label_names: Vec<String>,
     /// The index that the file gives to its first feature: 0, or in LIBSVM usually 1.
     pub first_index: usize,
+    /// The names of the features and then of the label; empty without a header.
+    pub column_names: Vec<String>,
     pub notes: Vec<String>,
 }
 
@@ -30,6 +32,7 @@ struct Content {
     rows: Rows,
     labels: Labels,
     first_index: usize,
+    column_names: Vec<String>,
 }
 
 pub(crate) fn dataset_keys() -> Vec<Key> {
@@ -65,7 +68,7 @@ pub(crate) fn dataset_keys() -> Vec<Key> {
 pub(crate) fn read_dataset(settings: &Settings) -> Result<Dataset> {
     let (path, options) = (settings.get::<PathBuf>("file")?, Options::read(settings)?);
     let (content, mut notes) = super::load(&path, |bytes, notes| parse(bytes, settings, &options, notes))?;
-    let Content { rows, mut labels, first_index } = content;
+    let Content { rows, mut labels, first_index, column_names } = content;
     if let Some(file) = settings.optional::<PathBuf>("labels")? {
         let own_notes;
         (labels, own_notes) = super::load(&file, |bytes, notes| labels::parse(bytes, &options, notes))?;
@@ -79,7 +82,7 @@ pub(crate) fn read_dataset(settings: &Settings) -> Result<Dataset> {
                 .cure("name the label file that belongs to these rows"));
         }
     }
-    Ok(Dataset { rows, labels: labels.values, label_names: labels.names, first_index, notes })
+    Ok(Dataset { rows, labels: labels.values, label_names: labels.names, first_index, column_names, notes })
 }
 
 fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec<String>) -> Result<Content> {
@@ -98,6 +101,10 @@ fn parse(bytes: Vec<u8>, settings: &Settings, options: &Options, notes: &mut Vec
     if super::market::from_banner(&text).is_some() {
         return Err(Error::input("this is a Matrix Market file, which has no labels")
             .cure("save the data as LIBSVM, CSV or .npy"));
+    }
+    if text.lines().take(1000).any(|line| line.trim_end() == "ROWS") && text.contains("\nCOLUMNS") {
+        return Err(Error::input("this is a linear program in MPS, not a data set")
+            .cure("set \"loss\": \"linear-program\""));
     }
     let format = settings.word("format");
     if format == "libsvm" || (format.is_empty() && libsvm::recognises(&text, options)) {

@@ -8,6 +8,7 @@ use crate::formats::options::Options;
 use crate::formats::source::{LineCounter, Source, count, quoted};
 use crate::formats::table::{Table, comment, unescaped};
 use crate::{Error, Result, Settings};
+use std::ops::Range;
 
 /// Names of the two columns of nodes.
 const ENDS: [(&str, &str); 17] = [
@@ -45,6 +46,19 @@ fn is_header(row: &[&str], below: &[Vec<&str>]) -> bool {
     let is_node = |end: usize| below.iter().any(|edge| edge.contains(&row[end]) && edge != row);
     let has_names = names_a_field(row) || named_ends(row).is_some_and(|ends| !ends.into_iter().any(is_node));
     has_names && !row.iter().any(|cell| is_number(cell))
+}
+
+/// Whether the rows, below any header of 0, 1, 2, …, are a square of zeros and ones or with a zero diagonal.
+fn is_adjacency(rows: &[Vec<&str>], columns: &Range<usize>) -> bool {
+    let side = columns.len();
+    let cell = |row: &[&str], column: usize| row.get(columns.start + column)?.parse::<f64>().ok();
+    let has_header =
+        rows.len() == side + 1 && (0..side).all(|column| cell(&rows[0], column) == Some(column as f64));
+    let rows = &rows[usize::from(has_header)..];
+    let is_binary = |row: &Vec<&str>| (0..side).all(|column| matches!(cell(row, column), Some(0.0 | 1.0)));
+    side > 2
+        && rows.len() == side
+        && (rows.iter().all(is_binary) || (0..side).all(|n| cell(&rows[n], n) == Some(0.0)))
 }
 
 struct Layout {
@@ -86,6 +100,15 @@ impl Layout {
         if names.is_empty() && columns.len() > 3 {
             return Err(error(format!("the {} columns have no names, so their meaning is unknown", columns.len())).cure(
                 "add a header, or set \"columns\" to the like of [\"from\", \"to\", \"latency_ms\", \"loss\"]; an adjacency matrix is read in Matrix Market form",
+            ));
+        }
+        if given.is_empty()
+            && named_ends(&names).is_none()
+            && !names_a_field(&names)
+            && is_adjacency(&table.sample, &columns)
+        {
+            return Err(error("this looks like an adjacency matrix, not a list of edges".into()).cure(
+                "write one edge a line, such as \"0 1\", or save the matrix in Matrix Market form; if these are edges, set \"columns\"",
             ));
         }
         let ends = named_ends(&names).unwrap_or([first, first + 1]);

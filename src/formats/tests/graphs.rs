@@ -1,4 +1,5 @@
 use super::*;
+use crate::formats::graph::FileNode;
 
 fn ids(graph: &GraphFile) -> Vec<&str> {
     graph.nodes.iter().map(|node| &*node.id).collect()

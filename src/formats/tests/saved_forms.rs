@@ -70,9 +70,6 @@ fn a_code_page_is_assumed_with_a_note_or_taken_from_the_key() {
     assert_eq!(dataset(&bytes, json!({"encoding": "cp1251"})).unwrap().label_names, ["да", "нет"]);
     refused(dataset(&bytes, json!({"encoding": "utf-8"})), &[":1:3:", "not UTF-8"]);
     refused(dataset(&bytes, json!({"encoding": "klingon"})), &["\"klingon\" is unknown"]);
-    let options = TextOptions { encoding: Some("windows-1251".into()) };
-    let Text { text, notes } = with_file(&bytes, |path| read_text(path, options)).unwrap();
-    assert_eq!((&*text, notes.len()), ("1,да\n2,нет\n3,да\n", 0));
     let xml = GRAPHML.replace("utf-8", "windows-1251").replace("Zürich", "Z").replace("Genève", "Омск");
     let read = graph(encoding_rs::WINDOWS_1251.encode(&xml).0, json!({})).unwrap();
     assert_eq!(read.nodes[0].name.as_deref(), Some("Омск"));

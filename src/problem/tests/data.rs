@@ -141,7 +141,7 @@ fn bad_input_names_its_place_and_its_cure() {
         (json!({"data": "regression"}), 1, "problem.data.generator: the data of \"regression\" do not suit"),
         (json!({"data": {"generator": "classification", "rows": 4e9, "features": 1e8}}), 1, "GiB of memory"),
         (json!({"loss": "mlp", "hidden": [1e5, 1e5]}), 1, "problem: the model has more than"),
-        (json!({"hidden": [3]}), 1, "problem.hidden: this is a key of loss \"mlp\""),
+        (json!({"hidden": [3]}), 1, "problem.hidden: loss \"logistic\" has no such key"),
         (
             json!({"loss": "linear-program", "l2": 1}),
             1,

@@ -9,7 +9,7 @@ mod traffic;
 pub(super) use summary::{Run, Summary, Target};
 pub(super) use sweep::SweptKey;
 pub(super) use trace::{Curve, Trace, TraceHead};
-pub(super) use traffic::{ACTIVITIES, Link, Node, Traffic};
+pub(super) use traffic::{ACTIVITIES, Node, Traffic};
 
 use std::path::Path;
 

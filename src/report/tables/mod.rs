@@ -3,7 +3,7 @@
 mod grid;
 mod spreadsheet;
 
-use super::quantity::{Price, significant, tends_to_zero};
+use super::quantity::{Price, higher_is_better, significant, tends_to_zero};
 use super::read::{Run, Summary};
 use super::standings::{Goal, Spread, Standing};
 use grid::{Cell, Grid, TERMINAL_COLUMNS};
@@ -20,6 +20,7 @@ pub(crate) enum TableStyle {
 pub(super) const NOT_REACHED: &str = "not reached";
 
 pub(super) fn targets(summary: &Summary, goals: &[Goal], style: TableStyle) -> String {
+    let goals = &easiest_first(goals);
     match style {
         TableStyle::Csv => spreadsheet::targets(summary, goals),
         TableStyle::Text => target_grid(summary, goals).text(),
@@ -28,7 +29,22 @@ pub(super) fn targets(summary: &Summary, goals: &[Goal], style: TableStyle) -> S
     }
 }
 
-fn target_grid(summary: &Summary, goals: &[Goal]) -> Grid {
+/// The levels of one metric stay together.
+fn easiest_first(goals: &[Goal]) -> Vec<&Goal> {
+    let rank = |Goal { target, .. }: &Goal| {
+        let metric = goals.iter().position(|goal| goal.target.metric == target.metric);
+        (
+            metric,
+            if higher_is_better(&target.metric) { target.value } else { -target.value },
+            target.and.len(),
+        )
+    };
+    let mut sorted = Vec::from_iter(goals);
+    sorted.sort_by(|one, other| rank(one).partial_cmp(&rank(other)).unwrap_or(std::cmp::Ordering::Equal));
+    sorted
+}
+
+fn target_grid(summary: &Summary, goals: &[&Goal]) -> Grid {
     let (prices, has_seeds) = (summary.prices(), summary.seeds() > 1);
     let mut grid = Grid::new(
         1,

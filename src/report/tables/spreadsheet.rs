@@ -8,7 +8,7 @@ use crate::report::read::Summary;
 use crate::report::standings::Goal;
 use crate::report::text::printable;
 
-pub(super) fn targets(summary: &Summary, goals: &[Goal]) -> String {
+pub(super) fn targets(summary: &Summary, goals: &[&Goal]) -> String {
     let sweep = &summary.sweep;
     let mut header = ["label", "metric", "target", "target_and", "target_from", "status", "seeds", "reached"]
         .map(String::from)

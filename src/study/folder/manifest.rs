@@ -70,7 +70,7 @@ impl Manifest {
     }
 
     pub(super) fn write(&self, folder: &Path) -> Result<()> {
-        files::write_atomically(&path(folder), |out| Ok(serde_json::to_writer(out, self)?))
+        files::write_durably(&path(folder), |out| Ok(serde_json::to_writer(out, self)?))
     }
 
     /// How the study of `new` differs from this one, if it does.

@@ -1,5 +1,6 @@
 //! Fair tuning: every entry's free parameters, searched with the same number of trials.
 
+mod agreement;
 mod search;
 mod space;
 
@@ -168,11 +169,17 @@ impl Bench<'_> {
                 axis.value(at)
             ))
         });
+        let winner = if best.1 == Score::Refused { Map::new() } else { trials[best.0].values.clone() };
+        let mut warnings = Vec::from_iter(judge.caveat(best.1).filter(|_| !axes.is_empty()));
+        if let (Some(goal), Score::Reached(..), false) = (&judge.goal, best.1, axes.is_empty()) {
+            warnings.extend(agreement::warning(self.prepare(job, Some(&winner))?, goal, lane)?);
+        }
+        warnings.extend(edges);
         Ok(Tuning {
             group: job.group,
-            winner: if best.1 == Score::Refused { Map::new() } else { trials[best.0].values.clone() },
+            winner,
             best: best.0,
-            warnings: judge.caveat(best.1).filter(|_| !axes.is_empty()).into_iter().chain(edges).collect(),
+            warnings,
             metric: judge.metric.to_owned(),
             trials,
         })

@@ -1,0 +1,37 @@
+//! `gap` and `objective` see only the agents' mean, so a step too long for them to agree can win.
+
+use crate::Result;
+use crate::study::pool::Lane;
+use crate::study::{Flow, Run, Target};
+
+/// An agent is far off once its gap is this many times the target's.
+const FAR: f64 = 100.0;
+/// Without F*, once it has this share of the way from the start to the target left.
+const SHARE_LEFT: f64 = 0.1;
+/// F at one agent's output takes a pass over all data.
+const MOST_AGENTS: usize = 64;
+
+/// Runs the winner again, and tells if it leaves an agent far from a goal that only their mean must meet.
+pub(super) fn warning(mut run: Run, goal: &Target, lane: &Lane) -> Result<Option<String>> {
+    let problem = run.instance.problem.clone();
+    if problem.program.is_some() || !goal.parts().all(|part| ["gap", "objective"].contains(&part.metric)) {
+        return Ok(None);
+    }
+    (run.rules.goal, run.keeps_solution, run.simulation.timeline) = (Some(goal.clone()), true, 0);
+    let outputs = lane.execute(&run, &mut |_| Ok(Flow::GoOn))?.solution.unwrap_or_default();
+    let sample = outputs.iter().step_by(outputs.len().div_ceil(MOST_AGENTS).max(1));
+    let worst = sample.map(|x| problem.value(x)).fold(f64::NEG_INFINITY, f64::max);
+    let Target { metric, value: level, .. } = *goal;
+    let optimum = run.findings.constants.get("optimum").and_then(serde_json::Value::as_f64);
+    let (worst, most) = match (metric, optimum) {
+        ("gap", Some(optimum)) => (worst - optimum, FAR * level),
+        (_, Some(optimum)) => (worst, optimum + FAR * (level - optimum)),
+        (_, None) => (worst, level + SHARE_LEFT * (problem.value(problem.start(0)) - level).abs()),
+    };
+    Ok((worst > most).then(|| {
+        format!(
+            "the agents' mean meets the target, but one agent's {metric} is still {worst:.2e}, so the \
+             winner may diverge later; make worst_{metric} the target"
+        )
+    }))
+}
