@@ -82,7 +82,7 @@ fn without_a_target_a_level_is_chosen_and_declared() {
     );
     assert_has(&answer(&folder), "b reached gap ≤ 1e-4 first, in 462 ms");
     assert_has(&answer(&folder), "The scenario sets no target");
-    assert_has(&table(folder.path(), TableStyle::Csv).unwrap(), "b,gap,0.0001,report,reached,1,1,42,");
+    assert_has(&table(folder.path(), TableStyle::Csv).unwrap(), "b,gap,0.0001,,report,reached,1,1,42,");
     assert!(!closing_table(folder.path()).unwrap().contains("To reach"));
 }
 

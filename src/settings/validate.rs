@@ -5,6 +5,7 @@ use super::node::join;
 use super::units::{BitRate, Duration, bits};
 use crate::{Error, Result};
 use serde_json::{Map, Value};
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 pub(crate) struct Validator {
@@ -114,9 +115,14 @@ impl Validator {
         let shared =
             common.iter().filter(|key| key.name != tag && own.clone().all(|own| own.name != key.name));
         let keys: Vec<&Key> = [&tag_key].into_iter().chain(own.clone()).chain(shared).collect();
-        for stray in given.keys().filter(|name| keys.iter().all(|key| key.name != *name)) {
+        let mut kept = Cow::Borrowed(given);
+        for (stray, value) in given.iter().filter(|(name, _)| keys.iter().all(|key| key.name != *name)) {
             let has_it = |variant: &&Variant| variant.keys.iter().any(|key| key.name == stray);
             if let (Some(other), Some(this)) = (variants.iter().find(has_it), variant) {
+                if value.is_null() {
+                    kept.to_mut().shift_remove(stray);
+                    continue;
+                }
                 let allowed: Vec<&str> = keys.iter().map(|key| key.name).collect();
                 let message =
                     format!("{tag} \"{}\" has no such key, though \"{}\" has", this.name, other.name);
@@ -124,7 +130,7 @@ impl Validator {
                 return Err(Error::input(message).cure(cure).at_key(&join(path, stray)));
             }
         }
-        self.object(&keys, given, path)
+        self.object(&keys, &kept, path)
     }
 
     fn object(&mut self, keys: &[&Key], given: &Map<String, Value>, path: &str) -> Result<Value> {
@@ -235,6 +241,7 @@ mod tests {
         let filled = check(json!({})).unwrap();
         assert_eq!(filled, json!({"latency": 0, "topology": {"kind": "ring", "agents": 3}}));
         assert_eq!(check(filled.clone()).unwrap(), filled);
+        assert_eq!(check(json!({"topology": {"kind": "ring", "rows": null}})).unwrap(), filled);
     }
 
     #[test]

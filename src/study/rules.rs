@@ -95,7 +95,10 @@ pub(crate) struct Rules {
 impl Rules {
     pub fn read(scenario: &Settings, algorithm: &Settings) -> Result<Self> {
         let (stop, record) = (scenario.at("stop"), scenario.at("record"));
-        let goal = Target::joint(Target::all_in(&stop.at("target"))?);
+        let mut levels = Target::all_in(&stop.at("target"))?;
+        // The first level names the target in figures, and ranks trials that miss it.
+        levels.sort_by_key(|level| level.metric == "consensus");
+        let goal = Target::joint(levels);
         let mut targets = Vec::from_iter(goal.clone());
         for target in Target::all_in(&record.at("targets"))? {
             targets.extend((!targets.contains(&target)).then_some(target));

@@ -104,7 +104,8 @@ mod tests {
         let get = |number: usize, value: u8| shelf.get((number, None), 0, || Ok(value)).unwrap();
         (0..3).for_each(|number| shelf.reserve((number, None)));
         let held = get(0, 1);
-        assert_eq!([*get(1, 1), *get(2, 1)], [1, 1]);
+        assert_eq!(*get(1, 1), 1);
+        assert_eq!(*get(2, 1), 1);
         assert_eq!([*held, *get(0, 2), *get(1, 2)], [1, 1, 2]);
     }
 }
