@@ -172,7 +172,7 @@ fn run_actors(
             let _ = actors[actor as usize].as_mut().poll(&mut context);
             continue;
         }
-        if spins && (0..SPINS).any(|_| spin_unless(door.is_ringing())) {
+        if spins && spin_until(|| door.is_ringing()) {
             continue;
         }
         let needed = post.mail.borrow().letters_needed();
@@ -202,29 +202,25 @@ fn stint(world: &World, members: &[u32]) -> Option<u64> {
 /// With this many actors on a thread, each has left the cache by its next turn.
 const BEYOND_CACHE: usize = 4096;
 
-/// A neighbouring worker's letter is usually a microsecond or two away.
-const SPINS: usize = 100;
-
+/// Waits a microsecond or two, which is how far away a neighbouring worker's letter usually is.
+/// It does not use the pause instruction: a hypervisor may take that as leave to deschedule the core.
 #[inline]
-fn spin_unless(done: bool) -> bool {
-    if !done {
-        std::hint::spin_loop();
-    }
-    done
+fn spin_until(done: impl Fn() -> bool) -> bool {
+    (0..4000).any(|_| done())
 }
 
 /// A pool worker stays near, since waking a parked thread takes longer than most rounds. Meanwhile
 /// it helps with whatever the scheduler measures in parallel.
 fn doze(woken: impl Fn() -> bool) {
-    const PATIENCE: Duration = Duration::from_micros(300);
+    const PATIENCE: Duration = Duration::from_millis(3);
     let mut idle_since = Instant::now();
-    while !(0..SPINS).any(|_| spin_unless(woken())) {
+    while !spin_until(&woken) {
         if rayon::yield_now() == Some(rayon::Yield::Executed) {
             idle_since = Instant::now();
         } else if idle_since.elapsed() < PATIENCE {
             std::thread::yield_now();
         } else {
-            std::thread::park_timeout(PATIENCE);
+            std::thread::park_timeout(PATIENCE / 10);
         }
     }
 }
