@@ -39,8 +39,7 @@ pub(crate) enum Ending {
     Halted { halt: Halt, iterations: u64 },
 }
 
-/// Each thread takes several memory maps, of which Linux allows 65,530 by default.
-const MOST_THREADS: usize = 10_000;
+const MOST_THREADS: usize = limits::THREADS;
 const MOST_CHANNELS: usize = 2_000_000;
 const STACK_BYTES: usize = 1 << 20;
 
@@ -70,7 +69,7 @@ impl Simulation {
     /// A usual method's vectors, its messages on their way, and its output.
     pub fn bytes(&self) -> f64 {
         let (nodes, links) = (self.network.graph.nodes(), self.network.graph.links());
-        let per_node = 1200.0 + 10.0 * 8.0 * self.problem.dimension as f64;
+        let per_node = 1400.0 + 10.0 * 8.0 * self.problem.dimension as f64;
         nodes as f64 * per_node + links as f64 * 200.0
     }
 

@@ -146,15 +146,15 @@ fn run_actors(
     });
     post.mail.borrow_mut().depth_first = stint.is_some();
     let program = &world.simulation.program;
+    let mut regions = Vec::new();
     let spawn = |&node: &u32| {
         let agent = Agent::new(&post, node as usize);
-        let [outlets, inlets, data] = agent.regions();
+        let own = agent.regions();
         let future = program.spawn(agent);
-        let regions = [Region::of(&*future), outlets, inlets, data];
-        (future, regions)
+        regions.extend((members.len() >= BEYOND_CACHE).then(|| (Region::of(&*future), own)));
+        future
     };
-    let (mut actors, regions): (Vec<_>, Vec<_>) = members.iter().map(spawn).unzip();
-    let regions = if members.len() >= BEYOND_CACHE { regions } else { Vec::new() };
+    let mut actors: Vec<_> = members.iter().map(spawn).collect();
     let (mut context, mut notes) = (Context::from_waker(Waker::noop()), Vec::new());
     let spins = executor == Executor::Pool && world.doors.len() > 1;
     loop {
@@ -167,7 +167,12 @@ fn run_actors(
         let next = post.mail.borrow_mut().ready.pop_front();
         if let Some(actor) = next {
             // Work sweeps over the actors in about the order of their numbers.
-            regions.get(actor as usize + 2).into_iter().flatten().for_each(|region| region.fetch());
+            if let Some([(future, own), .., later]) = regions.get(actor as usize + 2..actor as usize + 8) {
+                [*future, Region::of(later), Region::of(&actors[actor as usize + 7])]
+                    .iter()
+                    .chain(own)
+                    .for_each(|region| region.fetch());
+            }
             // An actor's future never completes: a run ends by dropping it.
             let _ = actors[actor as usize].as_mut().poll(&mut context);
             continue;

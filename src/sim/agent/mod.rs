@@ -126,13 +126,13 @@ impl Agent {
     }
 
     /// The memory outside itself that a turn reads first.
-    pub(super) fn regions(&self) -> [Region; 3] {
+    pub(super) fn regions(&self) -> [Region; 6] {
         let shard = self.simulation().problem.shards.get(self.id());
-        [
-            Region::of(&*self.outlets),
-            Region::of(&*self.inlets),
-            shard.map(|shard| shard.matrix.region()).unwrap_or_default(),
-        ]
+        let data =
+            shard.map(|shard| [Region::of(shard), shard.matrix.region(), Region::of(&shard.labels[..1])]);
+        let [shard, matrix, labels] = data.unwrap_or_default();
+        let report = Region::of(&self.post.world.reports[self.id()]);
+        [Region::of(&*self.outlets), Region::of(&*self.inlets), shard, matrix, labels, report]
     }
 
     /// This actor's number. Agents come first, then any hubs.
