@@ -65,10 +65,10 @@ fn cases() -> Vec<Case> {
     }
     let squares = uneven("least-squares", "regression", 20);
     for (latency, depth) in
-        ["0.1ms", "10ms"].into_iter().flat_map(|latency| [1, 4, 16].map(|depth| (latency, depth)))
+        ["0.1ms", "10ms"].into_iter().flat_map(|latency| [1, 2, 4, 16].map(|depth| (latency, depth)))
     {
         let network = json!({"topology": {"kind": "path", "agents": 24}, "links": {"latency": latency}});
-        let parts = [&squares, &network, &json!({"method": "optra", "depth": depth, "horizon": 300})];
+        let parts = [&squares, &network, &json!({"method": "optra", "depth": depth, "horizon": 2000})];
         cases.push(Case::new(
             "chebyshev",
             format!("optra, depth {depth}, {latency}"),

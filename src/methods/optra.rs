@@ -42,7 +42,11 @@ pub(super) fn horizon_key() -> Key {
 }
 
 pub(super) fn horizon(setup: &mut Setup) -> Result<f64> {
-    Ok(setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))? as f64)
+    let horizon: u64 = setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))?;
+    if setup.iterations() > 3 * horizon {
+        setup.findings.notes.push("a run that goes on to about four times its horizon diverges".to_owned());
+    }
+    Ok(horizon as f64)
 }
 
 #[inline]
