@@ -44,7 +44,10 @@ pub(super) fn horizon_key() -> Key {
 pub(super) fn horizon(setup: &mut Setup) -> Result<f64> {
     let horizon: u64 = setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))?;
     if setup.iterations() > 3 * horizon {
-        setup.findings.notes.push("a run that goes on to about four times its horizon diverges".to_owned());
+        setup
+            .findings
+            .notes
+            .push("a run that goes on to about four times its horizon can diverge".to_owned());
     }
     Ok(horizon as f64)
 }
