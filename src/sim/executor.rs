@@ -39,7 +39,6 @@ pub(crate) enum Ending {
     Halted { halt: Halt, iterations: u64 },
 }
 
-const MOST_THREADS: usize = limits::THREADS;
 const MOST_CHANNELS: usize = 2_000_000;
 const STACK_BYTES: usize = 1 << 20;
 
@@ -56,10 +55,11 @@ impl Simulation {
     /// Refuses a run that this executor or this machine cannot hold.
     pub fn check_fits(&self, executor: Executor) -> Result<()> {
         let (nodes, links) = (self.network.graph.nodes(), self.network.graph.links());
-        if executor == Executor::Threads && (nodes > MOST_THREADS || links > MOST_CHANNELS) {
+        if executor == Executor::Threads && (nodes > limits::THREADS || links > MOST_CHANNELS) {
             let message = format!(
                 "{nodes} actors and {links} links are too many for the executor \"threads\", \
-                 which takes up to {MOST_THREADS} and {MOST_CHANNELS}"
+                 which takes up to {} and {MOST_CHANNELS}",
+                limits::THREADS
             );
             return Err(Error::input(message).cure("use --executor pool, which gives the same results"));
         }

@@ -173,12 +173,7 @@ impl<'a> View<'a> {
         let (problem, graph) = (&self.instance.problem, &self.instance.network.graph);
         let residual = |rows: &math::SparseRows, bounds: &dyn Fn(usize) -> (f64, f64)| {
             let squared = |row: usize| {
-                let ((columns, values), (low, high)) = (rows.row(row), bounds(row));
-                let product: f64 = columns
-                    .iter()
-                    .zip(values)
-                    .map(|(&column, value)| value * self.outputs[0][column as usize])
-                    .sum();
+                let (product, (low, high)) = (rows.row_dot(row, self.outputs[0]), bounds(row));
                 let excess = product - product.max(low).min(high);
                 excess * excess
             };

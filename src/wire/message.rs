@@ -74,11 +74,7 @@ impl Message {
 
     /// A message of one whole vector, which is the usual kind.
     pub(crate) fn of_vector(x: &[f64], precision: Precision) -> Self {
-        Self(Buffer::filled(|packet| {
-            packet.values.reshape(x.len());
-            (packet.parts, packet.bounds[1]) = (1, x.len() as u32);
-            packet.bits = transmit_whole(x, precision, &mut packet.values);
-        }))
+        Self::written(x.len(), precision, |out| out.copy_from_slice(x))
     }
 
     /// Like `of_vector`, for a vector that `write` puts straight into the message, filling all of it.

@@ -222,7 +222,6 @@ impl Agent {
             return Pause::None;
         }
         if self.simulation().asynchronous {
-            self.post.world.calendar.lock().set(self.id(), None);
             self.report();
         }
         Pause::Once
