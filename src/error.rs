@@ -1,7 +1,9 @@
 //! The one error type: what went wrong, where, and how to mend it.
 
+use std::any::Any;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The result of anything in saddlenet that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -10,57 +12,87 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone)]
 pub struct Error(Box<Details>);
 
+/// The way in which something failed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Something that the user gave is wrong.
+    Input,
+    /// A method does not suit the problem or the network.
+    Unsuited,
+    /// The input was fine, but the work failed: a file could not be written, or a method, a function or a metric
+    /// gave an error.
+    #[default]
+    Failure,
+    /// Some code panicked.
+    Panic,
+    /// No actor could go on.
+    Deadlock,
+    /// A run's clock passed the last time that it can show.
+    Overflow,
+    /// A run that was played again gave something else.
+    Mismatch,
+    /// The caller asked for the work to end.
+    Cancelled,
+}
+
 #[derive(Clone, Default)]
 struct Details {
-    bad_input: bool,
-    cancelled: bool,
-    /// Why a method does not suit, without the place that is put before the message later.
-    refusal: Option<String>,
+    kind: ErrorKind,
+    /// The parts that are at fault, outermost first, each with a colon after it.
+    context: String,
     message: String,
     cure: Option<String>,
     file: Option<PathBuf>,
     line: Option<usize>,
     column: Option<usize>,
     key: Option<String>,
+    source: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
 impl Error {
+    /// An error of any kind.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { kind, message: message.into(), ..Details::default() }))
+    }
+
     /// Something that the user gave is wrong. The command exits with status 2.
     pub fn input(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { bad_input: true, message: message.into(), ..Details::default() }))
+        Self::new(ErrorKind::Input, message)
     }
 
     /// The input was fine, but the work failed. The command exits with status 1.
     pub fn failure(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { message: message.into(), ..Details::default() }))
+        Self::new(ErrorKind::Failure, message)
     }
 
-    /// The caller asked for the work to end.
+    pub(crate) fn mismatch(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Mismatch, message)
+    }
+
     pub(crate) fn cancelled() -> Self {
-        Self(Box::new(Details {
-            cancelled: true,
-            message: "the run was cancelled".into(),
-            ..Details::default()
-        }))
+        Self::new(ErrorKind::Cancelled, "the run was cancelled")
     }
 
-    pub(crate) fn is_cancelled(&self) -> bool {
-        self.0.cancelled
+    /// What `who` unwound with. An [`Error`] stays as it is, and a panic keeps its text.
+    pub(crate) fn from_unwinding(payload: Box<dyn Any + Send>, who: &str) -> Self {
+        payload.downcast::<Self>().map(|error| *error).unwrap_or_else(|panic| {
+            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+            Self::new(ErrorKind::Panic, format!("{who} panicked: {}", text.unwrap_or("no message")))
+        })
     }
 
-    /// Marks it as saying that a method does not suit the problem or the network.
-    pub(crate) fn into_refusal(mut self) -> Self {
-        self.0.refusal = Some(self.0.message.clone());
+    /// The way in which it failed.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Keeps the error that led to this one, which [`source`](std::error::Error::source) gives back wherever
+    /// this one ends up.
+    #[must_use]
+    pub fn caused_by(mut self, source: impl std::error::Error + Send + Sync + 'static) -> Self {
+        self.0.source = Some(Arc::new(source));
         self
-    }
-
-    pub(crate) fn is_refusal(&self) -> bool {
-        self.0.refusal.is_some()
-    }
-
-    /// The message, and for a refusal only its reason.
-    pub(crate) fn reason(&self) -> &str {
-        self.0.refusal.as_ref().unwrap_or(&self.0.message)
     }
 
     /// Says what to change.
@@ -72,7 +104,23 @@ impl Error {
 
     /// Whether the user's input is at fault.
     pub fn is_bad_input(&self) -> bool {
-        self.0.bad_input
+        matches!(self.0.kind, ErrorKind::Input | ErrorKind::Unsuited)
+    }
+
+    /// What went wrong, without its place.
+    pub(crate) fn reason(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Another message for an error of the same kind and source.
+    pub(crate) fn retold(&self, message: impl Into<String>) -> Self {
+        let Details { kind, source, .. } = &*self.0;
+        Self(Box::new(Details {
+            kind: *kind,
+            source: source.clone(),
+            message: message.into(),
+            ..Details::default()
+        }))
     }
 
     /// Names the file, unless one is named already.
@@ -83,7 +131,7 @@ impl Error {
 
     /// Puts the part that is at fault, such as a table's column, before the message.
     pub(crate) fn within(mut self, part: &str) -> Self {
-        self.0.message = format!("{part}: {}", self.0.message);
+        self.0.context.insert_str(0, &format!("{part}: "));
         self
     }
 
@@ -128,8 +176,9 @@ impl Error {
         self.0.file.as_deref()
     }
 
-    pub(crate) fn message(&self) -> &str {
-        &self.0.message
+    /// The reason, after the parts that are at fault.
+    pub(crate) fn message(&self) -> String {
+        format!("{}{}", self.0.context, self.0.message)
     }
 }
 
@@ -146,7 +195,7 @@ impl fmt::Display for Error {
         if let Some(key) = &details.key {
             write!(out, "{key}: ")?;
         }
-        out.write_str(&details.message)?;
+        out.write_str(&self.message())?;
         details.cure.as_ref().map_or(Ok(()), |cure| write!(out, "\n  help: {cure}"))
     }
 }
@@ -157,4 +206,8 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.0.source.as_deref().map(|source| source as _)
+    }
+}

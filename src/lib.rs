@@ -113,6 +113,7 @@
 //!   [`Stream`]s, and takes `exp` and `ln` from the `libm` crate.
 //! - A deadlock or a panic is an [`Error`], which says who waits for whom.
 
+mod cancel;
 mod cli;
 mod error;
 mod files;
@@ -131,7 +132,7 @@ mod sim;
 mod study;
 mod wire;
 
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use math::{Stream, Vector, add_scaled, dot, norm};
 pub use methods::{Ability, Chebyshev, LinkInfo, MethodSpec, Need, Setup, parts};
 pub use ndarray;

@@ -17,7 +17,7 @@ mod variance_reduced;
 
 pub(crate) use api::registry::Registry;
 pub use api::setup::Setup;
-pub(crate) use api::setup::SetupRecord;
+pub(crate) use api::setup::{AGREEMENT, Pins, SetupRecord};
 pub use api::spec::{Ability, MethodSpec, Need};
 pub use api::surroundings::LinkInfo;
 pub use common::chebyshev::Chebyshev;

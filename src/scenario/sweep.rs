@@ -213,7 +213,7 @@ fn describe(swept: &Map<String, Value>) -> String {
 fn blame(swept: &Map<String, Value>, origins: &[(String, String)], error: Error) -> Error {
     let key = error.key().unwrap_or_default().to_owned();
     let is_near =
-        |place: &str| covers(place, &key) || (error.message() == "unknown key" && covers(&key, place));
+        |place: &str| covers(place, &key) || (error.reason() == "unknown key" && covers(&key, place));
     match origins.iter().rev().find(|(place, _)| is_near(place)) {
         Some((_, origin)) => error.within(&key).moved_to_key(origin),
         None if swept.is_empty() => error,

@@ -1,15 +1,17 @@
 //! Starts the threads of a run, and makes sense of how it ended.
 
+use super::halt::{Cause, Halt, Obstacle};
 use super::idling::Waste;
 use super::placement::Placement;
 use super::scheduler::{Observer, Scheduler};
 use super::worker::work;
 use super::world::WorkerCommand;
-use super::world::{Accounts, Cause, Halt, World};
+use super::world::{Accounts, World};
 use super::{RunConfig, Schedule, Snapshot};
 use crate::math::Matrix;
+use crate::parallel::in_team;
 use crate::problem::LocalData;
-use crate::{Error, Result, limits};
+use crate::{Error, ErrorKind, Result, limits};
 use parking_lot::Mutex;
 use std::fmt::Write;
 use std::sync::Arc;
@@ -37,7 +39,14 @@ pub(crate) enum Ending {
     /// The observer ended the run.
     Finished(Accounts),
     /// An actor could not go on. Others may have got further than `iterations`, which all finished.
-    Halted { halt: Halt, iterations: u64 },
+    Stuck { obstacle: Obstacle, iterations: u64 },
+}
+
+/// How one start of a run ended.
+enum Pass {
+    Ended(Ending),
+    WithoutBoard,
+    WithFewerWorkers,
 }
 
 const MOST_CHANNELS: usize = 2_000_000;
@@ -107,16 +116,14 @@ impl RunConfig {
             let mut world = World::new(self, schedule, executor, placement, has_board);
             world.waste = matches!(workers, Workers::AtMost(_)).then(|| Waste::new(threads));
             match self.attempt(Arc::new(world), executor, &mut observer)? {
-                Ending::Halted { halt, .. } if halt.cause == Cause::TookBothRoutes => has_board = false,
-                Ending::Halted { halt, .. } if halt.cause == Cause::TooManyWorkers => {
-                    workers = Workers::AtMost(threads / 2)
-                }
-                ending => return Ok(ending),
+                Pass::WithoutBoard => has_board = false,
+                Pass::WithFewerWorkers => workers = Workers::AtMost(threads / 2),
+                Pass::Ended(ending) => return Ok(ending),
             }
         }
     }
 
-    fn attempt(&self, world: Arc<World>, executor: Executor, observer: Observer) -> Result<Ending> {
+    fn attempt(&self, world: Arc<World>, executor: Executor, observer: Observer) -> Result<Pass> {
         let scheduler = Scheduler::start(&world, observer);
         let barrier = scheduler.barrier();
         let finished = scheduler.finished;
@@ -134,18 +141,22 @@ impl RunConfig {
         accounts.timeline.sort_by_key(|span| (span.start, span.node));
         // Under shared capacity, actors and links run on past the last row, and may halt there.
         let is_past_the_end =
-            |halt: &Halt| finished && (world.flows.is_some() || halt.cause == Cause::TooManyWorkers);
+            |halt: &Halt| finished && (world.flows.is_some() || matches!(halt.cause, Cause::TooManyWorkers));
         let halt = world.halt.lock().take().filter(|halt| !is_past_the_end(halt));
-        match halt {
-            Some(Halt { cause: Cause::Failure, detail, .. }) => Err(Error::failure(detail)),
-            Some(Halt { cause: Cause::Cancelled, .. }) => Err(Error::cancelled()),
-            Some(halt) if self.asynchronous => Ok(Ending::Halted { halt, iterations: iteration }),
-            Some(halt) => Ok(Ending::Halted {
-                iterations: accounts.fewest_iterations.unwrap_or(0).min(halt.iteration),
-                halt,
-            }),
-            None if finished => Ok(Ending::Finished(accounts)),
-            None => Err(self.deadlock(&accounts)),
+        let Some(halt) = halt else {
+            return if finished {
+                Ok(Pass::Ended(Ending::Finished(accounts)))
+            } else {
+                Err(self.deadlock(&accounts))
+            };
+        };
+        let all_finished = accounts.fewest_iterations.unwrap_or(0).min(halt.iteration);
+        let iterations = if self.asynchronous { iteration } else { all_finished };
+        match halt.cause {
+            Cause::Failure(error) => Err(error),
+            Cause::TookBothRoutes => Ok(Pass::WithoutBoard),
+            Cause::TooManyWorkers => Ok(Pass::WithFewerWorkers),
+            Cause::Stuck(obstacle) => Ok(Pass::Ended(Ending::Stuck { obstacle, iterations })),
         }
     }
 
@@ -201,7 +212,7 @@ impl RunConfig {
         if accounts.waiting.is_empty() {
             message.push_str("; none waits for a named neighbour, and no message or timer is due");
         }
-        Error::failure(message).cure(
+        Error::new(ErrorKind::Deadlock, message).cure(
             "each receive needs a send that its sender makes before finishing the same iteration, \
              and a method may await nothing but its agent",
         )
@@ -219,8 +230,9 @@ fn on_threads(world: &World, executor: Executor, run_thread: impl Fn(usize) + Sy
     std::thread::scope(|scope| {
         for thread in 1..world.inboxes.len() {
             let run_thread = &run_thread;
-            if let Err(error) =
-                std::thread::Builder::new().stack_size(stack).spawn_scoped(scope, move || run_thread(thread))
+            if let Err(error) = std::thread::Builder::new()
+                .stack_size(stack)
+                .spawn_scoped(scope, in_team(move || run_thread(thread)))
             {
                 world.broadcast(|| WorkerCommand::Stop);
                 return Err(no_threads(error));

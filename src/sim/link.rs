@@ -45,7 +45,7 @@ pub(super) struct Delivery {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Refusal {
+pub(crate) enum Refusal {
     BudgetSpent,
     NeverDelivers,
 }

@@ -52,6 +52,7 @@ mod compute;
 mod event_queue;
 mod executor;
 mod flows;
+mod halt;
 mod idling;
 mod inbox;
 #[cfg(test)]
@@ -75,17 +76,20 @@ pub use agent::{Agent, Arrivals, Received, Round};
 pub(crate) use compute::Compute;
 pub use executor::Executor;
 pub(crate) use executor::{Ending, Workers};
+pub(crate) use halt::Obstacle;
 pub(crate) use ledger::{Activity, ActorAccount, Counters, LinkAccount};
+pub(crate) use link::Refusal;
 pub(crate) use method::DynMethod;
 pub use method::Method;
 pub(crate) use schedule::Schedule;
 pub(crate) use snapshot::Snapshot;
-pub(crate) use world::{Accounts, Cause};
+pub(crate) use world::Accounts;
 
+use crate::cancel::Token;
 use crate::network::Network;
 use crate::problem::Problem;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::AtomicU64;
 
 /// One method on one problem and network, ready to run.
 #[derive(Clone)]
@@ -105,7 +109,7 @@ pub(crate) struct RunConfig {
     /// Roughly the iterations done, for a progress bar.
     pub progress: Arc<AtomicU64>,
     /// Set from outside to end the run at once.
-    pub cancelled: Arc<AtomicBool>,
+    pub token: Token,
     /// An actor halts, even within an iteration, past this many rounds or passes over its rows in mini-batches.
     pub most_work: u64,
     /// The names of the numbers that the method may log.

@@ -3,9 +3,10 @@
 
 use super::event_queue::{Event, Kind};
 use super::flows::{Flows, News, Row};
+use super::halt::{Cause, Halt, Obstacle};
 use super::ledger::{LinkAccount, Traffic};
 use super::snapshot::Snapshot;
-use super::world::{Accounts, Halt, WorkerCommand, World, explain};
+use super::world::{Accounts, WorkerCommand, World};
 use crate::settings::Nanos;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
@@ -227,9 +228,9 @@ fn pass_on(world: &World, [from, to]: [u32; 2], news: News) {
             world.inboxes[thread as usize].push([world.dispatch(thread, address, envelope)], &world.awake);
         }
         News::Refused(refusal, iteration, time) => {
-            let (cause, detail) = explain(refusal, [from, to], time);
+            let cause = Cause::Stuck(Obstacle::Link { refusal, ends: [from, to], sent: time });
             let iteration = if world.config.asynchronous { 0 } else { iteration };
-            world.record_halt(Halt { iteration, time, node: from as usize, cause, detail });
+            world.record_halt(Halt { iteration, time, node: from as usize, cause });
         }
     }
 }

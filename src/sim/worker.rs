@@ -4,13 +4,15 @@
 use super::Executor;
 use super::agent::{Agent, Decision};
 use super::board::{Board, Post};
+use super::halt::Cause;
 use super::idling::{BRIEFLY, Idler, PATIENCE};
 use super::inbox::Sleep;
 use super::mailboxes::{Envelope, MailboxAddress, Mailboxes};
 use super::pace::Pace;
 use super::run_queue::{RunQueue, Wait};
 use super::scheduler::Scheduler;
-use super::world::{Cause, WorkerCommand, World};
+use super::world::{WorkerCommand, World};
+use crate::Error;
 use crate::math::Region;
 use crate::settings::Nanos;
 use crate::wire::{Message, SharedPacket, SharedPacketPool, release_buffers};
@@ -19,7 +21,6 @@ use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::task::{Context, Waker};
 
 /// What the actors on one thread share.
@@ -155,11 +156,9 @@ pub(super) fn work(
         None => run(),
     });
     if let Err(panic) = catch_unwind(wrapped) {
-        let text =
-            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        let place = world.accounts.lock().panicked.take().map_or(String::new(), |place| place + ": ");
-        let detail = format!("{place}the method panicked: {}", text.unwrap_or("no message"));
-        world.abort(Cause::Failure, detail);
+        let place = world.accounts.lock().panicked.take();
+        let error = Error::from_unwinding(panic, "the method");
+        world.abort(Cause::Failure(place.iter().fold(error, |error, place| error.within(place))));
     }
     release_buffers();
 }
@@ -212,8 +211,8 @@ fn run_actors(
                 return;
             }
         }
-        if world.config.cancelled.load(Ordering::Relaxed) {
-            return world.abort(Cause::Cancelled, String::new());
+        if world.config.token.is_cancelled() {
+            return world.abort(Cause::Failure(Error::cancelled()));
         }
         let next = worker.mailboxes.borrow_mut().run_queue.pop();
         if let Some(actor) = next {
@@ -245,7 +244,7 @@ fn run_actors(
             continue;
         }
         if idler.as_mut().zip(world.waste.as_ref()).is_some_and(|(idler, waste)| idler.is_wasteful(waste)) {
-            return world.abort(Cause::TooManyWorkers, String::new());
+            return world.abort(Cause::TooManyWorkers);
         }
         let needed = worker.mailboxes.borrow().run_queue.envelopes_needed();
         match inbox.try_sleep(needed, &world.awake) {

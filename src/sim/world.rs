@@ -4,16 +4,16 @@ use super::agent::Decision;
 use super::board::Post;
 use super::event_queue::EventQueue;
 use super::flows::Flows;
+use super::halt::{Cause, Halt};
 use super::idling::Waste;
 use super::inbox::{AwakeCount, Command, WorkerInbox};
 use super::ledger::{ActorAccount, LinkAccount, Span, Traffic, Work};
-use super::link::Refusal;
 use super::mailboxes::{Envelope, MailboxAddress};
 use super::placement::Placement;
 use super::{Executor, RunConfig, Schedule};
 use crate::math::Vector;
 use crate::network::Graph;
-use crate::settings::{Nanos, seconds};
+use crate::settings::Nanos;
 use crate::wire::SharedPacket;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
@@ -87,41 +87,6 @@ pub(super) struct PublishedState {
 pub(super) enum Route {
     Board = 1,
     Mailboxes = 2,
-}
-
-/// Why an actor cannot go on.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Halt {
-    /// The iterations that the actor had finished. Whether a later one's halt happens at all
-    /// depends on how far the actors run ahead, so this is compared first.
-    pub iteration: u64,
-    pub time: Nanos,
-    pub node: usize,
-    pub cause: Cause,
-    pub detail: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Cause {
-    /// These two start the run again in another way, which changes no result.
-    TookBothRoutes,
-    TooManyWorkers,
-    BudgetSpent,
-    LinkDown,
-    TooMuchWork,
-    Failure,
-    Cancelled,
-}
-
-/// Why a link's refusal of the message sent at this time halts the run.
-pub(super) fn explain(refusal: Refusal, [from, to]: [u32; 2], sent: Nanos) -> (Cause, String) {
-    let (cause, what, cure) = match refusal {
-        Refusal::BudgetSpent => (Cause::BudgetSpent, "had no budget left for", ""),
-        Refusal::NeverDelivers => {
-            (Cause::LinkDown, "gave up on", "; to go on without it, set on_loss to \"stale\" or \"self\"")
-        }
-    };
-    (cause, format!("the link from {from} to {to} {what} the message sent at {} s{cure}", seconds(sent)))
 }
 
 /// What the actors hand in as they end.
@@ -199,7 +164,7 @@ impl World {
     /// Of several halts the earliest is kept, whichever thread was first.
     pub fn record_halt(&self, halt: Halt) {
         let mut kept = self.halt.lock();
-        *kept = kept.take().into_iter().chain([halt]).min();
+        *kept = kept.take().into_iter().chain([halt]).min_by_key(Halt::rank);
         self.halted.store(true, Ordering::Release);
     }
 
@@ -211,14 +176,14 @@ impl World {
             _ => self.routes.fetch_or(own, Ordering::AcqRel) | own,
         };
         if taken != own {
-            self.abort(Cause::TookBothRoutes, String::new());
+            self.abort(Cause::TookBothRoutes);
         }
         taken == own
     }
 
     /// Ends the run at once, wherever the actors are.
-    pub fn abort(&self, cause: Cause, detail: String) {
-        self.record_halt(Halt { iteration: 0, time: 0, node: 0, cause, detail });
+    pub fn abort(&self, cause: Cause) {
+        self.record_halt(Halt { iteration: 0, time: 0, node: 0, cause });
         self.broadcast(|| WorkerCommand::Stop);
     }
 

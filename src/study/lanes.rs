@@ -1,17 +1,16 @@
 //! Doing many tasks side by side, each on a lane of its own.
 
+use super::messenger::TICK;
 use super::run::Watcher;
 use super::{Outcome, Reporter, Run};
+use crate::parallel::in_team;
 use crate::sim::{Ending, Executor, RunConfig, Schedule, Snapshot, Workers};
-use crate::{Error, Result};
+use crate::{Result, cancel};
 use crossbeam_channel::RecvTimeoutError;
 use parking_lot::Mutex;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, Instant};
-
-const TICK: Duration = Duration::from_millis(100);
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
 
 pub(super) struct Lanes {
     pub executor: Executor,
@@ -19,7 +18,6 @@ pub(super) struct Lanes {
     pub threads: Option<usize>,
     /// The most tasks that the machine holds at once.
     pub most_lanes: usize,
-    pub cancelled: Arc<AtomicBool>,
 }
 
 /// Steps done, and steps in all, of the task that a lane is busy with.
@@ -93,13 +91,11 @@ impl Lanes {
         let (sender, results) = crossbeam_channel::unbounded();
         let drive = |gauge: &Gauge, sender: crossbeam_channel::Sender<_>| {
             let lane = Lane { executor: self.executor, workers: &workers, gauge };
-            while let Some(task) =
-                tasks.get(next.fetch_add(1, Relaxed)).filter(|_| !self.cancelled.load(Relaxed))
-            {
+            while let Some(task) = tasks.get(next.fetch_add(1, Relaxed)).filter(|_| !cancel::is_requested()) {
                 // A panic in someone's own method must not take the other runs with it.
-                let result = catch_unwind(AssertUnwindSafe(|| work(task, &lane)));
+                let result = cancel::guard(|| work(task, &lane));
                 *gauge.lock() = None;
-                sender.send((task, result.unwrap_or_else(|_| Err(Error::failure("the code panicked"))))).ok();
+                sender.send((task, result)).ok();
             }
             open_lanes.fetch_sub(1, Relaxed);
         };
@@ -107,22 +103,16 @@ impl Lanes {
             for (gauge, sender) in gauges.iter().zip(std::iter::repeat_n(sender, lanes)) {
                 let builder = std::thread::Builder::new().stack_size(8 << 20);
                 let spare = sender.clone();
-                if builder.spawn_scoped(scope, || drive(gauge, sender)).is_err() {
+                if builder.spawn_scoped(scope, in_team(|| drive(gauge, sender))).is_err() {
                     drive(gauge, spare);
                 }
             }
             let mut done = 0.0;
             let mut shown = Instant::now();
             loop {
-                // The lanes hand work to rayon's global pool, so a caller that is one of its threads must help.
-                let patience = match rayon::yield_now() {
-                    None => TICK,
-                    Some(rayon::Yield::Idle) => Duration::from_micros(200),
-                    Some(rayon::Yield::Executed) => Duration::ZERO,
-                };
-                match results.recv_timeout(patience) {
+                match results.recv_timeout(TICK) {
                     Err(RecvTimeoutError::Disconnected) => break,
-                    Ok((_, Err(error))) if error.is_cancelled() => {}
+                    Ok((_, Err(error))) if error.kind() == crate::ErrorKind::Cancelled => {}
                     ended => {
                         done += f64::from(ended.is_ok());
                         collect(ended.ok());
@@ -134,7 +124,6 @@ impl Lanes {
                     };
                     let begun: f64 = gauges.iter().filter_map(|gauge| gauge.lock().as_ref().map(share)).sum();
                     reporter.progress(stage, done + begun, tasks.len());
-                    self.cancelled.fetch_or(reporter.is_cancelled(), Relaxed);
                     shown = Instant::now();
                 }
             }

@@ -9,7 +9,7 @@ use crate::math::Vector;
 use crate::methods::{Ability, Registry, Setup, SetupRecord};
 use crate::problem::Metric;
 use crate::settings::Settings;
-use crate::sim::{Accounts, Cause, Ending, Executor, RunConfig, Schedule, Snapshot, Workers};
+use crate::sim::{Accounts, Ending, Executor, Obstacle, Refusal, RunConfig, Schedule, Snapshot, Workers};
 use crate::{Error, Result};
 use serde_json::{Map, Value, json};
 
@@ -68,6 +68,7 @@ impl Run {
             settings: algorithm.clone(),
             iterations: rules.iterations,
             is_exact: spec.is_exact,
+            pins: &Default::default(),
             record: SetupRecord::default(),
         };
         spec.check_suits(&mut setup)?;
@@ -106,7 +107,7 @@ impl Run {
                 timeline,
                 keeps_accounts,
                 progress: Default::default(),
-                cancelled: Default::default(),
+                token: crate::cancel::Token::current(),
                 most_work: u64::MAX,
                 logs: spec.logs.clone(),
                 has_one_worker: learnt.has_one_worker,
@@ -158,7 +159,7 @@ impl Run {
             };
             match run(Schedule::only(iteration), &mut observer)? {
                 Ending::Finished(accounts) => Ok(accounts),
-                Ending::Halted { .. } => {
+                Ending::Stuck { .. } => {
                     Err(Error::failure("the method does not repeat itself from the same seed"))
                 }
             }
@@ -167,11 +168,15 @@ impl Run {
         let mut accounts = match run(self.rules.schedule(), &mut |snapshot| recorder.observe(snapshot))? {
             Ending::Finished(accounts) => accounts,
             // Some actors ran past the last iteration that all finished.
-            Ending::Halted { halt, iterations } => {
+            Ending::Stuck { obstacle, iterations } => {
                 let accounts = revisit(iterations, &mut recorder)?;
                 recorder.halt(
-                    if halt.cause == Cause::BudgetSpent { Stop::Budget } else { Stop::LinkDown },
-                    halt.detail,
+                    if matches!(obstacle, Obstacle::Link { refusal: Refusal::BudgetSpent, .. }) {
+                        Stop::Budget
+                    } else {
+                        Stop::LinkDown
+                    },
+                    obstacle.describe(),
                 );
                 accounts
             }

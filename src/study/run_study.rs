@@ -138,8 +138,7 @@ pub(crate) fn run_study(
     results.finish(&hashes, &simulator.registry)?.iter().for_each(|warning| reporter.warn(warning));
     let failure = results.failures.values().next().map(|first| {
         let message = format!("{} of {} runs failed", results.failures.len(), jobs.len());
-        let error = if first.is_bad_input() { Error::input(message) } else { Error::failure(message) };
-        error.cure("the others are kept, and --resume tries only these again")
+        first.retold(message).cure("the others are kept, and --resume tries only these again")
     });
     Ok(StudyOutcome { path, finished: results.records.len(), failure })
 }
@@ -171,7 +170,7 @@ fn run(runner: &Runner, all: &[&Job], left: &[&Job], results: &mut Results) {
                 pace.is_behind = true;
             }
             Some((job, Err(error))) => {
-                runner.warn(&format!("{} failed: {error}", plan.describe(job)));
+                runner.reporter.failed(&error.retold(format!("{} failed: {error}", plan.describe(job))));
                 results.failures.insert(job.number, error);
             }
             None => {}

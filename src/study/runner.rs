@@ -10,8 +10,6 @@ use parking_lot::Mutex;
 use serde_json::{Map, Value};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 /// After this long, the points that are left are checked only when their turn comes.
@@ -32,8 +30,6 @@ pub(crate) struct Runner<'a> {
     pub(super) suited: Mutex<BTreeSet<String>>,
     /// By group.
     estimates: Mutex<BTreeMap<usize, Estimate>>,
-    /// Set once the reporter has asked for the study to end.
-    cancelled: Arc<AtomicBool>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -81,7 +77,6 @@ impl<'a> Runner<'a> {
             reported: Mutex::default(),
             suited: Mutex::default(),
             estimates: Mutex::default(),
-            cancelled: Arc::default(),
         }
     }
 
@@ -118,7 +113,6 @@ impl<'a> Runner<'a> {
             if self.is_local && !self.estimates.lock().contains_key(&job.group) {
                 run.config.check_fits(self.simulator.executor)?;
             }
-            run.config.cancelled = self.cancelled.clone();
             run.rules.targets.clone_from(&self.plan.targets);
             instance.problem.notes.iter().chain(&instance.network.notes).for_each(|note| self.note(note));
             Ok(run)
@@ -241,15 +235,7 @@ impl<'a> Runner<'a> {
             (Executor::Threads, Some(actors)) => most_lanes.min(limits::THREADS / (actors + 1)),
             _ => most_lanes,
         };
-        (
-            jobs,
-            Lanes {
-                executor: self.simulator.executor,
-                threads: self.simulator.threads,
-                most_lanes,
-                cancelled: self.cancelled.clone(),
-            },
-        )
+        (jobs, Lanes { executor: self.simulator.executor, threads: self.simulator.threads, most_lanes })
     }
 
     /// Does jobs that `preflight` has checked. `collect` is as in [`Lanes::run`].

@@ -36,6 +36,7 @@ impl Simulator {
     #[must_use]
     pub fn method(mut self, spec: MethodSpec) -> Self {
         self.registry.methods.retain(|known| known.name != spec.name);
+        self.registry.own.insert(spec.name, None);
         self.registry.methods.push(spec);
         self
     }
@@ -76,6 +77,7 @@ impl Simulator {
 
     fn with_loss(mut self, loss: CustomLoss) -> Self {
         self.registry.losses.retain(|known| known.name != loss.name);
+        self.registry.own.insert(loss.name, None);
         self.registry.losses.push(loss);
         self
     }
@@ -84,6 +86,7 @@ impl Simulator {
     #[must_use]
     pub fn metric(mut self, metric: Metric) -> Self {
         self.registry.metrics.retain(|known| known.name != metric.name);
+        self.registry.own.insert(metric.name, None);
         self.registry.metrics.push(metric);
         self
     }
@@ -95,8 +98,8 @@ impl Simulator {
         Self { reporter: Some(reporter), ..self }
     }
 
-    fn reporter_or_silence(&self) -> &dyn Reporter {
-        self.reporter.as_deref().unwrap_or(&Silent)
+    fn supervise<T: Send>(&self, work: impl FnOnce(&dyn Reporter) -> Result<T> + Send) -> Result<T> {
+        super::supervise(self.threads, self.reporter.as_deref().unwrap_or(&Silent), work)
     }
 
     /// Adds a value for `compressor.kind`. `build` is given its `keys`, the length of x and the network's precision.
@@ -109,7 +112,19 @@ impl Simulator {
         build: impl Fn(&Settings, usize, Precision) -> Result<C> + Send + Sync + 'static,
     ) -> Self {
         self.registry.compressors.retain(|known| known.name != name);
+        self.registry.own.insert(name, None);
         self.registry.compressors.push(CompressorKind::new(name, doc, keys, build));
+        self
+    }
+
+    /// Gives the method, loss, metric or compressor that you have added under `name` a text that changes whenever its
+    /// code or its data do, such as a hash. A result folder is then resumed only with the same text. Without one,
+    /// resuming warns that it cannot tell.
+    #[must_use]
+    pub fn fingerprint(mut self, name: &str, fingerprint: impl Into<String>) -> Self {
+        if let Some(known) = self.registry.own.get_mut(name) {
+            *known = Some(fingerprint.into());
+        }
         self
     }
 
@@ -131,9 +146,8 @@ impl Simulator {
     }
 
     /// Fixes the number of workers: a lone run has that many, and many runs share them. Under
-    /// [`Executor::Threads`] it is the most runs at once. Results do not depend on it.
-    ///
-    /// Setting up and measuring use rayon's global pool, whose size this leaves alone.
+    /// [`Executor::Threads`] it is the most runs at once. Setting up and measuring use as many threads.
+    /// Results do not depend on it.
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads.max(1)), ..self }
@@ -143,8 +157,12 @@ impl Simulator {
     /// for. The results are kept in memory, in the order of `summary.json`. If the [`Reporter`] cancels,
     /// they are those of the runs that had finished.
     pub fn run(&self, scenario: &Scenario) -> Result<Vec<RunResult>> {
+        self.supervise(|reporter| self.run_in_memory(scenario, reporter))
+    }
+
+    fn run_in_memory(&self, scenario: &Scenario, reporter: &dyn Reporter) -> Result<Vec<RunResult>> {
         let plan = Plan::new(scenario, &self.registry)?;
-        let runner = Runner::new(self, &plan, self.reporter_or_silence());
+        let runner = Runner::new(self, &plan, reporter);
         let jobs = Vec::from_iter(&plan.jobs);
         runner.preflight(&jobs)?;
         let winners = runner.tune_all(&jobs, &BTreeMap::new(), &mut |_| Ok(()));
@@ -181,13 +199,16 @@ impl Simulator {
         folder: impl AsRef<Path>,
         existing: Existing,
     ) -> Result<()> {
-        let plan = Plan::new(scenario, &self.registry)?;
         let destination = Destination { path: Some(folder.as_ref().to_owned()), existing, shard: None };
-        run_study(self, &plan, destination, self.reporter_or_silence())?.failure.map_or(Ok(()), Err)
+        self.supervise(|reporter| {
+            let plan = Plan::new(scenario, &self.registry)?;
+            run_study(self, &plan, destination, reporter)?.failure.map_or(Ok(()), Err)
+        })
     }
 
     /// Does a result folder's runs again, and fails at the first thing that differs.
     pub fn replay(&self, folder: impl AsRef<Path>) -> Result<()> {
-        replay(self, folder.as_ref(), self.reporter_or_silence()).map(drop)
+        let folder = folder.as_ref();
+        self.supervise(|reporter| replay(self, folder, reporter)).map(drop)
     }
 }

@@ -7,7 +7,7 @@ impl Runner<'_> {
     /// Whether this error of setting up the job only means that it is skipped, which the user is then told.
     /// An entry that suits no point at all is a mistake, and stays an error.
     pub fn skips(&self, job: &Job, error: &Error) -> bool {
-        let is_skipped = error.is_refusal() && self.suits_another_point(job);
+        let is_skipped = error.kind() == crate::ErrorKind::Unsuited && self.suits_another_point(job);
         if is_skipped {
             self.note(&format!("{} is skipped: {}", self.plan.describe_group(job), error.reason()));
         }
@@ -22,7 +22,7 @@ impl Runner<'_> {
         let mut others = self.plan.first_seeds().filter(|other| other.point != job.point);
         let suits = others.any(|other| {
             self.plan.label(other) == label
-                && !self.prepare(other, None).is_err_and(|error| error.is_refusal())
+                && !self.prepare(other, None).is_err_and(|error| error.kind() == crate::ErrorKind::Unsuited)
         });
         if suits {
             self.suited.lock().insert(label.to_owned());

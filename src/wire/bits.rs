@@ -1,5 +1,16 @@
 //! Bit strings.
 
+use crate::Error;
+use std::cell::Cell;
+
+// `Compressor::transmit` returns only a size, and one compressor may be built on another, so a failure waits here.
+thread_local!(pub(super) static FAILURE: Cell<Option<Error>> = const { Cell::new(None) });
+
+/// Of several failures in one transmission, the first is kept.
+fn report(error: Error) {
+    FAILURE.set(FAILURE.take().or(Some(error)));
+}
+
 /// How many bits a number takes on the wire.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Precision(u32);
@@ -83,6 +94,11 @@ impl BitWriter {
         self.precision
     }
 
+    /// Says that the vector cannot be encoded. The run then ends with this error.
+    pub fn fail(&mut self, error: Error) {
+        report(error);
+    }
+
     pub(super) fn length(&self) -> u64 {
         self.length
     }
@@ -100,6 +116,11 @@ impl BitReader<'_> {
         let value = low_bits((pair >> (self.position % 64)) as u64, bits);
         self.position += u64::from(bits.min(64));
         value
+    }
+
+    /// Says that the bits cannot be decoded. The run then ends with this error.
+    pub fn fail(&mut self, error: Error) {
+        report(error);
     }
 
     /// How many of the written bits are yet to be read.

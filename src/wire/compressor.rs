@@ -57,6 +57,12 @@ fn through_bits<C: Compressor + ?Sized>(
     length
 }
 
+/// Calls a compressor in `work`, and gives the error with which it has failed, if it has.
+pub(crate) fn checked<T>(work: impl FnOnce() -> T) -> Result<T> {
+    let result = work();
+    super::bits::FAILURE.take().map_or(Ok(result), Err)
+}
+
 /// Whether `transmit` gives the values and the size of the bit string, on one random vector.
 pub(crate) fn transmits_what_it_encodes(
     compressor: &dyn Compressor,

@@ -5,6 +5,7 @@ use crate::problem::{CustomLoss, Metric};
 use crate::settings::{Key, Shape, Variant};
 use crate::sim::AroundWorker;
 use crate::wire::{CompressorKind, built_in_compressors};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -13,6 +14,8 @@ pub(crate) struct Registry {
     pub losses: Vec<CustomLoss>,
     pub metrics: Vec<Metric>,
     pub compressors: Vec<CompressorKind>,
+    /// The names of the user's own parts, each with its fingerprint if it has one.
+    pub own: BTreeMap<&'static str, Option<String>>,
     /// What a user's code needs on each thread that runs it.
     pub around_workers: Option<Arc<AroundWorker>>,
 }
@@ -26,6 +29,7 @@ impl Default for Registry {
             losses: Vec::new(),
             metrics: Vec::new(),
             compressors: built_in_compressors(),
+            own: BTreeMap::new(),
             around_workers: None,
         }
     }

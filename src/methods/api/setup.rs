@@ -7,8 +7,8 @@ use crate::network::{Network, Operator, Spectrum, Weighting};
 use crate::problem::Problem;
 use crate::settings::{Key, Search, Settings, Shape, three_digits};
 use crate::sim::Compute;
-use crate::wire::{Compressor, Precision, transmits_what_it_encodes};
-use crate::{Error, Result};
+use crate::wire::{Compressor, Precision, checked, transmits_what_it_encodes};
+use crate::{Error, ErrorKind, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
@@ -24,8 +24,20 @@ pub struct Setup<'a> {
     pub(crate) settings: Settings<'a>,
     pub(crate) iterations: u64,
     pub(crate) is_exact: bool,
+    pub(crate) pins: &'a Pins,
     pub(crate) record: SetupRecord,
 }
+
+/// What an earlier set-up of the same run came to. It takes the place of what is computed now, so that the run
+/// stays the same when a default, or the last digit of a constant, does not.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Pins {
+    pub parameters: Map<String, Value>,
+    pub constants: Map<String, Value>,
+}
+
+/// Two releases agree on a metric or a constant if they are this close, relative to its size.
+pub(crate) const AGREEMENT: f64 = 1e-9;
 
 /// What a method asked for and declared while it was set up, kept for the results.
 #[derive(Clone, Debug, Default)]
@@ -36,7 +48,11 @@ pub(crate) struct SetupRecord {
     pub real_defaults: BTreeMap<String, f64>,
     /// The values that keys under `relative_to` take here.
     pub carried_over: Map<String, Value>,
+    /// The keys whose pins differ from what they would have been.
+    pub overruled: Vec<String>,
     pub constants: Map<String, Value>,
+    /// The method relies on the run's ending at its iterations.
+    pub has_last_iteration: bool,
     pub prediction: Option<Prediction>,
     /// The node whose output stands for every agent's, as a server's does.
     pub speaker: Option<usize>,
@@ -74,21 +90,42 @@ impl<'a> Setup<'a> {
         if let Some(given) = self.settings.optional(key)? {
             return self.carry_over(key, given, default);
         }
-        let value = default(self)?;
-        // JSON has no infinity or NaN, so they come out as null.
-        let recorded = serde_json::to_value(&value).unwrap_or_default();
-        if recorded.is_null() {
-            return Err(self
-                .settings
-                .at(key)
-                .error("its default is not a finite number here")
-                .cure("give a value"));
+        // A pinned key's default is asked all the same, for the constants that it records and what it declares.
+        let computed =
+            default(self).and_then(|value| match serde_json::to_value(&value).unwrap_or_default() {
+                // JSON has no infinity or NaN, so they come out as null.
+                Value::Null => Err(self
+                    .settings
+                    .at(key)
+                    .error("its default is not a finite number here")
+                    .cure("give a value")),
+                _ => Ok(value),
+            });
+        let value = match computed {
+            Ok(value) => self.derive(key, value),
+            Err(error) => {
+                let pinned = self.pinned(key, &Value::Null).ok_or(error)?;
+                self.derive(key, pinned)
+            }
+        };
+        if let Some(Value::Number(number)) = self.record.derived.get(key).filter(|value| value.is_f64()) {
+            self.record.real_defaults.insert(key.to_owned(), number.as_f64().unwrap_or_default());
         }
-        if recorded.is_f64() {
-            self.record.real_defaults.insert(key.to_owned(), recorded.as_f64().unwrap_or_default());
-        }
-        self.record.derived.insert(key.to_owned(), recorded);
         Ok(value)
+    }
+
+    /// Records what `key` has come to, as for a word such as `auto`, and returns that or else its pin.
+    pub(crate) fn derive<T: Serialize + DeserializeOwned>(&mut self, key: &str, value: T) -> T {
+        let value = self.pinned(key, &json!(value)).unwrap_or(value);
+        self.record.derived.insert(key.to_owned(), json!(value));
+        value
+    }
+
+    /// The key's pin, if it has one that is not what was `computed`.
+    fn pinned<T: DeserializeOwned>(&mut self, key: &str, computed: &Value) -> Option<T> {
+        let pinned = T::deserialize(self.pins.parameters.get(key).filter(|pin| *pin != computed)?).ok()?;
+        self.record.overruled.push(key.to_owned());
+        Some(pinned)
     }
 
     /// Scales a given number by how its default here compares with the one under `relative_to`.
@@ -112,6 +149,7 @@ impl<'a> Setup<'a> {
         let declared = spec.and_then(|spec| spec.keys.iter().find(|declared| declared.name == key));
         let [least, most] = declared.map_or([0.0, f64::MAX], |declared| declared.shape.numeric_limits());
         value = value.clamp(least, most);
+        value = self.pinned(key, &value.into()).unwrap_or(value);
         self.record.real_defaults.insert(key.to_owned(), here);
         self.record.carried_over.insert(key.to_owned(), value.into());
         Ok(serde_json::from_value(value.into()).unwrap_or(given))
@@ -140,8 +178,16 @@ impl<'a> Setup<'a> {
         self.network.graph.agents()
     }
 
-    /// The most iterations that the run will do.
+    /// The iterations that the run is to do. It may go on past them, to see whether a target holds or while tuning
+    /// looks for the number that is needed.
     pub fn iterations(&self) -> u64 {
+        self.iterations
+    }
+
+    /// Like [`Self::iterations`], for a method that cannot go on past them, as with a table of steps. The run then
+    /// never does, and a target that is pending there stays undecided.
+    pub fn last_iteration(&mut self) -> u64 {
+        self.record.has_last_iteration = true;
         self.iterations
     }
 
@@ -227,7 +273,7 @@ impl<'a> Setup<'a> {
                 self.refusal("needs a spectrum, which a directed graph has not", "give its parameters")
             );
         }
-        let spectrum = self.network.spectrum(operator);
+        let mut spectrum = self.network.spectrum(operator);
         let is_mean = self.network.weighting == Weighting::MeanOfRounds;
         if operator == Operator::Mixing && is_mean && spectrum.obstacle().is_some() {
             return Err(
@@ -235,8 +281,8 @@ impl<'a> Setup<'a> {
             );
         }
         let name = operator.name();
-        self.constant(&format!("{name}_second"), spectrum.second);
-        self.constant(&format!("{name}_largest"), spectrum.largest);
+        spectrum.second = self.constant(&format!("{name}_second"), spectrum.second);
+        spectrum.largest = self.constant(&format!("{name}_largest"), spectrum.largest);
         Ok(spectrum)
     }
 
@@ -247,8 +293,8 @@ impl<'a> Setup<'a> {
         let kind = self.registry.compressors.iter().find(|kind| kind.name == name);
         let kind = kind.ok_or_else(|| settings.error("there is no such compressor"))?;
         let compressor = (kind.build)(&settings, self.dimension(), Precision::new(self.network.precision))?;
-        if !transmits_what_it_encodes(&*compressor, self.dimension(), Precision::new(self.network.precision))
-        {
+        let precision = Precision::new(self.network.precision);
+        if !checked(|| transmits_what_it_encodes(&*compressor, self.dimension(), precision))? {
             let error = Error::failure(format!("the compressor {name} does not transmit what it encodes"));
             return Err(error.cure("mend its `transmit`, or leave that to the default"));
         }
@@ -260,7 +306,8 @@ impl<'a> Setup<'a> {
     /// An error that says why the method cannot run here. `reason` follows its name. In a sweep, the
     /// method is skipped at the points where it says so, provided that it suits another.
     pub fn refusal(&self, reason: &str, cure: &str) -> Error {
-        self.settings.error(format!("{} {reason}", self.settings.word("method"))).cure(cure).into_refusal()
+        let message = format!("{} {reason}", self.settings.word("method"));
+        Error::new(ErrorKind::Unsuited, message).at_key(self.settings.path()).cure(cure)
     }
 
     /// Tells the user something about this run. The same text is told once.
@@ -271,10 +318,19 @@ impl<'a> Setup<'a> {
         }
     }
 
-    /// Records a constant with the results, and returns it.
+    /// Records a constant with the results, and returns it. A replay gets the recorded one, if that differs only in
+    /// its last digits.
     pub fn constant(&mut self, name: &str, value: f64) -> f64 {
+        let pin = self.pins.constants.get(name).and_then(Value::as_f64);
+        let value = pin.filter(|pin| (pin - value).abs() <= AGREEMENT * pin.abs()).unwrap_or(value);
         self.record.constants.insert(name.to_owned(), json!(value));
         value
+    }
+
+    /// Like [`Self::constant`], for a number that the method chooses rather than measures. A replay gets the
+    /// recorded one whatever it is, so that the choice can be mended.
+    pub(crate) fn chosen_constant(&mut self, name: &str, value: f64) -> f64 {
+        self.constant(name, self.pins.constants.get(name).and_then(Value::as_f64).unwrap_or(value))
     }
 
     /// Whether all agents start at one point.
@@ -291,11 +347,8 @@ impl<'a> Setup<'a> {
     pub fn compressed_bits(&self, compressor: &dyn Compressor) -> f64 {
         let x = vec![1.0; self.dimension()];
         let mut out = vec![0.0; self.dimension()];
-        compressor.transmit(
-            &x,
-            &mut Stream::new(0, "size", 0),
-            Precision::new(self.network.precision),
-            &mut out,
-        ) as f64
+        let precision = Precision::new(self.network.precision);
+        let bits = checked(|| compressor.transmit(&x, &mut Stream::new(0, "size", 0), precision, &mut out));
+        bits.unwrap_or(0) as f64
     }
 }

@@ -53,7 +53,9 @@ pub(super) fn read(setup: &mut Setup, centre: usize, gradients: u64, batch: Batc
             "half of the clients or more usually need longer than the deadline, so their data hardly count",
         );
     }
-    setup.constant("deadline", deadline as f64 / 1e9);
+    let seconds = deadline as f64 / 1e9;
+    let chosen = setup.chosen_constant("deadline", seconds);
+    let deadline = if chosen == seconds { deadline } else { (chosen * 1e9).round() as u64 };
     setup.run_asynchronously();
     Ok(Some(deadline))
 }

@@ -148,7 +148,7 @@ fn signed_rows(problem: &Problem) -> Vec<(Vec<(usize, f64)>, f64)> {
 pub(super) fn hinge(problem: &Problem) -> Found<Vector> {
     const AT_LEAST_ZERO: (f64, f64) = (0.0, f64::INFINITY);
     let memory = crate::limits::check_memory(300.0 * problem.entries(), "the reference optimum");
-    memory.map_err(|error| error.message().to_owned())?;
+    memory.map_err(|error| error.message())?;
     let rows = signed_rows(problem);
     let dimension = problem.dimension;
     // The solver works best when a row weighs about 1.

@@ -5,7 +5,6 @@ use crate::settings::Nanos;
 use crate::sim::event_queue::{Event, Kind};
 use crate::sim::run_queue::Wait;
 use crate::wire::Message;
-use std::sync::atomic::Ordering;
 
 impl Agent {
     /// This actor's clock, in nanoseconds of simulated time.
@@ -114,7 +113,7 @@ impl Agent {
         let is_next =
             event.is_some_and(|event| event.kind != Kind::Iteration && queue.earliest() == Some(event));
         let is_alone = || world.inboxes.len() == 1 && self.worker.mailboxes.borrow().run_queue.is_empty();
-        let is_ending = || world.has_halted() || world.config.cancelled.load(Ordering::Relaxed);
+        let is_ending = || world.has_halted() || world.config.token.is_cancelled();
         is_next && world.flows.is_none() && is_alone() && !is_ending() && queue.pop().is_some()
     }
 

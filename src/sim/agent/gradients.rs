@@ -5,8 +5,8 @@ use crate::Result;
 use crate::math::{Stream, Vector};
 use crate::network::Delay;
 use crate::settings::Nanos;
+use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::ledger::Activity;
-use crate::sim::world::Cause;
 
 impl Agent {
     /// The number of data rows that this agent holds. fᵢ is the mean of that many *row functions*,
@@ -60,7 +60,7 @@ impl Agent {
         if self.work.samples.saturating_add(rows as u64)
             > self.config().most_work.saturating_mul(held.max(1) as u64)
         {
-            return self.halt(Cause::TooMuchWork, String::new());
+            return self.halt(Cause::Stuck(Obstacle::TooMuchWork));
         }
         let config = &self.worker.world.config;
         let cold = self.cold.get_or_insert_default();
@@ -141,7 +141,7 @@ impl Agent {
         if let Err(error) = result {
             out.fill(f64::NAN);
             if x.iter().all(|entry| entry.is_finite()) {
-                self.fail(&error.to_string());
+                self.fail_with(error);
             }
         }
     }

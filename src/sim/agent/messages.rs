@@ -4,10 +4,11 @@ use super::{Agent, Suspend};
 use crate::math::{Stream, Vector};
 use crate::network::LinkSpec;
 use crate::settings::Nanos;
+use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::ledger::Activity;
 use crate::sim::link::{Delivery, Link, Refusal, sending_time};
 use crate::sim::mailboxes::{Envelope, MailboxAddress, Timing};
-use crate::sim::world::{Cause, Route, World, explain};
+use crate::sim::world::{Route, World};
 use crate::wire::{Message, Part, Precision};
 
 /// The sending end of a link.
@@ -84,7 +85,8 @@ impl Agent {
                 .cold()
                 .compressor_stream
                 .get_or_insert_with(|| Stream::new(seed, "compressor", node).into());
-            compressor.transmit(x, stream, precision, out)
+            let bits = crate::wire::checked(|| compressor.transmit(x, stream, precision, out));
+            bits.map_err(|error| self.fail_with(error)).unwrap_or(0)
         })
     }
 
@@ -137,8 +139,11 @@ impl Agent {
     }
 
     /// From now on, a message that has arrived makes any unread ones before it needless, and they
-    /// are dropped. That bounds the unread messages of a neighbour who is paused. For asynchronous methods.
+    /// are dropped. That bounds the unread messages of a neighbour who is paused. Only for asynchronous methods.
     pub fn supersede_unread(&mut self) {
+        if !self.config().asynchronous {
+            self.fail("it calls supersede_unread, but the method is not declared asynchronous");
+        }
         self.supersedes = true;
     }
 
@@ -173,7 +178,7 @@ impl Agent {
     pub fn count_round(&mut self) {
         self.work.rounds += u64::from(self.has_outlets);
         if self.work.rounds > self.config().most_work {
-            self.halt(Cause::TooMuchWork, String::new());
+            self.halt(Cause::Stuck(Obstacle::TooMuchWork));
         }
     }
 
@@ -249,9 +254,8 @@ impl Agent {
 
     #[cold]
     fn refused(&mut self, outlet: usize, refusal: Refusal) {
-        let (cause, detail) =
-            explain(refusal, [self.node, self.graph().receivers(self.id())[outlet]], self.clock);
-        self.halt(cause, detail);
+        let ends = [self.node, self.graph().receivers(self.id())[outlet]];
+        self.halt(Cause::Stuck(Obstacle::Link { refusal, ends, sent: self.clock }));
     }
 
     #[inline]

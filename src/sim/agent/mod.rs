@@ -17,16 +17,17 @@ pub use named::Arrivals;
 pub use round::{Received, Round};
 
 use super::RunConfig;
+use super::halt::{Cause, Halt};
 use super::ledger::{Activity, Span, TimeUse, Work};
 use super::link::Link;
 use super::mailboxes::MailboxAddress;
 use super::pauses::Availability;
 use super::run_queue::Wait;
 use super::worker::WorkerContext;
-use super::world::{Cause, Halt};
 use crate::math::{Region, Stream, Vector};
 use crate::network::Graph;
 use crate::settings::Nanos;
+use crate::{Error, ErrorKind};
 use messages::{Inlet, Outlet};
 use std::cell::Cell;
 use std::pin::Pin;
@@ -227,7 +228,7 @@ impl Agent {
 
     fn count_iteration(&mut self, output: &[f64]) -> Suspend {
         if self.clock == Nanos::MAX {
-            self.fail("its clock ran past 584 years");
+            self.fail_with(Error::new(ErrorKind::Overflow, "its clock ran past 584 years"));
         }
         if self.halted {
             return Suspend::ForEver;
@@ -242,7 +243,7 @@ impl Agent {
         if self.node == 0 && (self.iterations < 256 || self.iterations.is_multiple_of(16)) {
             self.config().progress.store(self.iterations, Ordering::Relaxed);
             // An actor that needs nobody would otherwise keep its worker from noticing.
-            if self.config().cancelled.load(Ordering::Relaxed) {
+            if self.config().token.is_cancelled() {
                 return Suspend::ForEver;
             }
         }
@@ -289,7 +290,12 @@ impl Agent {
 
     /// Ends the run with an error, at this actor's next `await`.
     pub fn fail(&mut self, reason: &str) {
-        self.halt(Cause::Failure, format!("{}: {reason}", self.place_of_failure()));
+        self.fail_with(Error::failure(reason));
+    }
+
+    /// Like [`Self::fail`], with an error that keeps its kind and its source.
+    pub fn fail_with(&mut self, error: Error) {
+        self.halt(Cause::Failure(error.within(&self.place_of_failure())));
     }
 
     /// Whether this actor has failed or been stopped. It then gets no further than its next `await`, so a loop
@@ -304,16 +310,10 @@ impl Agent {
     }
 
     #[cold]
-    fn halt(&mut self, cause: Cause, detail: String) {
+    fn halt(&mut self, cause: Cause) {
         if !std::mem::replace(&mut self.halted, true) {
             let iteration = if self.config().asynchronous { 0 } else { self.iterations };
-            self.worker.world.record_halt(Halt {
-                iteration,
-                time: self.clock,
-                node: self.id(),
-                cause,
-                detail,
-            });
+            self.worker.world.record_halt(Halt { iteration, time: self.clock, node: self.id(), cause });
         }
     }
 

@@ -159,12 +159,14 @@ impl<'a> TrialScorer<'a> {
         let attempt =
             match attempt(&mut run, &self.aim, Cutoff { price, judges_pace, ..self.cutoff }, self.lane) {
                 // A wild step can take a user's function to where it fails. Only at the defaults is that a fault.
-                Err(error) if !error.is_cancelled() && !self.tried.is_empty() => Attempt {
-                    end: End::Diverged,
-                    spent: Default::default(),
-                    whole_work: 0.0,
-                    is_random: false,
-                },
+                Err(error) if error.kind() != crate::ErrorKind::Cancelled && !self.tried.is_empty() => {
+                    Attempt {
+                        end: End::Diverged,
+                        spent: Default::default(),
+                        whole_work: 0.0,
+                        is_random: false,
+                    }
+                }
                 attempt => attempt?,
             };
         self.work += attempt.whole_work;

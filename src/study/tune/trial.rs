@@ -157,7 +157,7 @@ pub(super) fn attempt(run: &mut Run, aim: &Aim, cutoff: Cutoff, lane: &Lane) -> 
         outcome?.unwrap_or((End::CutOff { progress: 0.0, metric: aim.sign * f64::MAX }, latest));
     let (whole_work, is_random) = match ending {
         Ending::Finished(accounts) => (latest.work, accounts.is_random),
-        Ending::Halted { .. } => (latest.work.max(cutoff.work.min(1e6)), true),
+        Ending::Stuck { .. } => (latest.work.max(cutoff.work.min(1e6)), true),
     };
     Ok(Attempt { end, spent, whole_work, is_random })
 }

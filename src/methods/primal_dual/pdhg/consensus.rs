@@ -11,7 +11,6 @@ use crate::methods::common::bregman::Distance;
 use crate::methods::common::steps::Batch;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Method, Result};
-use serde_json::json;
 
 /// A derived number of inner steps above this is taken for a mistake.
 const MOST_STEPS: f64 = 1e9;
@@ -162,8 +161,7 @@ fn inner_steps(setup: &mut Setup, scales: &Timescales, coupling: f64, mu: f64) -
         8.0 * roughness / (mean_rate * coupling * coupling)
     };
     let steps = whole_steps(setup, per_iteration * setup.iterations() as f64, "inner", "give a number")?;
-    setup.record.derived.insert("inner".into(), json!(steps));
-    Ok(steps)
+    Ok(setup.derive("inner", steps))
 }
 
 /// Corollary 4.3.

@@ -7,7 +7,6 @@ use crate::methods::Setup;
 use crate::methods::common::bregman::Distance;
 use crate::network::Operator;
 use crate::settings::{Key, Shape};
-use serde_json::json;
 
 /// What the radius of the duals is set for.
 #[derive(Clone, Copy, PartialEq)]
@@ -232,7 +231,8 @@ pub(super) fn dual_radii(
             if !by_layer.contains(&0.0)
                 && blocks.iter().map(|block| by_layer[block.group]).eq(radii.iter().copied())
             {
-                setup.record.derived.insert("dual_radius".into(), json!(by_layer));
+                let by_layer = setup.derive("dual_radius", by_layer);
+                return Ok(blocks.iter().map(|block| by_layer[block.group]).collect());
             }
             Ok(radii)
         }

@@ -41,8 +41,7 @@ pub(super) fn read(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: 
         let mut shares = vec![0.0; groups.count];
         blocks.iter().for_each(|block| shares[block.group] += block.share);
         let rates = suit(&costs(setup, groups, blocks, edges), &shares);
-        setup.record.derived.insert("rates".into(), json!(rates));
-        rates
+        setup.derive("rates", rates)
     } else {
         groups.read(setup, "rates")?.unwrap_or_default()
     };

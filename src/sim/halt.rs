@@ -1,0 +1,65 @@
+//! Why an actor, and so a run, cannot go on.
+
+use super::link::Refusal;
+use crate::Error;
+use crate::settings::{Nanos, seconds};
+
+#[derive(Clone, Debug)]
+pub(super) struct Halt {
+    /// The iterations that the actor had finished.
+    pub iteration: u64,
+    pub time: Nanos,
+    pub node: usize,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Cause {
+    /// These two start the run again in another way, which changes no result.
+    TookBothRoutes,
+    TooManyWorkers,
+    Stuck(Obstacle),
+    Failure(Error),
+}
+
+/// What ends a run whose results so far stand.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Obstacle {
+    /// The link between these ends has refused the message that was sent at this time.
+    Link {
+        refusal: Refusal,
+        ends: [u32; 2],
+        sent: Nanos,
+    },
+    TooMuchWork,
+}
+
+impl Halt {
+    /// Of several halts the least counts. Whether a later iteration's happens at all depends on how far the actors
+    /// run ahead, so the iteration is compared first.
+    pub fn rank(&self) -> impl Ord + use<> {
+        let cause = match self.cause {
+            Cause::TookBothRoutes => (0, 0),
+            Cause::TooManyWorkers => (1, 0),
+            Cause::Stuck(Obstacle::Link { refusal, ends, .. }) => (2 + refusal as u8, ends[1]),
+            Cause::Stuck(Obstacle::TooMuchWork) => (4, 0),
+            Cause::Failure(_) => (5, 0),
+        };
+        (self.iteration, self.time, self.node, cause)
+    }
+}
+
+impl Obstacle {
+    pub fn describe(self) -> String {
+        let Self::Link { refusal, ends: [from, to], sent } = self else {
+            return "it did more work than it was allowed".to_owned();
+        };
+        let (what, cure) = match refusal {
+            Refusal::BudgetSpent => ("had no budget left for", ""),
+            Refusal::NeverDelivers => {
+                ("gave up on", "; to go on without it, set on_loss to \"stale\" or \"self\"")
+            }
+        };
+        format!("the link from {from} to {to} {what} the message sent at {} s{cure}", seconds(sent))
+    }
+}
