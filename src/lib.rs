@@ -122,10 +122,12 @@ mod limits;
 mod math;
 mod memory_file;
 mod methods;
+mod metrics;
 mod network;
 mod parallel;
 mod problem;
 mod report;
+mod results;
 mod scenario;
 mod settings;
 mod sim;
@@ -135,9 +137,10 @@ mod wire;
 pub use error::{Error, ErrorKind, Result};
 pub use math::{Stream, Vector, add_scaled, dot, norm};
 pub use methods::{Ability, Chebyshev, LinkInfo, MethodSpec, Need, Setup, parts};
+pub use metrics::{Metric, Outputs};
 pub use ndarray;
 pub use network::{Graph, Hierarchy, Operator, Spectrum};
-pub use problem::{Functions, Loss, Metric, Outputs};
+pub use problem::{Functions, Loss};
 pub use scenario::Scenario;
 pub use settings::{Key, Settings, Shape};
 pub use sim::{Agent, Arrivals, Executor, Method, Received, Round};
@@ -166,7 +169,16 @@ impl Simulator {
     /// Like [`Self::main`], for a program that is not this process's executable, such as a script. `program` holds
     /// the words with which a Slurm job starts it, and `arguments` begin with its name.
     pub fn main_with(self, program: Vec<OsString>, arguments: impl IntoIterator<Item = OsString>) -> u8 {
-        cli::main(self, &program, arguments.into_iter().collect())
+        cli::main(self.engine, &program, arguments.into_iter().collect())
+    }
+}
+
+/// What only the Python package needs.
+#[doc(hidden)]
+pub mod __binding {
+    /// `metrics` for a `summary.json` from before that key.
+    pub fn built_in_metrics() -> serde_json::Value {
+        serde_json::json!(crate::results::built_in_metrics())
     }
 }
 

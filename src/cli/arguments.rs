@@ -1,8 +1,10 @@
 //! The commands and their flags.
 
 use crate::report::TableStyle;
-use crate::study::{Existing, Shard};
-use crate::{Error, Executor, Result, Scenario, Simulator};
+use crate::results::{Price, Shard};
+use crate::study::Engine;
+use crate::study::Existing;
+use crate::{Error, Executor, Result, Scenario};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
@@ -130,7 +132,7 @@ pub(super) struct Tune {
     #[command(flatten)]
     pub source: Source,
     /// The price of the target to make least [default: tune.minimize, or time]
-    #[arg(long, value_name = "PRICE", value_parser = crate::scenario::PRICES)]
+    #[arg(long, value_name = "PRICE", value_parser = Price::RANKED.map(Price::name))]
     pub minimize: Option<String>,
     /// The most trials for each entry at each point [default: tune.trials, or 30]
     #[arg(long, value_name = "N")]
@@ -234,14 +236,10 @@ pub(super) struct Machine {
 }
 
 impl Machine {
-    pub fn apply(&self, mut simulator: Simulator) -> Simulator {
-        simulator.executor = self.executor.unwrap_or(simulator.executor);
-        simulator.threads = self.threads.map(usize::from).or(simulator.threads);
-        if let Some(threads) = simulator.threads {
-            // Loading and measuring use this pool. A program that has set it up already keeps its own.
-            rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().ok();
-        }
-        simulator
+    pub fn apply(&self, mut engine: Engine) -> Engine {
+        engine.executor = self.executor.unwrap_or(engine.executor);
+        engine.threads = self.threads.map(usize::from).or(engine.threads);
+        engine
     }
 }
 

@@ -1,22 +1,22 @@
 //! `saddlenet check`.
 
-use super::terminal::{Terminal, assignments, brief, columns, print, sanitize};
+use super::terminal::{assignments, brief, columns, print, sanitize};
+use crate::Result;
 use crate::network::{Network, Operator, Weighting};
 use crate::problem::Problem;
-use crate::study::{Plan, Run, Runner};
-use crate::{Result, Simulator};
+use crate::study::Engine;
+use crate::study::{Plan, Reporter, Run, Runner, inspect};
 
 /// Every point is checked, and this many are shown.
 const SHOWN_POINTS: usize = 12;
 /// A larger graph's spectrum is computed only if a method needs it.
 const SPECTRUM_NODES: usize = 2000;
 
-pub(super) fn check(simulator: &Simulator, plan: &Plan) -> Result<()> {
-    let terminal = Terminal::new(false);
+pub(super) fn check(engine: &Engine, plan: &Plan, reporter: &dyn Reporter) -> Result<()> {
     let mut text = String::new();
     let mut last_point = None;
     let mut last_instance = Vec::new();
-    Runner::new(simulator, plan, &terminal).inspect(|job, run| {
+    inspect(&Runner::new(engine, plan, reporter), |job, run| {
         let point = &plan.points[job.point];
         if job.point >= SHOWN_POINTS {
             return;
@@ -29,7 +29,7 @@ pub(super) fn check(simulator: &Simulator, plan: &Plan) -> Result<()> {
             text += &(columns("", &instance) + "\n");
         }
         last_instance = instance;
-        text += &format!("{} ({})\n{}\n", run.label, run.method, columns("  ", &method(run)));
+        text += &format!("{} ({})\n{}\n", run.label, run.spec.name, columns("  ", &method(run)));
     })?;
     let runs = plan.jobs.len();
     let points = plan.points.len();
@@ -124,7 +124,7 @@ fn method(run: &Run) -> Vec<Vec<String>> {
     let rows = [
         row("parameters", assignments(&run.parameters)),
         row("constants", assignments(&run.setup.constants)),
-        row("metrics", run.metrics.join(", ")),
+        row("metrics", run.metric_names().join(", ")),
         row("predicted", format!("in {} iterations, {predicted}", run.rules.iterations)),
     ];
     rows.into_iter().filter(|row| !row[1].is_empty()).collect()

@@ -44,10 +44,7 @@ fn sections(registry: &Registry) -> [Section; 7] {
     SECTIONS.map(|(name, place)| {
         let (entries, common) = match name {
             "metrics" => Some((
-                scenario::metrics(registry)
-                    .iter()
-                    .map(|metric| Variant::new(metric.name, metric.doc, []))
-                    .collect(),
+                registry.metrics.iter().map(|metric| Variant::new(metric.name, metric.doc, [])).collect(),
                 Vec::new(),
             )),
             "compressors" => kinds(&registry.compressor_shape(), &[]),

@@ -8,8 +8,9 @@ mod slurm;
 mod terminal;
 mod tune;
 
-use crate::study::{self, Destination, Existing, Plan};
-use crate::{Error, Result, Simulator, report, scenario, settings};
+use crate::study::Engine;
+use crate::study::{self, Destination, Existing};
+use crate::{Error, Result, report, scenario, settings};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
@@ -19,7 +20,7 @@ use std::path::Path;
 use terminal::{Terminal, eprint, print};
 
 /// Reads the arguments, does what they ask, and returns the exit status.
-pub(crate) fn main(simulator: Simulator, program: &[OsString], arguments: Vec<OsString>) -> u8 {
+pub(crate) fn main(engine: Engine, program: &[OsString], arguments: Vec<OsString>) -> u8 {
     let command = match Arguments::try_parse_from(&arguments) {
         Ok(arguments) => arguments.command,
         Err(error) => {
@@ -30,7 +31,7 @@ pub(crate) fn main(simulator: Simulator, program: &[OsString], arguments: Vec<Os
     // A user's own program has a name of its own.
     let name =
         arguments.first().and_then(|first| Path::new(first).file_stem()?.to_str()).unwrap_or("saddlenet");
-    match crate::math::simd::level_name().and_then(|_| dispatch(simulator, command, name, program)) {
+    match crate::math::simd::level_name().and_then(|_| dispatch(engine, command, name, program)) {
         Ok(()) => 0,
         Err(error) => {
             eprint(&format!("error: {error}"));
@@ -39,44 +40,48 @@ pub(crate) fn main(simulator: Simulator, program: &[OsString], arguments: Vec<Os
     }
 }
 
-fn dispatch(simulator: Simulator, command: Command, name: &str, program: &[OsString]) -> Result<()> {
+fn dispatch(engine: Engine, command: Command, name: &str, program: &[OsString]) -> Result<()> {
     match command {
         Command::Run { source, output, shard, machine } => {
-            let simulator = machine.apply(simulator);
+            let engine = machine.apply(engine);
             let terminal = Terminal::new(machine.quiet);
-            let plan = Plan::new(&source.open()?, &simulator.registry)?;
             let destination = Destination { existing: output.existing(), path: output.out, shard };
-            let outcome = study::run_study(&simulator, &plan, destination, &terminal)?;
+            let outcome = engine.supervise(&terminal, |reporter| {
+                study::run_study(&engine, &engine.plan(&source.open()?)?, destination, reporter)
+            })?;
             if outcome.finished > 0 {
                 conclude(&outcome.path, &terminal)?;
             }
             outcome.failure.map_or(Ok(()), Err)
         }
-        Command::Tune(arguments) => tune::tune(&arguments.machine.apply(simulator), &arguments),
+        Command::Tune(arguments) => tune::tune(&arguments.machine.apply(engine), &arguments),
         Command::Report(arguments) => redraw::redraw(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), name, &mut script);
             print(&String::from_utf8_lossy(&script))
         }
-        Command::Check { source } => {
-            check::check(&simulator, &Plan::new(&source.open()?, &simulator.registry)?)
-        }
+        Command::Check { source } => engine.supervise(&Terminal::new(false), |reporter| {
+            check::check(&engine, &engine.plan(&source.open()?)?, reporter)
+        }),
         Command::Replay { folder, machine } => {
+            let engine = machine.apply(engine);
+            let terminal = Terminal::new(machine.quiet);
             let (runs, rows) =
-                study::replay(&machine.apply(simulator), &folder, &Terminal::new(machine.quiet))?;
+                engine.supervise(&terminal, |reporter| study::replay(&engine, &folder, reporter))?;
+            terminal.clear();
             print(&format!("The replay is identical. Runs: {runs}; trace rows: {rows}.\n"))
         }
         Command::Merge { folders, out, force } => {
             let existing = if force { Existing::Replace } else { Existing::Resume };
-            conclude(&study::merge(&simulator, &folders, out.as_deref(), existing)?, &Terminal::new(false))
+            conclude(&study::merge(&engine, &folders, out.as_deref(), existing)?, &Terminal::new(false))
         }
-        Command::Submit(arguments) => slurm::submit(&arguments.machine.apply(simulator), &arguments, program),
-        Command::List { markdown: true, .. } => print(&list::methods_page(&simulator.registry)),
-        Command::List { name, .. } => print(&list::list(&simulator.registry, name.as_deref())?),
+        Command::Submit(arguments) => slurm::submit(&arguments.machine.apply(engine), &arguments, program),
+        Command::List { markdown: true, .. } => print(&list::methods_page(&engine.registry)),
+        Command::List { name, .. } => print(&list::list(&engine.registry, name.as_deref())?),
         Command::New { file } => write_starter(&file),
         Command::Schema { markdown } => {
-            let shape = scenario::shape(&simulator.registry);
+            let shape = scenario::shape(&engine.registry);
             print(&match markdown {
                 true => format!("{}{}", include_str!("reference.md"), settings::markdown(&shape)),
                 false => format!("{:#}\n", settings::json_schema("saddlenet scenario", &shape)),

@@ -2,13 +2,15 @@
 
 use super::arguments::Tune;
 use super::terminal::{Terminal, assignments, brief, columns, print};
+use crate::results::Price;
 use crate::scenario::show_value;
-use crate::study::{Journal, Plan, Reporter, Runner, Tuning};
-use crate::{Error, Result, Simulator, files};
+use crate::study::Engine;
+use crate::study::{Journal, Plan, Runner, TrialOutcome, Tuning, preflight, tune_all};
+use crate::{Error, Result, files};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-pub(super) fn tune(simulator: &Simulator, arguments: &Tune) -> Result<()> {
+pub(super) fn tune(engine: &Engine, arguments: &Tune) -> Result<()> {
     let mut scenario = arguments.source.open()?;
     if scenario.given["tune"].is_null() {
         scenario = scenario.with("tune", json!({}))?;
@@ -21,18 +23,25 @@ pub(super) fn tune(simulator: &Simulator, arguments: &Tune) -> Result<()> {
     if arguments.minimize.is_some() {
         scenario = scenario.with("stop.price", serde_json::Value::Null)?;
     }
-    let plan = Plan::new(&scenario, &simulator.registry)?;
-    let file = destination(arguments, &plan)?;
     let terminal = Terminal::new(arguments.machine.quiet);
-    let runner = Runner::new(simulator, &plan, &terminal);
-    let jobs = Vec::from_iter(&plan.jobs);
-    runner.preflight(&jobs)?;
-    let mut journal = Journal::open(&file, &plan)?;
-    let known = std::mem::take(&mut journal.searches);
-    if !known.is_empty() {
-        terminal.note(&format!("{} searches are finished already", known.len()));
-    }
-    let found = runner.tune_all(&jobs, &known, &mut |tuning| journal.keep(tuning));
+    let (plan, file, journal, found) = engine.supervise(&terminal, |reporter| {
+        let plan = engine.plan(&scenario)?;
+        let file = destination(arguments, &plan)?;
+        let runner = Runner::new(engine, &plan, reporter);
+        let jobs = Vec::from_iter(&plan.jobs);
+        preflight(&runner, &jobs)?;
+        let mut journal = Journal::open(&file, &plan, reporter)?;
+        let known = std::mem::take(&mut journal.searches);
+        if !known.is_empty() {
+            reporter.note(&format!("{} searches are finished already", known.len()));
+        }
+        let mut found = tune_all(&runner, &jobs, &known, &mut |tuning| journal.keep(tuning));
+        found.retain(|&group, tuning| {
+            !tuning.as_ref().is_err_and(|error| runner.skips(&plan.group(group)[0], error))
+        });
+        drop(runner);
+        Ok((plan, file, journal, found))
+    })?;
     terminal.clear();
 
     // The table comes first, so that the winners are not lost with a file that cannot be written.
@@ -43,7 +52,7 @@ pub(super) fn tune(simulator: &Simulator, arguments: &Tune) -> Result<()> {
     terminal.say(&format!("the winners are in {0}; next: saddlenet run {0}", file.display()));
     for (group, tuning) in found {
         let job = &plan.group(group)[0];
-        if let Some(error) = tuning.err().filter(|error| !runner.skips(job, error)) {
+        if let Err(error) = tuning {
             return Err(error.within(&format!("{} is left untuned", plan.describe_group(job))));
         }
     }
@@ -73,24 +82,26 @@ fn destination(arguments: &Tune, plan: &Plan) -> Result<PathBuf> {
 
 fn table<'a>(plan: &Plan, tunings: impl Iterator<Item = &'a Tuning>) -> String {
     let price = plan.price();
-    let head = plan.points[0]
-        .swept
-        .keys()
-        .map(String::as_str)
-        .chain(["label", price, "trials", "dropped", "winner"]);
+    let head = plan.points[0].swept.keys().map(String::as_str).chain([
+        "label",
+        price.name(),
+        "trials",
+        "dropped",
+        "winner",
+    ]);
     let row = |tuning: &Tuning| {
         let job = &plan.group(tuning.group)[0];
         let best = &tuning.trials[tuning.best];
         let result = match (best.price, best.metric) {
-            (Some(spent), _) => format!("{}{}", brief(spent), if price == "time" { " s" } else { "" }),
+            (Some(spent), _) => format!("{}{}", brief(spent), if price == Price::Time { " s" } else { "" }),
             _ if tuning.is_dropped => "over 10 times the least".to_owned(),
             (_, Some(last)) if plan.targets.is_empty() => {
                 format!("no target ({} {})", tuning.metric, brief(last))
             }
             (_, Some(last)) => format!("not reached ({} {})", tuning.metric, brief(last)),
-            _ => best.outcome.clone(),
+            _ => best.outcome.name().to_owned(),
         };
-        let dropped = tuning.trials.iter().filter(|trial| trial.outcome == "dropped").count();
+        let dropped = tuning.trials.iter().filter(|trial| trial.outcome == TrialOutcome::Dropped).count();
         let winner = Some(assignments(&tuning.values()))
             .filter(|values| !values.is_empty())
             .unwrap_or_else(|| "as it is".to_owned());

@@ -4,7 +4,11 @@
 //! is averaged is therefore the logarithm of their ratio, and Student's t gives its 95% interval.
 
 use super::quantity::{Price, significant};
-use super::standings::Standing;
+use super::read::Arrival;
+use std::collections::BTreeMap;
+
+/// By seed, where a label held the goal.
+pub(super) type Arrivals = BTreeMap<u64, Option<Arrival>>;
 
 /// How many times as much one label took as another.
 #[derive(Clone, Copy, Debug)]
@@ -31,12 +35,10 @@ fn student(freedom: usize) -> f64 {
 }
 
 impl Comparison {
-    pub fn of(one: &Standing, other: &Standing, price: Price) -> Self {
+    pub fn of(one: &Arrivals, other: &Arrivals, price: Price) -> Self {
         let mut logs = Vec::new();
         let mut slack = [0.0f64; 2];
-        for (own, rival) in
-            one.arrivals.iter().filter_map(|(seed, own)| Some((own, other.arrivals.get(seed)?)))
-        {
+        for (own, rival) in one.iter().filter_map(|(seed, own)| Some((own, other.get(seed)?))) {
             let [own_price, rival_price] =
                 [own, rival].map(|arrival| arrival.map_or(f64::INFINITY, |arrival| arrival.took[price]));
             if own.is_some() || rival.is_some() {

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use super::levels::common_levels;
 use super::quantity::Price;
-use super::read::{Arrival, Curve, Sharing, Summary, Trace, TraceHead, Traffic};
+use super::read::{Arrival, Curve, Overview, Sharing, Trace, TraceHead, Traffic};
 use super::request::{Changes, Request};
-use super::standings::{Goal, common_levels, deciding_price, in_order, leading_goal};
+use super::standings::{Fate, Goal, deciding_price, in_order, leading_goal};
 use crate::{Error, Result};
 
 /// Sweep points with curves and networks of their own. The tables and winners cover all points.
@@ -26,7 +27,7 @@ const DRAWN_LINKS: usize = 12_000;
 const PAGE_LINKS: usize = 200_000;
 
 pub(super) struct Findings {
-    pub summary: Summary,
+    pub summary: Overview,
     pub request: Request,
     pub metrics: Vec<String>,
     pub goals: Vec<Goal>,
@@ -42,11 +43,11 @@ pub(super) struct Findings {
 
 impl Findings {
     pub fn read(folder: &Path, changes: &Changes) -> Result<Self> {
-        let mut summary = Summary::read(folder)?;
+        let mut summary = Overview::read(folder)?;
         summary.report = changes.applied(&summary.report)?;
         let request = Request::new(&summary.report)?;
         let summary = summary.into_shown();
-        let head = TraceHead::read(folder)?;
+        let head = TraceHead::read(folder, &summary)?;
         let points = summary.sweep.points.len();
         let shown = (DETAILED_GROUPS / summary.labels.len().max(1)).clamp(1, DETAILED_POINTS).min(points);
         let asked = request.figures.iter().map(|wish| &wish.options).chain([&request.options]);
@@ -84,10 +85,9 @@ impl Findings {
     /// The place of the goal with these levels, or of the lead if none are given.
     pub fn find_goal(&self, levels: &BTreeMap<String, f64>) -> Result<usize> {
         let has_all = |Goal { target, .. }: &Goal| {
-            let parts = || [target].into_iter().chain(&target.and);
-            levels
-                .iter()
-                .all(|(metric, &level)| parts().any(|part| part.metric == *metric && part.value == level))
+            levels.iter().all(|(metric, &level)| {
+                target.parts().any(|part| part.metric == *metric && part.value == level)
+            })
         };
         if levels.is_empty() {
             return Ok(self.lead);
@@ -153,16 +153,16 @@ impl Findings {
 }
 
 /// The scenario's targets, or else common levels, for which the trace must be read.
-pub(super) fn goals(folder: &Path, summary: &Summary) -> Result<Vec<Goal>> {
+pub(super) fn goals(folder: &Path, summary: &Overview) -> Result<Vec<Goal>> {
     if !summary.targets.is_empty() {
         return Ok(Goal::of_scenario(summary));
     }
-    Ok(goals_and_trace(folder, summary, &TraceHead::read(folder)?, &vec![0; summary.runs.len()])?.0)
+    Ok(goals_and_trace(folder, summary, &TraceHead::read(folder, summary)?, &vec![0; summary.runs.len()])?.0)
 }
 
 fn goals_and_trace(
     folder: &Path,
-    summary: &Summary,
+    summary: &Overview,
     head: &TraceHead,
     room: &[usize],
 ) -> Result<(Vec<Goal>, Trace)> {
@@ -170,7 +170,9 @@ fn goals_and_trace(
     let trace = Trace::read(folder, summary, &head.metrics, &levels, room)?;
     let mut goals = Goal::of_scenario(summary);
     goals.extend(levels.into_iter().zip(&trace.reached).map(|(level, reached)| {
-        Goal::new(summary, level, true, |run| (reached[run].map(|took| Arrival { took, slack: 0.0 }), false))
+        Goal::new(summary, level, true, |run| {
+            reached[run].map_or(Fate::Missed, |took| Fate::Held(Arrival { took, slack: 0.0 }))
+        })
     }));
     Ok((goals, trace))
 }

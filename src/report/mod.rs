@@ -5,12 +5,14 @@ mod draw;
 mod findings;
 #[cfg(test)]
 mod fixture;
+mod levels;
 mod page;
 mod quantity;
 mod read;
 mod request;
 mod saved;
 mod selection;
+mod spread;
 mod standings;
 mod tables;
 #[cfg(test)]
@@ -25,7 +27,7 @@ use crate::Result;
 use crate::files::write_atomically;
 use draw::Layouts;
 use findings::Findings;
-use read::{Summary, TraceHead};
+use read::{Overview, TraceHead};
 use request::Format;
 pub(crate) use request::{Changes, check};
 use saved::{Earlier, FigureFile};
@@ -134,7 +136,7 @@ pub(crate) fn files(folder: &Path) -> Vec<PathBuf> {
 
 /// What it took each label to reach each target.
 pub(crate) fn table(folder: &Path, style: TableStyle, changes: &Changes) -> Result<String> {
-    let mut summary = Summary::read(folder)?;
+    let mut summary = Overview::read(folder)?;
     // Scripts read the CSV, so it has the labels as they were run, and a column for each key of the sweep.
     if style != TableStyle::Csv {
         summary.report = changes.applied(&summary.report)?;
@@ -145,8 +147,8 @@ pub(crate) fn table(folder: &Path, style: TableStyle, changes: &Changes) -> Resu
 
 /// How each label ended, for a terminal, and then the target table if the scenario has targets.
 pub(crate) fn closing_table(folder: &Path) -> Result<String> {
-    let summary = Summary::read(folder)?.into_shown();
-    let mut text = tables::closing(&summary, &TraceHead::read(folder)?.metrics);
+    let summary = Overview::read(folder)?.into_shown();
+    let mut text = tables::closing(&summary, &TraceHead::read(folder, &summary)?.metrics);
     if !summary.targets.is_empty() {
         text += "\n";
         text += &tables::targets(&summary, &Goal::of_scenario(&summary), TableStyle::Text);

@@ -1,32 +1,11 @@
-//! What a run spends and what is measured of it, and how their numbers read.
+//! How amounts and prices read.
 
 use std::ops::Index;
 
-/// A counter that progress is paid in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Price {
-    Iterations,
-    Gradients,
-    Rounds,
-    Bits,
-    Time,
-    Cost,
-}
+pub(super) use crate::results::Price;
 
 impl Price {
-    pub const ALL: [Self; 6] =
-        [Self::Iterations, Self::Gradients, Self::Rounds, Self::Bits, Self::Time, Self::Cost];
-
-    pub fn name(self) -> &'static str {
-        ["iterations", "gradients", "rounds", "bits", "time", "cost"][self as usize]
-    }
-
-    /// Its column in `trace.csv`, and its key in `reached`.
-    pub fn column(self) -> &'static str {
-        if self == Self::Iterations { "iteration" } else { self.name() }
-    }
-
-    pub fn axis_title(self) -> &'static str {
+    pub(super) fn axis_title(self) -> &'static str {
         [
             "Iterations",
             "Gradients per agent",
@@ -38,7 +17,7 @@ impl Price {
     }
 
     /// The title of an axis of what it took to reach the target.
-    pub fn target_title(self) -> &'static str {
+    pub(super) fn target_title(self) -> &'static str {
         [
             "Iterations to target",
             "Gradients per agent to target",
@@ -49,7 +28,7 @@ impl Price {
         ][self as usize]
     }
 
-    pub fn show(self, amount: f64) -> String {
+    pub(super) fn show(self, amount: f64) -> String {
         match self {
             Self::Time => duration(amount),
             Self::Bits => scaled(amount, &[" bit", " kbit", " Mbit", " Gbit", " Tbit", " Pbit"]),
@@ -60,7 +39,7 @@ impl Price {
     }
 
     /// The amount as part of a sentence.
-    pub fn phrase(self, amount: f64) -> String {
+    pub(super) fn phrase(self, amount: f64) -> String {
         match self {
             Self::Time | Self::Bits => self.show(amount),
             Self::Cost => format!("a cost of {}", self.show(amount)),
@@ -89,43 +68,6 @@ impl PerPrice<f64> {
         }
         Ok(spent)
     }
-}
-
-/// The built-in metrics and their titles, the best measure of progress first.
-pub(super) const METRICS: [(&str, &str); 18] = [
-    ("gap", "Optimality gap"),
-    ("kkt", "KKT residual"),
-    ("worst_gap", "Gap of the worst agent"),
-    ("bregman", "Bregman distance"),
-    ("gradient_norm", "Gradient norm"),
-    ("accuracy", "Test accuracy of the worst agent"),
-    ("mean_accuracy", "Test accuracy, mean over the agents"),
-    ("pooled_accuracy", "Test accuracy of the mean model"),
-    ("own_accuracy", "Accuracy on each agent's own test rows"),
-    ("auc", "Test AUC of the mean model"),
-    ("test_loss", "Test loss of the mean model"),
-    ("objective", "Objective"),
-    ("worst_objective", "Objective of the worst agent"),
-    ("local_objective", "Sum of local objectives"),
-    ("consensus", "Consensus error"),
-    ("feasibility", "Constraint violation"),
-    ("mirror_drift", "Mirror drift"),
-    ("distance", "Relative distance to the solution"),
-];
-
-pub(super) fn metric_title(metric: &str) -> &str {
-    METRICS.iter().find(|(name, _)| *name == metric).map_or(metric, |(_, title)| title)
-}
-
-pub(super) fn higher_is_better(metric: &str) -> bool {
-    crate::scenario::is_rising(metric)
-}
-
-/// Such metrics read best on a log axis and in three digits; the others need neither.
-pub(super) fn tends_to_zero(metric: &str) -> bool {
-    // Of a user's own metric nothing is known, not even its sign.
-    let is_built_in = METRICS.iter().any(|(name, _)| *name == metric);
-    is_built_in && !higher_is_better(metric) && !metric.ends_with("objective") && metric != "test_loss"
 }
 
 /// Rounded to `digits`, without trailing zeros, and with an exponent when far from 1.

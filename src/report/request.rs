@@ -7,9 +7,10 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::draw::{Axis, Look, Reference};
-use super::quantity::{Price, tends_to_zero};
+use super::quantity::Price;
 use super::read::Sweep;
 use super::text::printable;
+use crate::metrics::{MetricInfo, Scale};
 use crate::scenario::report_shape;
 use crate::settings::{Validator, did_you_mean};
 use crate::{Error, Result};
@@ -186,14 +187,13 @@ impl Request {
 pub(crate) fn check<'a>(
     section: &Value,
     metrics: &[&str],
-    points: impl Iterator<Item = &'a Object>,
+    points: impl Iterator<Item = &'a Object> + Clone,
 ) -> Result<()> {
     let request = Request::new(section)?;
     if let Some((metric, key)) = request.metrics().find(|(metric, _)| !metrics.contains(metric)) {
         return Err(unrecorded(metric, metrics.iter().copied()).at_key(&key));
     }
-    let points = Vec::from_iter(points.cloned().map(Value::Object));
-    let sweep = Sweep::new(points.iter());
+    let sweep = Sweep::new(points);
     sweep.find(&request.options.at).map_err(|error| error.at_key("report.at"))?;
     let find = |wish: &Wish| sweep.find(&wish.options.at).map(drop).map_err(|error| error.at_key(&wish.key));
     request.figures.iter().try_for_each(find)
@@ -226,7 +226,9 @@ impl Wish {
             read(&all.map(|(key, value)| (key.clone(), value.clone())).collect())?.unwrap_or_default();
         options.check(&key)?;
         if let Some(Subject::Curves(metric, _)) = &subject {
-            options.check_log_ranges(metric)?;
+            // Before the runs, only the built-in metrics' scales are known.
+            let built_in = crate::results::built_in_metrics().into_iter().find(|known| known.name == *metric);
+            options.check_log_ranges(&built_in.unwrap_or_else(|| MetricInfo::plain(metric)))?;
         }
         Ok(Self { subject, options, key })
     }
@@ -324,7 +326,7 @@ impl Options {
         Ok(())
     }
 
-    pub fn check_log_ranges(&self, metric: &str) -> Result<()> {
+    pub fn check_log_ranges(&self, metric: &MetricInfo) -> Result<()> {
         let mut axes = ["x", "y"].into_iter().zip(self.look(Format::Svg).axes).zip(self.logs(metric));
         match axes.find(|((_, axis), log)| *log && axis.range.is_some_and(|[low, _]| low <= 0.0)) {
             Some(((axis, _), _)) => {
@@ -336,9 +338,9 @@ impl Options {
     }
 
     /// Whether the x and y axes of this metric's convergence are logarithmic. A linear rate is then a straight line.
-    pub fn logs(&self, metric: &str) -> [bool; 2] {
+    pub fn logs(&self, metric: &MetricInfo) -> [bool; 2] {
         let [x, y] = [&self.x_scale, &self.y_scale].map(is_log);
-        [x.unwrap_or(false), y.unwrap_or_else(|| tends_to_zero(metric))]
+        [x.unwrap_or(false), y.unwrap_or(metric.scale == Scale::Log)]
     }
 
     /// The printed width, in points.

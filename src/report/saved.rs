@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::quantity::{METRICS, Price};
+use super::quantity::Price;
 use super::request::{Subject, as_file_stem};
 use super::selection::NETWORKS;
 use super::{FIGURES, PAGE};
@@ -32,9 +32,9 @@ pub(super) enum Earlier {
 
 /// A report from before the list has figures under these names only.
 fn fixed_names() -> Captions {
-    let curves = METRICS
-        .iter()
-        .flat_map(|(metric, _)| Price::ALL.map(|price| Subject::Curves((*metric).into(), price)));
+    let metrics = crate::results::built_in_metrics().into_iter();
+    let curves =
+        metrics.flat_map(|metric| Price::ALL.map(|price| Subject::Curves(metric.name.clone(), price)));
     let networks = (0..NETWORKS).flat_map(|label| [Subject::Network(label), Subject::Underlay(label)]);
     let all = curves
         .chain(networks)

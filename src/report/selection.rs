@@ -86,7 +86,7 @@ impl Choice {
         let goal = findings.find_goal(&options.target)?;
         if let Subject::Curves(metric, _) = &subject {
             metric_place(findings, metric)?;
-            options.check_log_ranges(metric)?;
+            options.check_log_ranges(&findings.summary.metric(metric))?;
         }
         if let Subject::Curves(_, price) | Subject::Winners(price) = subject
             && !summary.prices().contains(&price)
@@ -132,7 +132,7 @@ impl Choice {
                     price: *price,
                     goal: self.goal,
                     labels: &self.labels,
-                    logs: self.wish.options.logs(metric),
+                    logs: self.wish.options.logs(&findings.summary.metric(metric)),
                 };
                 draw::curves(findings, &view, look).ok_or("no run has that metric here")
             }

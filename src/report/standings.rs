@@ -1,33 +1,9 @@
 //! What it took each label to reach a goal, and who took least.
 
-use std::collections::BTreeMap;
-
-use super::comparison::Comparison;
-use super::quantity::{PerPrice, Price, higher_is_better, tends_to_zero};
-use super::read::{Arrival, Summary, Target, TraceHead};
-
-/// The median and the range over seeds. What is not a number counts as infinite.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Spread {
-    pub low: f64,
-    pub median: f64,
-    pub high: f64,
-}
-
-impl Spread {
-    /// There must be a value.
-    pub fn of(values: impl Iterator<Item = f64>) -> Self {
-        let mut values: Vec<f64> =
-            values.map(|value| if value.is_nan() { f64::INFINITY } else { value }).collect();
-        values.sort_by(f64::total_cmp);
-        let last = values.len() - 1;
-        Self {
-            low: values[0],
-            median: values[last / 2].midpoint(values[values.len() / 2]),
-            high: values[last],
-        }
-    }
-}
+use super::comparison::{Arrivals, Comparison};
+use super::quantity::{PerPrice, Price};
+use super::read::{Arrival, Overview, Target};
+pub(super) use super::spread::Spread;
 
 /// A target, and how everyone fared against it.
 pub(super) struct Goal {
@@ -47,8 +23,9 @@ pub(super) struct Standing {
     pub took: PerPrice<Spread>,
     /// Seeds that met the goal, but were not seen to hold it.
     pub passed_only: usize,
-    /// By seed.
-    pub arrivals: BTreeMap<u64, Option<Arrival>>,
+    /// Those of them that still met it at the last iteration that their method can do.
+    pending: usize,
+    pub arrivals: Arrivals,
     /// What each seed that did not reach the goal had spent when a limit ended it.
     cut_off: Vec<PerPrice<f64>>,
     /// Whether its runs drew anything, so that another seed could have given another price.
@@ -64,35 +41,44 @@ impl Standing {
     }
 }
 
+/// How one run fared against a target.
+#[derive(Clone, Copy)]
+pub(super) enum Fate {
+    Held(Arrival),
+    /// It met the target, and lost it again or was stopped by a link.
+    Passed,
+    /// It met the target, and its method could not go on for long enough to tell.
+    Pending,
+    Missed,
+}
+
 impl Goal {
-    /// `outcome` says, for the run at a place, where it held the target, and whether it ever met it.
-    pub fn new(
-        summary: &Summary,
-        target: Target,
-        is_chosen: bool,
-        outcome: impl Fn(usize) -> (Option<Arrival>, bool),
-    ) -> Self {
-        let reached = |run| outcome(run).0.map(|arrival| arrival.took);
+    /// `outcome` says how the run at a place fared.
+    pub fn new(summary: &Overview, target: Target, is_chosen: bool, outcome: impl Fn(usize) -> Fate) -> Self {
+        let arrival = |run| if let Fate::Held(arrival) = outcome(run) { Some(arrival) } else { None };
+        let reached = |run| arrival(run).map(|arrival| arrival.took);
         let standing = |(label, runs): (usize, &[usize])| {
             let took = |price| {
                 Spread::of(runs.iter().map(|&run| reached(run).map_or(f64::INFINITY, |at| at[price])))
             };
             let missed = runs.iter().copied().filter(|&run| reached(run).is_none());
-            let seed = |run: usize| summary.runs[run].raw("seed").as_u64().unwrap_or(run as u64);
+            let seed = |run: usize| summary.runs[run].record.seed;
             Standing {
                 label,
                 seeds: runs.len(),
                 reached: runs.iter().filter_map(|&run| reached(run)).count(),
                 diverged: runs.iter().filter(|&&run| summary.runs[run].diverged()).count(),
                 took: PerPrice(Price::ALL.map(took)),
-                passed_only: missed.clone().filter(|&run| outcome(run).1).count(),
-                arrivals: runs.iter().map(|&run| (seed(run), outcome(run).0)).collect(),
+                passed_only: missed.clone().filter(|&run| !matches!(outcome(run), Fate::Missed)).count(),
+                pending: missed.clone().filter(|&run| matches!(outcome(run), Fate::Pending)).count(),
+                arrivals: runs.iter().map(|&run| (seed(run), arrival(run))).collect(),
                 cut_off: missed
+                    .filter(|&run| !matches!(outcome(run), Fate::Pending))
                     .map(|run| &summary.runs[run])
-                    .filter(|run| run.was_cut_off())
+                    .filter(|run| run.record.stop.is_by_rule())
                     .map(|run| run.spent)
                     .collect(),
-                is_random: runs.iter().any(|&run| summary.runs[run].raw("random") == true),
+                is_random: runs.iter().any(|&run| summary.runs[run].record.random),
                 is_dropped: summary.tuned(runs).is_some_and(|tuned| tuned.dropped),
             }
         };
@@ -104,10 +90,12 @@ impl Goal {
         }
     }
 
-    pub fn of_scenario(summary: &Summary) -> Vec<Self> {
+    pub fn of_scenario(summary: &Overview) -> Vec<Self> {
         let goal = |(place, target): (usize, &Target)| {
-            Self::new(summary, target.clone(), false, |run| {
-                (summary.runs[run].held[place], summary.runs[run].passed[place])
+            Self::new(summary, target.clone(), false, |run| match &summary.runs[run].record.reached[place] {
+                Some(reached) if reached.undecided => Fate::Pending,
+                Some(reached) => Arrival::of(reached).map_or(Fate::Passed, Fate::Held),
+                None => Fate::Missed,
             })
         };
         summary.targets.iter().enumerate().map(goal).collect()
@@ -137,7 +125,7 @@ pub(super) fn in_order(standings: &[Standing], price: Price) -> Vec<&Standing> {
 /// Why a label has no price.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Miss {
-    /// It was cut off before it had spent as much as the winner, so it is not beaten.
+    /// It was cut off before it had spent as much as the winner, or with the target pending, so it is not beaten.
     Undecided,
     /// It met the target, but did not hold it.
     NotHeld,
@@ -157,7 +145,7 @@ impl Miss {
 
     pub fn meaning(self) -> &'static str {
         match self {
-            Self::Undecided => "cut off before the winner's price, so not beaten",
+            Self::Undecided => "cut off before the winner's price, or too soon to see the target hold",
             Self::NotHeld => "only a first passage was seen, which did not hold",
             Self::Dropped => "given up by tuning as more than ten times behind",
             Self::NotReached => "no row met the target with most of the seeds",
@@ -179,7 +167,7 @@ impl<'a> Ranking<'a> {
         let mut arrived = in_order(standings, price);
         arrived.retain(|standing| standing.arrived());
         let is_beaten = |standing: &&Standing| {
-            arrived.iter().any(|other| Comparison::of(standing, other, price).is_dearer())
+            arrived.iter().any(|other| Comparison::of(&standing.arrivals, &other.arrivals, price).is_dearer())
         };
         let (mut beaten, mut winners): (Vec<&Standing>, Vec<&Standing>) =
             arrived.iter().copied().partition(is_beaten);
@@ -200,7 +188,9 @@ impl<'a> Ranking<'a> {
         let early = standing.cut_off.iter().filter(is_early).count();
         match standing {
             _ if standing.arrived() => None,
-            _ if 2 * (standing.reached + early) > standing.seeds && !standing.is_dropped => {
+            _ if 2 * (standing.reached + standing.pending + early) > standing.seeds
+                && !standing.is_dropped =>
+            {
                 Some(Miss::Undecided)
             }
             Standing { passed_only: 1.., .. } => Some(Miss::NotHeld),
@@ -233,7 +223,7 @@ impl<'a> Ranking<'a> {
 }
 
 /// The scenario's price, or else simulated time, if any was paid; otherwise the first price that tells the labels apart.
-pub(super) fn deciding_price(summary: &Summary, points: &[Vec<Standing>]) -> Price {
+pub(super) fn deciding_price(summary: &Overview, points: &[Vec<Standing>]) -> Price {
     let arrivals = || points.iter().flatten().filter(|standing| standing.arrived());
     let paid = |price| match arrivals().next() {
         Some(_) => arrivals().any(|standing| standing.took[price].median > 0.0),
@@ -254,66 +244,4 @@ pub(super) fn deciding_price(summary: &Summary, points: &[Vec<Standing>]) -> Pri
         .find(|&price| differs(price))
         .or_else(|| others().find(|&price| paid(price)))
         .unwrap_or(Price::Iterations)
-}
-
-/// Levels to compare at when the scenario has no target: one that most runs reached and, if that
-/// differs, one that all reached. Diverged runs have no say.
-pub(super) fn common_levels(summary: &Summary, head: &TraceHead) -> Vec<Target> {
-    let levels = |(metric, start): (&String, &Option<f64>)| {
-        let sign = if higher_is_better(metric) { -1.0 } else { 1.0 };
-        let ends = summary.runs.iter().filter(|run| !run.diverged()).filter_map(|run| run.last(metric));
-        let mut ends: Vec<f64> = ends.filter(|end| end.is_finite()).map(|end| sign * end).collect();
-        ends.sort_by(f64::total_cmp);
-        let ends = [*ends.get(ends.len() / 2)?, *ends.last()?];
-        let start = start.filter(|start| start.is_finite()).map_or(ends[1], |start| sign * start);
-        // Below this, rounding errors would pick the winner.
-        let floor = if tends_to_zero(metric) { start.abs() * 1e-11 } else { f64::NEG_INFINITY };
-        let [most, all] = ends.map(|end| round_up(end.max(floor), (start - end).abs() / 100.0));
-        let values = if most < all && all < start { vec![most, all] } else { vec![most] };
-        Some(
-            values
-                .into_iter()
-                .map(|value| Target {
-                    metric: metric.clone(),
-                    value: sign * value,
-                    or_more: false,
-                    and: Vec::new(),
-                })
-                .collect(),
-        )
-    };
-    head.metrics.iter().zip(&head.start).find_map(levels).unwrap_or_default()
-}
-
-/// The roundest number from `value` to `value + slack`.
-fn round_up(value: f64, slack: f64) -> f64 {
-    if value == 0.0 {
-        return 0.0;
-    }
-    let top = libm::log10(value.abs()).ceil() as i32;
-    let rounded = (top - 14..=top).rev().filter_map(|power| {
-        format!("{}e{power}", (value / libm::exp10(f64::from(power))).ceil()).parse::<f64>().ok()
-    });
-    rounded.into_iter().find(|round| (value..=value + slack).contains(round)).unwrap_or(value)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_median_needs_more_than_half_of_the_seeds() {
-        let median = |values: &[f64]| Spread::of(values.iter().copied()).median;
-        assert_eq!(median(&[f64::INFINITY, 1.0, 5.0]), 5.0);
-        assert_eq!(median(&[4.0, 1.0, 2.0, f64::NAN]), 3.0);
-        assert_eq!(median(&[1.0, f64::INFINITY]), f64::INFINITY);
-    }
-
-    #[test]
-    fn levels_are_round_and_never_below_the_value() {
-        assert_eq!(round_up(3.2e-7, 0.01), 1e-6);
-        assert_eq!(round_up(0.431_27, 0.002), 0.432);
-        assert_eq!(round_up(-0.917_3, 0.008), -0.91);
-        assert_eq!(round_up(0.25, 0.0), 0.25);
-    }
 }

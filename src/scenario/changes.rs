@@ -6,7 +6,7 @@ use super::{Point, Scenario, assign, lookup};
 use crate::{Error, Result};
 use serde_json::{Map, Value};
 
-const FROZEN: &str = "this scenario is from a result folder, so its derived parameters, such as steps, are \
+const FROM_RESULTS: &str = "this scenario is from a result folder, so its derived parameters, such as steps, are \
                       frozen in it; change the original to have them derived anew";
 
 fn keys(object: &Value) -> impl Iterator<Item = &String> {
@@ -30,8 +30,8 @@ impl Scenario {
     }
 
     pub(crate) fn with(mut self, key: &str, value: Value) -> Result<Self> {
-        if self.given["inputs"].is_object() && !self.notes.iter().any(|note| note == FROZEN) {
-            self.notes.push(FROZEN.to_owned());
+        if self.given["inputs"].is_object() && !self.notes.iter().any(|note| note == FROM_RESULTS) {
+            self.notes.push(FROM_RESULTS.to_owned());
         }
         let old_sweep = self.given["sweep"].clone();
         self.change(key, value)?;

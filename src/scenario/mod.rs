@@ -12,11 +12,12 @@ mod sweep;
 
 pub(crate) use paths::{assign, lookup};
 pub(crate) use report::report_shape;
-pub(crate) use shape::{FORMAT, MetricName, PRICES, algorithm, is_rising, metrics, shape};
+pub(crate) use shape::{ABOUT_ENTRY, FROZEN, algorithm, shape};
 pub(crate) use stored::{Hashes, Rewrite};
 pub(crate) use sweep::{Point, show_value};
 
 use crate::memory_file::MemoryFile;
+use crate::results::FORMAT;
 use crate::settings::{Settings, Shape, Validator};
 use crate::{Error, Result};
 use serde_json::Value;

@@ -3,79 +3,16 @@
 use crate::methods::{Registry, Setup};
 use crate::network::Network;
 use crate::problem::Problem;
+use crate::results::{FORMAT, Price};
 use crate::settings::{Key, Shape};
 use crate::sim::Compute;
 use serde_json::json;
-
-/// The version of scenarios and result folders that this release writes.
-pub(crate) const FORMAT: u64 = 1;
-
-/// The metrics, where xᵢ is the method's output at agent i and x̄ their mean.
-const METRICS: [(&str, &str); 18] = [
-    ("objective", "F(x̄), the objective at the mean of the agents' outputs."),
-    ("consensus", "Σᵢ‖xᵢ − x̄‖², the agents' disagreement."),
-    ("gap", "F(x̄) − F*, how far the objective is above its minimum."),
-    ("worst_objective", "maxᵢ F(xᵢ), the objective at the worst agent's output."),
-    ("worst_gap", "maxᵢ F(xᵢ) − F*, the gap at the worst agent's output."),
-    ("distance", "maxᵢ‖xᵢ − x*‖/‖x*‖; not divided if x* is zero."),
-    ("local_objective", "Σᵢ fᵢ(xᵢ), which can lie below F*."),
-    ("bregman", "Σᵢ fᵢ(xᵢ) − fᵢ(x*) − ∇fᵢ(x*)·(xᵢ − x*)."),
-    (
-        "feasibility",
-        "‖ΛX‖; under equality constraints or in a linear program, how far Ax is from its bounds.",
-    ),
-    ("gradient_norm", "maxᵢ‖∇F(xᵢ)‖, without an l1 term."),
-    ("accuracy", "The worst agent's share of test rows classified rightly."),
-    ("mean_accuracy", "The agents' mean accuracy."),
-    ("pooled_accuracy", "The accuracy of x̄."),
-    ("own_accuracy", "The share of test rows that their owners classify rightly."),
-    ("test_loss", "The mean loss of x̄ on the test rows, without penalties."),
-    ("auc", "The area under the ROC curve of x̄ on the test rows."),
-    (
-        "mirror_drift",
-        "In a compressed method, how far lost messages have put the neighbours' copies of x̂ out of step.",
-    ),
-    ("kkt", "A linear program's residual of optimality."),
-];
-
-/// A metric as scenarios know it.
-#[derive(Clone, Copy)]
-pub(crate) struct MetricName {
-    pub name: &'static str,
-    pub doc: &'static str,
-    pub higher_is_better: bool,
-}
-
-/// Whether more of this built-in metric is better.
-pub(crate) fn is_rising(metric: &str) -> bool {
-    ["accuracy", "mean_accuracy", "pooled_accuracy", "own_accuracy", "auc"].contains(&metric)
-}
-
-/// The built-in metrics, and then the user's own, which take the place of any with their name.
-pub(crate) fn metrics(registry: &Registry) -> Vec<MetricName> {
-    let own = registry.metrics.iter().map(|own| MetricName {
-        name: own.name,
-        doc: own.doc,
-        higher_is_better: own.higher_is_better,
-    });
-    let built_in = METRICS.map(|(name, doc)| MetricName { name, doc, higher_is_better: is_rising(name) });
-    built_in
-        .into_iter()
-        .filter(|metric| own.clone().all(|own| own.name != metric.name))
-        .chain(own.clone())
-        .collect()
-}
-
-/// What `tune` can make least.
-pub(crate) const PRICES: [&str; 5] = ["time", "cost", "bits", "gradients", "rounds"];
 
 /// `shape` makes a metric's values from the shape of one level.
 fn per_metric(registry: &Registry, shape: fn(Shape) -> Shape) -> Shape {
     let level = |name| if name == "accuracy" { Shape::between(0.0, 1.0) } else { Shape::number() };
     Shape::object(
-        metrics(registry)
-            .into_iter()
-            .map(|MetricName { name, doc, .. }| Key::new(name, shape(level(name)), doc)),
+        registry.metrics.iter().map(|metric| Key::new(metric.name, shape(level(metric.name)), metric.doc)),
     )
 }
 
@@ -98,8 +35,12 @@ fn stop(registry: &Registry) -> Shape {
             "A target counts only if it then stays met until the run has spent this many times as much.",
         )
         .derived("3 under `tune`, otherwise 1"),
-        Key::new("price", Shape::choice(PRICES), "What methods are ranked by, and what `hold` multiplies.")
-            .derived("tune.minimize, else time"),
+        Key::new(
+            "price",
+            Shape::choice(Price::RANKED.map(Price::name)),
+            "What methods are ranked by, and what `hold` multiplies.",
+        )
+        .derived("tune.minimize, else time"),
         Key::new("time", Shape::duration(), "Ends a run once this much simulated time has passed."),
         Key::new("bits", Shape::bits(), "Ends a run once this many bits are sent."),
         Key::new("gradients", Shape::count(), "Ends a run once an agent has made this many gradients."),
@@ -109,7 +50,7 @@ fn stop(registry: &Registry) -> Shape {
 }
 
 fn record(registry: &Registry) -> Shape {
-    let metrics = Shape::list(Shape::choice(metrics(registry).into_iter().map(|metric| metric.name)));
+    let metrics = Shape::list(Shape::choice(registry.metrics.iter().map(|metric| metric.name)));
     let levels = per_metric(registry, |level| Shape::either([level.clone(), Shape::list(level)]));
     Shape::object([
         Key::new(
@@ -119,7 +60,7 @@ fn record(registry: &Registry) -> Shape {
         )
         .derived("1, growing to 2% of the iterations done"),
         Key::new("metrics", metrics, "What to measure; those that targets name are added.")
-            .derived("objective and consensus; gap, accuracy and kkt where they apply"),
+            .derived("objective and consensus; gap, feasibility, accuracy and kkt where they apply"),
         Key::new(
             "targets",
             levels,
@@ -141,6 +82,11 @@ fn record(registry: &Registry) -> Shape {
     ])
 }
 
+/// The key of an entry that holds its derived values.
+pub(crate) const FROZEN: &str = "frozen_defaults";
+/// The keys of an entry that are about it, and are none of its parameters.
+pub(crate) const ABOUT_ENTRY: [&str; 5] = ["method", "label", "tune", "relative_to", FROZEN];
+
 pub(crate) fn algorithm(registry: &Registry) -> Shape {
     let values = Key::new("values", Shape::list(Shape::any()), "The values to try, in their natural order.");
     let search =
@@ -161,14 +107,23 @@ pub(crate) fn algorithm(registry: &Registry) -> Shape {
             Shape::map(Shape::positive()),
             "Written by tuning: each tuned key's default at the time. If the default is now another, the key's value is scaled with it.",
         ),
+        Key::new(
+            FROZEN,
+            Shape::map(Shape::any()),
+            "Written with the results: what each derived key came to. It takes the place of the default, unless the entry gives another value.",
+        ),
     ];
     registry.method_shape(common.into_iter().chain(Setup::constant_keys()).chain(Network::entry_keys()))
 }
 
 fn tune() -> Shape {
     Shape::object([
-        Key::new("minimize", Shape::choice(PRICES), "The price of reaching the target that is made least.")
-            .derived("stop.price, else time"),
+        Key::new(
+            "minimize",
+            Shape::choice(Price::RANKED.map(Price::name)),
+            "The price of reaching the target that is made least.",
+        )
+        .derived("stop.price, else time"),
         Key::new(
             "trials",
             Shape::integer(1, 100_000),
@@ -251,6 +206,7 @@ pub(crate) fn shape(registry: &Registry) -> Shape {
         adjust,
         Key::new("tune", tune(), "Makes `run` tune every entry first, and then run the winners."),
         Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, each input file's BLAKE3 hash."),
+        Key::new("stored_by", Shape::text(), "In a stored scenario, the release that wrote it."),
         Key::new(
             "stored_in",
             Shape::text(),

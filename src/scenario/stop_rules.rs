@@ -3,17 +3,21 @@
 use crate::{Error, Result};
 use serde_json::Value;
 
+pub(super) fn usual_hold(given: &Value) -> u64 {
+    // The first release counted the first passage. It stored neither `hold` nor its own number.
+    let is_of_first_release = !given["inputs"].is_null() && given["stored_by"].is_null();
+    if given["tune"].is_null() || is_of_first_release { 1 } else { 3 }
+}
+
 /// Fills in `hold` and `price`, so that a stored scenario keeps them when its `tune` is gone.
 pub(super) fn complete(given: &Value, resolved: &mut Value) -> Result<()> {
     let is_tuned = !resolved["tune"].is_null();
-    // A stored scenario without `hold` is from a release that counted the first passage.
-    let holds = is_tuned && given["inputs"].is_null();
     let has_target = [&resolved["stop"]["target"], &resolved["record"]["targets"]]
         .into_iter()
         .any(|levels| levels.as_object().is_some_and(|levels| !levels.is_empty()));
     let minimize = resolved["tune"]["minimize"].clone();
     let Some(stop) = resolved["stop"].as_object_mut() else { return Ok(()) };
-    stop.entry("hold").or_insert(if holds { 3 } else { 1 }.into());
+    stop.entry("hold").or_insert(usual_hold(given).into());
     if is_tuned && has_target && given["stop"]["iterations"].is_null() {
         stop.shift_remove("iterations");
     }

@@ -156,6 +156,9 @@ impl Scenario {
     }
 }
 
+/// The keys that hold only where a scenario was read from.
+const OF_ITS_PLACE: [&str; 4] = ["$schema", "inputs", "stored_by", "stored_in"];
+
 /// A scenario on its way to another folder.
 #[derive(Clone)]
 pub(crate) struct Rewrite<'a> {
@@ -195,7 +198,11 @@ fn common(given: &Value, values: &[&Value]) -> Value {
 impl<'a> Rewrite<'a> {
     pub fn new(scenario: &Scenario, points: &'a [Point]) -> Self {
         let mut rewrite = Self { value: scenario.given.clone(), points };
-        ["$schema", "inputs", "stored_in"].into_iter().for_each(|key| rewrite.remove(key));
+        OF_ITS_PLACE.into_iter().for_each(|key| rewrite.remove(key));
+        // The default of `hold` depends on those keys.
+        if scenario.given["stop"]["hold"].is_null() && !scenario.given["tune"].is_null() {
+            rewrite.value["stop"]["hold"] = super::stop_rules::usual_hold(&scenario.given).into();
+        }
         rewrite
     }
 
@@ -210,7 +217,7 @@ impl<'a> Rewrite<'a> {
             filled[key] = self.value[key].clone();
         }
         self.value = filled;
-        ["$schema", "inputs", "stored_in"].into_iter().for_each(|key| self.remove(key));
+        OF_ITS_PLACE.into_iter().for_each(|key| self.remove(key));
     }
 
     /// Gives keys of `algorithms` their values at each point: in place without a sweep, else under `adjust`.
@@ -226,6 +233,22 @@ impl<'a> Rewrite<'a> {
             let keys = values.iter().map(|(key, value)| (format!("algorithms.{name}.{key}"), value.clone()));
             by_point.entry(point).or_default().extend(keys);
         }
+        // The defaults of these came from `tune`.
+        for key in ["hold", "price"] {
+            let value = |point: &Point| {
+                Some(point.resolved.value["stop"][key].clone()).filter(|value| !value.is_null())
+            };
+            if let Some(first) = value(&self.points[0]).filter(|_| self.value["stop"][key].is_null()) {
+                self.value["stop"][key] = first;
+            }
+            for (number, point) in self.points.iter().enumerate().filter(|(_, point)| point.replaces("stop"))
+            {
+                by_point
+                    .entry(number)
+                    .or_default()
+                    .extend(value(point).map(|value| (format!("stop.{key}"), value)));
+            }
+        }
         for (point, set) in by_point.into_iter().filter(|(_, set)| !set.is_empty()) {
             let swept = &self.points[point].swept;
             if swept.is_empty() && self.value["adjust"].is_null() {
@@ -233,13 +256,6 @@ impl<'a> Rewrite<'a> {
             } else {
                 let place = self.value["adjust"].as_array().map_or(0, Vec::len);
                 assign(&mut self.value, &format!("adjust.{place}"), &json!({"where": swept, "set": set}))?;
-            }
-        }
-        // Their defaults came from `tune`.
-        for key in ["hold", "price"] {
-            let value = &self.points[0].resolved.value["stop"][key];
-            if self.value["stop"][key].is_null() && !value.is_null() {
-                self.value["stop"][key] = value.clone();
             }
         }
         self.remove("tune");
@@ -265,6 +281,7 @@ impl<'a> Rewrite<'a> {
         rename(&mut self.value, &names);
         if hashes.is_some() {
             self.value["inputs"] = recorded.into();
+            self.value["stored_by"] = crate::results::VERSION.into();
             if !names.is_empty() {
                 self.value["stored_in"] = folder.to_string_lossy().into();
             }

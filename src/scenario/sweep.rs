@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 const MOST_POINTS: usize = 100_000;
 
 /// Keys that hold for a whole study.
-pub(super) const UNSWEPT: [&str; 12] = [
+pub(super) const UNSWEPT: [&str; 13] = [
     "$schema",
     "format",
     "name",
@@ -24,6 +24,7 @@ pub(super) const UNSWEPT: [&str; 12] = [
     "tune",
     "report",
     "inputs",
+    "stored_by",
     "stored_in",
 ];
 
@@ -245,6 +246,11 @@ impl Point {
                 || origin.strip_prefix(&listed).is_some_and(|rest| rest.parse::<usize>().is_ok())
         };
         self.origins.iter().filter(move |(_, origin)| is_from_axis(origin)).map(|(place, _)| place.as_str())
+    }
+
+    /// Whether `sweep` or `adjust` sets the whole of this key.
+    pub(super) fn replaces(&self, key: &str) -> bool {
+        self.origins.iter().any(|(place, _)| place == key)
     }
 
     /// Whether `sweep` sets this key, or a key within it.

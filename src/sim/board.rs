@@ -4,6 +4,7 @@
 //! that another worker runs. An actor waits for its neighbours' posts between two of its own, so by then they
 //! have read the one before. Two posts for each seat are thus enough, used in turn.
 
+use super::command::Post;
 use super::mailboxes::Timing;
 use super::run_queue::{RunQueue, Wait};
 use super::world::World;
@@ -13,13 +14,6 @@ use crate::network::{Delay, LinkSpec};
 use crate::settings::Nanos;
 use crate::wire::Message;
 use std::ops::Range;
-
-pub(super) struct Post<M = Message> {
-    /// `None` once all must have read it.
-    pub message: Option<M>,
-    pub sent: Nanos,
-    pub departed: Nanos,
-}
 
 struct Seat {
     posts: [Post; 2],

@@ -1,13 +1,13 @@
 //! Starts the threads of a run, and makes sense of how it ended.
 
+use super::command::WorkerCommand;
 use super::halt::{Cause, Halt, Obstacle};
-use super::idling::Waste;
+use super::idling::IdleTime;
 use super::placement::Placement;
-use super::scheduler::{Observer, Scheduler};
+use super::scheduler::{Observer, Scheduler, settle};
 use super::worker::work;
-use super::world::WorkerCommand;
-use super::world::{Accounts, World};
-use super::{RunConfig, Schedule, Snapshot};
+use super::world::World;
+use super::{Accounts, Executor, RunConfig, Schedule, Snapshot, Witness, Workers};
 use crate::math::Matrix;
 use crate::parallel::in_team;
 use crate::problem::LocalData;
@@ -16,37 +16,18 @@ use parking_lot::Mutex;
 use std::fmt::Write;
 use std::sync::Arc;
 
-/// How actors are mapped to threads. The results are the same either way.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Executor {
-    /// A thread for each actor, and a channel for each link.
-    Threads,
-    /// A few workers share the actors. It is the faster by far.
-    #[default]
-    Pool,
-}
-
-/// The size of the pool.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Workers {
-    Exactly(usize),
-    /// Fewer, if the network is too small to keep this many busy, or other work leaves them no cores.
-    AtMost(usize),
-}
-
 pub(crate) enum Ending {
     /// The observer ended the run.
     Finished(Accounts),
     /// An actor could not go on. Others may have got further than `iterations`, which all finished.
-    Stuck { obstacle: Obstacle, iterations: u64 },
+    Stuck { obstacle: Obstacle, iterations: u64, last_row: Witness },
 }
 
 /// How one start of a run ended.
 enum Pass {
     Ended(Ending),
-    WithoutBoard,
-    WithFewerWorkers,
+    WithoutBoard(Witness),
+    WithFewerWorkers(Witness),
 }
 
 const MOST_CHANNELS: usize = 2_000_000;
@@ -57,15 +38,6 @@ const UNKNOWN_WORK: f64 = 1000.0;
 /// In bytes: for each of thousands of threads, and for each of a few.
 const SMALL_STACK: usize = 1 << 20;
 const LARGE_STACK: usize = 8 << 20;
-
-impl Executor {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Threads => "threads",
-            Self::Pool => "pool",
-        }
-    }
-}
 
 impl RunConfig {
     /// Refuses a run that this executor or this machine cannot hold.
@@ -102,24 +74,53 @@ impl RunConfig {
     ) -> Result<Ending> {
         let mut workers = workers;
         let mut has_board = self.suits_board(executor);
-        // A run that starts again repeats itself, so the observer is spared what it has seen.
-        let mut seen = None;
-        let mut observer = |snapshot: &Snapshot| {
-            seen >= Some(snapshot.iteration) || {
-                seen = Some(snapshot.iteration);
-                observer(snapshot)
-            }
-        };
+        let mut seen: Option<Witness> = None;
         loop {
             let placement = self.place(executor, workers);
             let threads = placement.members.len();
             let mut world = World::new(self, schedule, executor, placement, has_board);
-            world.waste = matches!(workers, Workers::AtMost(_)).then(|| Waste::new(threads));
-            match self.attempt(Arc::new(world), executor, &mut observer)? {
-                Pass::WithoutBoard => has_board = false,
-                Pass::WithFewerWorkers => workers = Workers::AtMost(threads / 2),
+            world.idle_time = matches!(workers, Workers::AtMost(_)).then(|| IdleTime::new(threads));
+            let pass = |observer: Observer| self.attempt(Arc::new(world), executor, observer);
+            let mut unseen = |snapshot: &Snapshot, accounts: &dyn Fn() -> Accounts| {
+                seen.as_ref().is_some_and(|seen| snapshot.iteration <= seen.iteration)
+                    || observer(snapshot, accounts)
+            };
+            let last_row = match as_witnessed(seen.as_ref(), &mut unseen, pass)? {
                 Pass::Ended(ending) => return Ok(ending),
+                Pass::WithoutBoard(last_row) => {
+                    has_board = false;
+                    last_row
+                }
+                Pass::WithFewerWorkers(last_row) => {
+                    workers = Workers::AtMost(threads / 2);
+                    last_row
+                }
+            };
+            seen = seen.into_iter().chain([last_row]).max_by_key(|row| row.iteration);
+        }
+    }
+
+    /// Plays the run again, through a row that it has given and up to the iteration `until`, which `visit` is shown.
+    pub fn rerun(
+        &self,
+        (executor, workers): (Executor, Workers),
+        seen: &Witness,
+        until: u64,
+        mut visit: impl FnMut(&Snapshot) + Send,
+    ) -> Result<Accounts> {
+        let spacing = if seen.iteration > 0 { seen.iteration } else { until.max(1) };
+        let schedule = Schedule { every: Some(spacing), last: until };
+        let mut observer = |snapshot: &Snapshot, _: &dyn Fn() -> Accounts| {
+            if snapshot.iteration == until {
+                visit(snapshot);
             }
+            snapshot.iteration < until
+        };
+        match as_witnessed(Some(seen), &mut observer, |observer| {
+            self.run(executor, workers, schedule, observer)
+        })? {
+            Ending::Finished(accounts) => Ok(accounts),
+            Ending::Stuck { .. } => Err(seen.contradicted()),
         }
     }
 
@@ -131,13 +132,11 @@ impl RunConfig {
         if !finished {
             on_threads(&world, executor, |thread| work(&world, thread, barrier, executor, &scheduler))?;
         }
-        let scheduler = scheduler.into_inner();
-        let mut accounts = std::mem::take(&mut *world.accounts.lock());
-        if self.keeps_accounts {
-            accounts.make_room(&self.network.graph);
+        let Scheduler { finished, iteration, snapshot, last_row, .. } = scheduler.into_inner();
+        if !finished && self.token.is_cancelled() {
+            return Err(Error::cancelled());
         }
-        let Scheduler { finished, iteration, .. } = scheduler;
-        scheduler.correct(&world, &mut accounts);
+        let mut accounts = settle(&world, last_row.as_ref(), std::mem::take(&mut *world.accounts.lock()));
         accounts.timeline.sort_by_key(|span| (span.start, span.node));
         // Under shared capacity, actors and links run on past the last row, and may halt there.
         let is_past_the_end =
@@ -152,11 +151,12 @@ impl RunConfig {
         };
         let all_finished = accounts.fewest_iterations.unwrap_or(0).min(halt.iteration);
         let iterations = if self.asynchronous { iteration } else { all_finished };
+        let last_row = Witness { iteration: snapshot.iteration, digest: snapshot.digest() };
         match halt.cause {
             Cause::Failure(error) => Err(error),
-            Cause::TookBothRoutes => Ok(Pass::WithoutBoard),
-            Cause::TooManyWorkers => Ok(Pass::WithFewerWorkers),
-            Cause::Stuck(obstacle) => Ok(Pass::Ended(Ending::Stuck { obstacle, iterations })),
+            Cause::TookBothRoutes => Ok(Pass::WithoutBoard(last_row)),
+            Cause::TooManyWorkers => Ok(Pass::WithFewerWorkers(last_row)),
+            Cause::Stuck(obstacle) => Ok(Pass::Ended(Ending::Stuck { obstacle, iterations, last_row })),
         }
     }
 
@@ -217,6 +217,20 @@ impl RunConfig {
              and a method may await nothing but its agent",
         )
     }
+}
+
+/// Does a `pass` through a run, and fails as soon as it does not give the row of an earlier one again.
+fn as_witnessed<T>(
+    seen: Option<&Witness>,
+    observer: Observer,
+    pass: impl FnOnce(Observer) -> Result<T>,
+) -> Result<T> {
+    let mut agreement = Ok(());
+    let ended = pass(&mut |snapshot, accounts| {
+        agreement = seen.map_or(Ok(()), |seen| seen.check(snapshot));
+        agreement.is_ok() && observer(snapshot, accounts)
+    });
+    agreement.and(ended)
 }
 
 fn no_threads(error: impl std::fmt::Display) -> Error {

@@ -22,22 +22,22 @@ const MOST_WASTED: f64 = 0.6;
 
 /// The time that a run's workers have spent on anything but work, over the whole run. A late disturbance thus
 /// ends it only once about as much has been lost as starting again will cost.
-pub(super) struct Waste {
+pub(super) struct IdleTime {
     began: Instant,
     workers: usize,
     nanoseconds: AtomicU64,
     /// The time in the scheduler and in meetings, for which all others wait however many they are.
-    excused: AtomicU64,
+    excluded: AtomicU64,
 }
 
-impl Waste {
+impl IdleTime {
     pub fn new(workers: usize) -> Self {
-        Self { began: Instant::now(), workers, nanoseconds: 0.into(), excused: 0.into() }
+        Self { began: Instant::now(), workers, nanoseconds: 0.into(), excluded: 0.into() }
     }
 
     /// Leaves out a time for which one worker has kept all others waiting, as it would any number of them.
-    pub fn excuse(&self, taken: Duration) {
-        self.excused.fetch_add(taken.as_nanos() as u64, Ordering::Relaxed);
+    pub fn exclude(&self, taken: Duration) {
+        self.excluded.fetch_add(taken.as_nanos() as u64, Ordering::Relaxed);
         // The others book this time as waste, so it is booked for that worker too.
         self.nanoseconds.fetch_add(taken.as_nanos() as u64, Ordering::Relaxed);
     }
@@ -46,21 +46,21 @@ impl Waste {
     fn add(&self, wasted: Duration, now: Instant) -> bool {
         let wasted = wasted.as_nanos() as u64;
         let total = self.nanoseconds.fetch_add(wasted, Ordering::Relaxed) + wasted;
-        let excused = Duration::from_nanos(self.excused.load(Ordering::Relaxed));
-        let elapsed = (now - self.began).saturating_sub(excused);
-        let each = Duration::from_nanos(total / self.workers as u64).saturating_sub(excused);
+        let excluded = Duration::from_nanos(self.excluded.load(Ordering::Relaxed));
+        let elapsed = (now - self.began).saturating_sub(excluded);
+        let each = Duration::from_nanos(total / self.workers as u64).saturating_sub(excluded);
         elapsed > TRIAL && each > elapsed.mul_f64(MOST_WASTED)
     }
 }
 
 /// One worker's waiting since it last booked it.
-pub(super) struct Idler {
+pub(super) struct IdleMeter {
     booked_at: Instant,
     processor_time: Option<Duration>,
     spun: Duration,
 }
 
-impl Idler {
+impl IdleMeter {
     pub fn new() -> Self {
         Self { booked_at: Instant::now(), processor_time: processor_time(), spun: Duration::ZERO }
     }
@@ -80,18 +80,18 @@ impl Idler {
     }
 
     /// Runs a step of the scheduler, whose time says nothing about the number of workers.
-    pub fn excuse(&mut self, waste: &Waste, step: impl FnOnce()) {
+    pub fn exclude(&mut self, waste: &IdleTime, step: impl FnOnce()) {
         let began = Instant::now();
         step();
         let taken = began.elapsed();
         if taken > LONG_STEP {
-            waste.excuse(taken);
+            waste.exclude(taken);
             *self = Self::new();
         }
     }
 
     /// Books its own waste now and then, and returns whether the workers' is too much.
-    pub fn is_wasteful(&mut self, waste: &Waste) -> bool {
+    pub fn is_wasteful(&mut self, waste: &IdleTime) -> bool {
         let now = Instant::now();
         if now - self.booked_at < BOOK_EVERY {
             return false;
@@ -120,7 +120,7 @@ mod tests {
 
     #[test]
     fn one_idle_worker_of_two_is_borne_and_late_waste_is_weighed_against_the_whole_run() {
-        let waste = Waste::new(2);
+        let waste = IdleTime::new(2);
         let add = |wasted: u64, at: u64| {
             waste.add(Duration::from_millis(wasted), waste.began + Duration::from_millis(at))
         };
@@ -128,7 +128,7 @@ mod tests {
         assert!(!add(980, 1000), "one worker has worked all along");
         assert!(!add(400, 1200));
         assert!(add(400, 1400));
-        waste.excused.store(5_000_000_000, Ordering::Relaxed);
+        waste.excluded.store(5_000_000_000, Ordering::Relaxed);
         assert!(!add(10_000, 7000), "both waited 5 s for the measuring");
     }
 }

@@ -291,6 +291,10 @@ impl Impairments {
         if spec.repeats() && (outage_end == Some(Nanos::MAX) || attempts.unlucky == MOST_REPEATS) {
             return Err(Refusal::NeverDelivers);
         }
+        // The run ends as cancelled, whatever a link says.
+        if attempts.made > 0 && crate::cancel::is_requested() {
+            return Err(Refusal::NeverDelivers);
+        }
         attempts.made += 1;
         if matches!(spec.budget, Some(Budget::Total { bits: total }) if bits.saturating_mul(attempts.made) > total - bits_so_far)
         {

@@ -46,9 +46,13 @@
 //! `inbox_model` checks this protocol under every interleaving, with `loom`. How long a worker of the pool
 //! looks before it parks, and when the pool gives up workers, is in `idling`.
 
+mod accounts;
 mod agent;
 mod board;
+mod command;
 mod compute;
+mod config;
+mod digest;
 mod event_queue;
 mod executor;
 mod flows;
@@ -72,65 +76,18 @@ mod sync;
 mod worker;
 mod world;
 
+pub(crate) use accounts::Accounts;
 pub use agent::{Agent, Arrivals, Received, Round};
 pub(crate) use compute::Compute;
-pub use executor::Executor;
-pub(crate) use executor::{Ending, Workers};
+pub use config::Executor;
+pub(crate) use config::{AroundWorker, RunConfig, Workers};
+pub(crate) use digest::Witness;
+pub(crate) use executor::Ending;
 pub(crate) use halt::Obstacle;
 pub(crate) use ledger::{Activity, ActorAccount, Counters, LinkAccount};
 pub(crate) use link::Refusal;
 pub(crate) use method::DynMethod;
 pub use method::Method;
 pub(crate) use schedule::Schedule;
+pub(crate) use scheduler::Observer;
 pub(crate) use snapshot::Snapshot;
-pub(crate) use world::Accounts;
-
-use crate::cancel::Token;
-use crate::network::Network;
-use crate::problem::Problem;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-
-/// One method on one problem and network, ready to run.
-#[derive(Clone)]
-pub(crate) struct RunConfig {
-    pub problem: Arc<Problem>,
-    pub network: Arc<Network>,
-    pub compute: Arc<Compute>,
-    pub method: Arc<dyn DynMethod>,
-    /// For what is drawn while it runs: mini-batches, coins, losses and delays.
-    pub seed: u64,
-    /// An iteration is one wake-up anywhere, rather than one of every actor.
-    pub asynchronous: bool,
-    /// The most spans that the timeline may hold; 0 keeps none.
-    pub timeline: usize,
-    /// Whether each link's and each actor's account is wanted at the end.
-    pub keeps_accounts: bool,
-    /// Roughly the iterations done, for a progress bar.
-    pub progress: Arc<AtomicU64>,
-    /// Set from outside to end the run at once.
-    pub token: Token,
-    /// An actor halts, even within an iteration, past this many rounds or passes over its rows in mini-batches.
-    pub most_work: u64,
-    /// The names of the numbers that the method may log.
-    pub logs: Vec<&'static str>,
-    /// The method's code cannot run on two threads at once, so more would only wait.
-    pub has_one_worker: bool,
-    pub around_workers: Option<Arc<AroundWorker>>,
-}
-
-/// Called on a worker's thread with all that the worker does in a run.
-pub(crate) type AroundWorker = dyn Fn(&mut (dyn FnMut() + Send)) + Send + Sync;
-
-impl RunConfig {
-    /// Whether anything in the run has to wait for global time.
-    fn is_ordered(&self) -> bool {
-        self.asynchronous || self.network.capacities.are_shared()
-    }
-
-    /// Each actor has an equal share of the timeline, so that what is kept does not depend on who ran
-    /// first. Under shared capacity its messages are kept apart, and take half.
-    fn timeline_room(&self) -> usize {
-        self.timeline / self.network.graph.nodes() / if self.network.capacities.are_shared() { 2 } else { 1 }
-    }
-}

@@ -9,11 +9,6 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    /// Iteration 0, and then this one.
-    pub fn only(iteration: u64) -> Self {
-        Self { every: Some(iteration.max(1)), last: iteration }
-    }
-
     pub fn after(self, iteration: u64) -> u64 {
         let next = iteration + self.every.unwrap_or((iteration / 50).max(1));
         if iteration < self.last { next.min(self.last) } else { next }

@@ -1,12 +1,14 @@
 //! The discrete-event scheduler. Actors run ahead on their own for as long as no order among them
 //! matters; when none can, it records an iteration or advances global time to the next event.
 
+use super::accounts::Accounts;
+use super::command::WorkerCommand;
 use super::event_queue::{Event, Kind};
-use super::flows::{Flows, News, Row};
+use super::flows::{FlowRow, Flows, News};
 use super::halt::{Cause, Halt, Obstacle};
 use super::ledger::{LinkAccount, Traffic};
 use super::snapshot::Snapshot;
-use super::world::{Accounts, WorkerCommand, World};
+use super::world::World;
 use crate::settings::Nanos;
 use parking_lot::Mutex;
 use std::collections::BTreeMap;
@@ -21,12 +23,14 @@ const FARTHEST_AHEAD: u64 = 1 << 16;
 /// No actor gets more iterations than this ahead of another, which bounds the unread messages.
 const RUN_AHEAD: u64 = 1024;
 
-/// Sees each snapshot of the schedule, and says whether the run goes on.
-pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Snapshot) -> bool + Send);
+/// Sees each snapshot of the schedule, and says whether the run goes on. If the run `shows_accounts`, it may ask
+/// for a copy of those as they are at that row, without a timeline.
+pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Snapshot, &dyn Fn() -> Accounts) -> bool + Send);
 
 pub(super) struct Scheduler<'a> {
     observer: Observer<'a>,
-    snapshot: Snapshot,
+    /// The one that the observer saw last.
+    pub snapshot: Snapshot,
     /// Iterations that all actors have finished or, in an asynchronous run, wake-ups anywhere.
     pub iteration: u64,
     wanted: u64,
@@ -35,7 +39,7 @@ pub(super) struct Scheduler<'a> {
     /// By actor, the events of those that are too far ahead.
     held_back: BTreeMap<u32, Event>,
     /// Under shared capacity, the row that was measured last. The actors have gone on since.
-    last_row: Option<Row>,
+    pub last_row: Option<FlowRow>,
 }
 
 impl<'a> Scheduler<'a> {
@@ -143,39 +147,6 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    /// Under shared capacity, puts the accounts as they were at the last row in place of those that the actors handed in.
-    pub fn correct(self, world: &World, accounts: &mut Accounts) {
-        let Some(flows) = &world.flows else { return };
-        let flows = &mut *flows.lock();
-        let graph = &world.config.network.graph;
-        for (spans, left_out) in flows.timelines.drain(..) {
-            accounts.timeline.extend(spans);
-            accounts.spans_left_out += left_out;
-        }
-        let Some(row) = self.last_row else {
-            for (link, account) in accounts.links.iter_mut().enumerate() {
-                *account = LinkAccount { held_up: account.held_up, ..flows.account(link).0 };
-            }
-            accounts.capacities_busy = flows.busy_times();
-            return;
-        };
-        accounts.links = row.links.into_iter().map(|(account, _)| account).collect();
-        accounts.capacities_busy = row.busy;
-        for (node, actor) in row.actors.into_iter().enumerate() {
-            accounts.actors[node] = actor.account;
-            for (&sender, held_up) in graph.senders(node).iter().zip(actor.held_up) {
-                graph
-                    .link(sender as usize, node)
-                    .into_iter()
-                    .for_each(|link| accounts.links[link].held_up = held_up);
-            }
-        }
-        accounts.timeline.retain(|span| {
-            span.start < accounts.actors[span.node as usize].clock
-                || span.end <= accounts.actors[span.node as usize].clock
-        });
-    }
-
     fn next_event(&mut self, world: &World) -> bool {
         let Some(event) = world.event_queue.lock().pop() else { return false };
         if event.kind == Kind::Iteration {
@@ -202,11 +173,47 @@ impl<'a> Scheduler<'a> {
             }
             self.snapshot.take(iteration, &world.published);
             self.snapshot.counters.time = global_time.unwrap_or(self.snapshot.counters.time);
-            self.finished = !(self.observer)(&self.snapshot);
+            let accounts = || settle(world, self.last_row.as_ref(), world.accounts.lock().clone());
+            self.finished = !(self.observer)(&self.snapshot, &accounts);
             self.wanted = world.schedule.after(iteration);
         }
         !self.finished
     }
+}
+
+/// Completes what the actors have handed in. Under shared capacity the links' accounts are the flows', and
+/// `last_row` has all accounts as they were before the actors ran on.
+pub(super) fn settle(world: &World, last_row: Option<&FlowRow>, mut accounts: Accounts) -> Accounts {
+    let graph = &world.config.network.graph;
+    if world.config.keeps_accounts {
+        accounts.make_room(graph);
+    }
+    let Some(flows) = world.flows.as_ref().map(Mutex::lock) else { return accounts };
+    for (spans, left_out) in &flows.timelines {
+        accounts.timeline.extend(spans);
+        accounts.spans_left_out += left_out;
+    }
+    let Some(row) = last_row else {
+        for (link, account) in accounts.links.iter_mut().enumerate() {
+            *account = LinkAccount { held_up: account.held_up, ..flows.account(link).0 };
+        }
+        accounts.capacities_busy = flows.busy_times();
+        return accounts;
+    };
+    accounts.links = row.links.iter().map(|(account, _)| *account).collect();
+    accounts.capacities_busy.clone_from(&row.busy);
+    for (node, actor) in row.actors.iter().enumerate() {
+        accounts.actors[node] = actor.account;
+        for (&sender, &held_up) in graph.senders(node).iter().zip(&actor.held_up) {
+            graph
+                .link(sender as usize, node)
+                .into_iter()
+                .for_each(|link| accounts.links[link].held_up = held_up);
+        }
+    }
+    let clock = |node: u32| accounts.actors[node as usize].clock;
+    accounts.timeline.retain(|span| span.start < clock(span.node) || span.end <= clock(span.node));
+    accounts
 }
 
 /// Gives each actor's published state the traffic of its links, which `account` gives with their drift.

@@ -1,9 +1,24 @@
 //! The network at one iteration, for measuring.
 
-use super::ledger::Counters;
-use super::world::PublishedState;
+use super::ledger::{Counters, Traffic, Work};
+use crate::math::Vector;
 use crate::settings::Nanos;
 use parking_lot::Mutex;
+
+/// An actor's state as it last published it, for measuring.
+#[derive(Default)]
+pub(super) struct PublishedState {
+    pub output: Vector,
+    pub clock: Nanos,
+    /// The squared distance between its mirror and its neighbours' copies.
+    pub drift: f64,
+    pub work: Work,
+    pub sent: Traffic,
+    /// The latest of each number that the method logs, or `None` before the first.
+    pub logged: Vec<Option<f64>>,
+    /// In an asynchronous run, the output of an iteration that global time has not reached yet.
+    pub coming: Vector,
+}
 
 /// The network as each actor finished an iteration. Looking at it costs the run nothing.
 #[derive(Default)]

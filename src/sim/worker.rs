@@ -2,16 +2,17 @@
 //! Both executors run it; they differ in how many actors a thread has and in how envelopes travel.
 
 use super::Executor;
-use super::agent::{Agent, Decision};
-use super::board::{Board, Post};
+use super::agent::Agent;
+use super::board::Board;
+use super::command::{Decision, Post, WorkerCommand};
 use super::halt::Cause;
-use super::idling::{BRIEFLY, Idler, PATIENCE};
+use super::idling::{BRIEFLY, IdleMeter, PATIENCE};
 use super::inbox::Sleep;
 use super::mailboxes::{Envelope, MailboxAddress, Mailboxes};
 use super::pace::Pace;
 use super::run_queue::{RunQueue, Wait};
 use super::scheduler::Scheduler;
-use super::world::{WorkerCommand, World};
+use super::world::World;
 use crate::Error;
 use crate::math::Region;
 use crate::settings::Nanos;
@@ -203,7 +204,7 @@ fn run_actors(
     let mut context = Context::from_waker(Waker::noop());
     let mut commands = Vec::new();
     let is_alone = world.inboxes.len() == 1;
-    let mut idler = (executor == Executor::Pool && !is_alone).then(Idler::new);
+    let mut meter = (executor == Executor::Pool && !is_alone).then(IdleMeter::new);
     loop {
         if inbox.has_commands() {
             inbox.take(&mut commands);
@@ -240,23 +241,24 @@ fn run_actors(
             continue;
         }
         // A neighbouring worker's message is usually a microsecond or two away.
-        if idler.as_mut().is_some_and(|idler| idler.spin_until(BRIEFLY, || inbox.has_commands())) {
+        if meter.as_mut().is_some_and(|meter| meter.spin_until(BRIEFLY, || inbox.has_commands())) {
             continue;
         }
-        if idler.as_mut().zip(world.waste.as_ref()).is_some_and(|(idler, waste)| idler.is_wasteful(waste)) {
+        if meter.as_mut().zip(world.idle_time.as_ref()).is_some_and(|(meter, waste)| meter.is_wasteful(waste))
+        {
             return world.abort(Cause::TooManyWorkers);
         }
         let needed = worker.mailboxes.borrow().run_queue.envelopes_needed();
         match inbox.try_sleep(needed, &world.awake) {
             Sleep::NotYet => {}
-            Sleep::Last => match idler.as_mut().zip(world.waste.as_ref()) {
-                Some((idler, waste)) => idler.excuse(waste, || scheduler.lock().step(world)),
+            Sleep::Last => match meter.as_mut().zip(world.idle_time.as_ref()) {
+                Some((meter, waste)) => meter.exclude(waste, || scheduler.lock().step(world)),
                 None => scheduler.lock().step(world),
             },
             Sleep::Asleep
-                if idler
+                if meter
                     .as_mut()
-                    .is_some_and(|idler| idler.spin_until(PATIENCE, || inbox.has_commands())) => {}
+                    .is_some_and(|meter| meter.spin_until(PATIENCE, || inbox.has_commands())) => {}
             Sleep::Asleep => inbox.park(),
         }
     }

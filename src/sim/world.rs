@@ -1,46 +1,22 @@
 //! What the threads of one run share.
 
-use super::agent::Decision;
-use super::board::Post;
+use super::accounts::Accounts;
+use super::command::WorkerCommand;
 use super::event_queue::EventQueue;
 use super::flows::Flows;
 use super::halt::{Cause, Halt};
-use super::idling::Waste;
-use super::inbox::{AwakeCount, Command, WorkerInbox};
-use super::ledger::{ActorAccount, LinkAccount, Span, Traffic, Work};
+use super::idling::IdleTime;
+use super::inbox::{AwakeCount, WorkerInbox};
 use super::mailboxes::{Envelope, MailboxAddress};
 use super::placement::Placement;
+use super::snapshot::PublishedState;
 use super::{Executor, RunConfig, Schedule};
-use crate::math::Vector;
-use crate::network::Graph;
-use crate::settings::Nanos;
 use crate::wire::SharedPacket;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering};
 
 type Channel = (Sender<Envelope<SharedPacket>>, Receiver<Envelope<SharedPacket>>);
-
-pub(super) enum WorkerCommand {
-    /// Under `pool`: put this envelope in that mailbox.
-    Deliver(MailboxAddress, Envelope<SharedPacket>),
-    /// Under `threads`: an envelope waits in the channel of the link that ends there.
-    ReadChannel(MailboxAddress),
-    /// Put this node's post on the board.
-    Post(u32, Post<SharedPacket>),
-    /// Leave the barrier, and go on until this iteration.
-    Resume(u64),
-    /// Global time has reached this actor's event, or all have come to the meeting that it leads.
-    Grant(u32),
-    LeaveMeeting(Decision),
-    Stop,
-}
-
-impl Command for WorkerCommand {
-    fn is_urgent(&self) -> bool {
-        !matches!(self, Self::Deliver(..) | Self::ReadChannel(_) | Self::Post(..))
-    }
-}
 
 pub(super) struct World {
     pub config: RunConfig,
@@ -50,7 +26,7 @@ pub(super) struct World {
     pub has_board: bool,
     routes: AtomicU8,
     /// Only where the number of workers is the engine's own choice.
-    pub waste: Option<Waste>,
+    pub idle_time: Option<IdleTime>,
     /// Only where links share capacity.
     pub flows: Option<Mutex<Flows>>,
     /// By thread.
@@ -68,54 +44,10 @@ pub(super) struct World {
     pub accounts: Mutex<Accounts>,
 }
 
-/// An actor's state as it last published it, for measuring.
-#[derive(Default)]
-pub(super) struct PublishedState {
-    pub output: Vector,
-    pub clock: Nanos,
-    /// The squared distance between its mirror and its neighbours' copies.
-    pub drift: f64,
-    pub work: Work,
-    pub sent: Traffic,
-    /// The latest of each number that the method logs, or `None` before the first.
-    pub logged: Vec<Option<f64>>,
-    /// In an asynchronous run, the output of an iteration that global time has not reached yet.
-    pub coming: Vector,
-}
-
 #[derive(Clone, Copy)]
 pub(super) enum Route {
     Board = 1,
     Mailboxes = 2,
-}
-
-/// What the actors hand in as they end.
-#[derive(Default)]
-pub(crate) struct Accounts {
-    /// By node.
-    pub actors: Vec<ActorAccount>,
-    /// By link.
-    pub links: Vec<LinkAccount>,
-    /// By capacity, the time for which it had any flow; empty if none is shared.
-    pub capacities_busy: Vec<Nanos>,
-    pub timeline: Vec<Span>,
-    /// Spans that the timeline had no room for.
-    pub spans_left_out: u64,
-    /// Whether anything was drawn, so that another seed could have given another run.
-    pub is_random: bool,
-    pub(super) fewest_iterations: Option<u64>,
-    /// Which actor panicked and when, in words.
-    pub(super) panicked: Option<String>,
-    /// For the first few nodes that were waiting when the run ended, the senders that they waited for.
-    pub(super) waiting: std::collections::BTreeMap<usize, Vec<u32>>,
-}
-
-impl Accounts {
-    /// The lists are made only as the actors end and free their own memory, which lowers the peak.
-    pub(super) fn make_room(&mut self, graph: &Graph) {
-        self.actors.resize(graph.nodes(), ActorAccount::default());
-        self.links.resize(graph.links(), LinkAccount::default());
-    }
 }
 
 impl World {
@@ -140,7 +72,7 @@ impl World {
             schedule,
             has_board,
             routes: 0.into(),
-            waste: None,
+            idle_time: None,
             flows: config.network.capacities.are_shared().then(|| Mutex::new(Flows::new(config))),
             inboxes: placement.members.iter().map(|_| WorkerInbox::new()).collect(),
             channels: placement

@@ -41,9 +41,9 @@ fn digest(scenario: &Scenario) -> String {
 
 fn write(scenario: &Scenario, folder: &Path, existing: Existing) -> Result<()> {
     let simulator = Simulator::new();
-    let plan = Plan::new(scenario, &simulator.registry)?;
+    let plan = Plan::new(scenario, &simulator.engine.registry)?;
     let destination = Destination { path: Some(folder.to_owned()), existing, shard: None };
-    run_study(&simulator, &plan, destination, &Silent)?.failure.map_or(Ok(()), Err)
+    run_study(&simulator.engine, &plan, destination, &Silent)?.failure.map_or(Ok(()), Err)
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn each_agent_keeps_the_rows_that_it_was_given() {
     let parts = [0..1, 1..4, 4..6].map(|run| (features.slice(s![run.clone(), ..]), labels.slice(s![run])));
     let scenario = bare().set("problem.data.shuffle", "true").unwrap().agent_data(&parts).unwrap();
     let scenario = scenario.graph(path_of_three().view()).unwrap();
-    let registry = Simulator::new().registry;
+    let registry = Simulator::new().engine.registry;
     let resolved = scenario.resolve(&registry).unwrap();
     let instance = super::Instance::build(&resolved.settings(), &registry, &Default::default()).unwrap();
     let held = Vec::from_iter(instance.problem.local_data.iter().map(|local| local.labels.to_vec()));
@@ -80,7 +80,7 @@ fn each_agent_keeps_the_rows_that_it_was_given() {
 #[test]
 fn a_matrix_that_is_not_symmetric_is_a_directed_graph() {
     let cycle = array![[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]];
-    let registry = Simulator::new().registry;
+    let registry = Simulator::new().engine.registry;
     let scenario = bare().graph(cycle.view()).unwrap();
     let resolved = scenario.resolve(&registry).unwrap();
     let instance = super::Instance::build(&resolved.settings(), &registry, &Default::default()).unwrap();
@@ -96,7 +96,7 @@ fn a_moved_folder_replays_and_force_removes_only_saved_arrays() {
     write(&from_memory().unwrap(), &first, Existing::Refuse).unwrap();
     fs::rename(&first, &moved).unwrap();
     assert!(!fs::read_to_string(moved.join("scenario.json")).unwrap().contains("memory:"));
-    assert_eq!(replay(&Simulator::new(), &moved, &Silent).unwrap().0, 1);
+    assert_eq!(replay(&Simulator::new().engine, &moved, &Silent).unwrap().0, 1);
     write(&from_memory().unwrap(), &moved, Existing::Resume).unwrap();
 
     let saved = || fs::read_dir(moved.join("inputs")).unwrap().count();

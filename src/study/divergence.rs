@@ -1,7 +1,6 @@
 //! Whether a run has blown up.
 
-use super::metrics::View;
-use crate::problem::Problem;
+use crate::metrics::{View, Where};
 
 /// Once an entry is this many times the start's largest, or than 1, the run may have diverged.
 const SUSPECT: f64 = 1e5;
@@ -16,7 +15,8 @@ pub(super) struct DivergenceTest {
 
 impl DivergenceTest {
     /// The first view must be that of iteration 0.
-    pub fn has_diverged(&mut self, problem: &Problem, view: &View) -> bool {
+    pub fn has_diverged(&mut self, view: &View) -> bool {
+        let problem = view.problem;
         let size = view.size();
         let largest = *self.largest.get_or_insert(SUSPECT * size.max(1.0));
         if !size.is_finite() || size <= largest {
@@ -27,7 +27,7 @@ impl DivergenceTest {
             return size / largest > BLOW_UP;
         }
         let at_start = problem.sum_over_agents(|agent| problem.local_value(agent, problem.start(agent)));
-        let now = view.measure("local_objective");
+        let now = view.objective(Where::EachOwn);
         now > BLOW_UP * at_start.abs() || now.is_nan()
     }
 }

@@ -1,12 +1,22 @@
 //! `"algorithms": "all"`: the list of every method that suits the scenario.
 
-use super::{Plan, Runner, Silent, Simulator};
-use crate::methods::Registry;
+use super::{Engine, Plan, Runner, Silent};
 use crate::{Error, Result, Scenario};
 use serde_json::{Map, Value, json};
+use std::collections::BTreeMap;
+
+impl Engine {
+    /// The runs of any scenario.
+    pub fn plan(&self, scenario: &Scenario) -> Result<Plan> {
+        match common_keys(scenario) {
+            Some(common) => Plan::new(&spelled_out(scenario, &common, self)?, &self.registry),
+            None => Plan::new(scenario, &self.registry),
+        }
+    }
+}
 
 /// The keys to give each method, if the scenario asks for all of them.
-pub(super) fn common_keys(scenario: &Scenario) -> Option<Map<String, Value>> {
+fn common_keys(scenario: &Scenario) -> Option<Map<String, Value>> {
     let algorithms = &scenario.given["algorithms"];
     if algorithms == "all" {
         return Some(Map::new());
@@ -15,11 +25,8 @@ pub(super) fn common_keys(scenario: &Scenario) -> Option<Map<String, Value>> {
 }
 
 /// The scenario with each method listed that suits some point, and with a call for tuning.
-pub(super) fn spelled_out(
-    scenario: &Scenario,
-    common: &Map<String, Value>,
-    registry: &Registry,
-) -> Result<Scenario> {
+fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine) -> Result<Scenario> {
+    let registry = &engine.registry;
     let takes =
         |method: &crate::MethodSpec, key: &str| method.keys.iter().any(|declared| declared.name == key);
     if let Some(stray) = common.keys().find(|key| !registry.methods.iter().any(|method| takes(method, key))) {
@@ -47,9 +54,7 @@ pub(super) fn spelled_out(
     }
 
     let plan = Plan::new(&scenario, registry)?;
-    let mut simulator = Simulator::new();
-    simulator.registry = registry.clone();
-    let refusals = Runner::new(&simulator, &plan, &Silent).elsewhere().refusals()?;
+    let refusals = refusals(&Runner::new(engine, &plan, &Silent).elsewhere())?;
     let (suited, unsuited): (Vec<_>, Vec<_>) =
         entries.into_iter().enumerate().partition(|(entry, _)| !refusals.contains_key(entry));
     if let (true, Some(refusal)) = (suited.is_empty(), refusals.into_values().next()) {
@@ -65,4 +70,22 @@ pub(super) fn spelled_out(
     }
     scenario.given["algorithms"] = suited.into_iter().map(|(_, entry)| entry).collect();
     Ok(scenario)
+}
+
+/// By entry, why it cannot be set up at a point where it would not be skipped. A fault of the problem, of the network
+/// or of a method's code is an error.
+fn refusals(runner: &Runner) -> Result<BTreeMap<usize, Error>> {
+    let Runner { plan, instances, .. } = runner;
+    plan.first_seeds().for_each(|job| instances.reserve(job));
+    let mut refusals = BTreeMap::new();
+    for job in plan.first_seeds() {
+        instances.get(job).map_err(|error| plan.locate(job, error))?;
+        match (!refusals.contains_key(&job.entry)).then(|| runner.prepare(job, &Map::new())) {
+            Some(Err(error)) if !error.is_bad_input() => return Err(error),
+            Some(Err(error)) if !runner.skips(job, &error) => drop(refusals.insert(job.entry, error)),
+            _ => {}
+        }
+        instances.release(job);
+    }
+    Ok(refusals)
 }

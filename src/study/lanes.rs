@@ -1,11 +1,11 @@
 //! Doing many tasks side by side, each on a lane of its own.
 
 use super::messenger::TICK;
-use super::run::Watcher;
-use super::{Outcome, Reporter, Run};
+use super::recorder::{Outcome, Watcher, record};
+use super::{Reporter, Run};
 use crate::parallel::in_team;
-use crate::sim::{Ending, Executor, RunConfig, Schedule, Snapshot, Workers};
-use crate::{Result, cancel};
+use crate::sim::{Ending, Executor, Observer, RunConfig, Schedule, Workers};
+use crate::{ErrorKind, Result, cancel};
 use crossbeam_channel::RecvTimeoutError;
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -42,12 +42,7 @@ impl Lane<'_> {
     }
 
     /// Runs without a trace, for a caller that looks at the snapshots itself.
-    pub fn observe(
-        &self,
-        config: &RunConfig,
-        schedule: Schedule,
-        observer: &mut (dyn FnMut(&Snapshot) -> bool + Send),
-    ) -> Result<Ending> {
+    pub fn observe(&self, config: &RunConfig, schedule: Schedule, observer: Observer) -> Result<Ending> {
         // Most trials are over before another worker could be started.
         let is_small = config.bytes() < 4e6;
         config.run(
@@ -60,7 +55,7 @@ impl Lane<'_> {
 
     pub fn execute(&self, run: &Run, watcher: Watcher) -> Result<Outcome> {
         self.gauge.lock().get_or_insert_with(|| (run.config.progress.clone(), run.rules.iterations));
-        run.execute(self.executor, (self.workers)(), watcher)
+        record(run, (self.executor, (self.workers)()), watcher)
     }
 }
 
@@ -112,7 +107,7 @@ impl Lanes {
             loop {
                 match results.recv_timeout(TICK) {
                     Err(RecvTimeoutError::Disconnected) => break,
-                    Ok((_, Err(error))) if error.kind() == crate::ErrorKind::Cancelled => {}
+                    Ok((_, Err(error))) if error.kind() == ErrorKind::Cancelled => {}
                     ended => {
                         done += f64::from(ended.is_ok());
                         collect(ended.ok());

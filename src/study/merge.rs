@@ -1,7 +1,8 @@
 //! Joins the shards of a study into the folder that one plain run would have written.
 
 use super::folder::{Claim, Manifest, Record, Results, SCENARIO, read_tuning, shards_in};
-use super::{Existing, Plan, Shard, Simulator};
+use super::{Engine, Existing, Plan};
+use crate::results::Shard;
 use crate::scenario::Hashes;
 use crate::{Error, Result, Scenario};
 use std::collections::BTreeMap;
@@ -15,7 +16,7 @@ struct Part {
 
 /// Each of `folders` is a shard or holds some. Returns the folder that was written.
 pub(crate) fn merge(
-    simulator: &Simulator,
+    engine: &Engine,
     folders: &[PathBuf],
     out: Option<&Path>,
     existing: Existing,
@@ -27,9 +28,11 @@ pub(crate) fn merge(
         _ => return Err(Error::input("there is no folder for the whole study").cure("give --out DIR")),
     };
     check_match(&parts)?;
-    let plan = Plan::new(&Scenario::open(parts[0].path.join(SCENARIO))?, &simulator.registry)?;
+    let plan = engine.plan(&Scenario::open(parts[0].path.join(SCENARIO))?)?;
     let hashes = Hashes::of(&plan.points)?;
-    let manifest = Manifest::new(&plan, &hashes, None)?;
+    let mut manifest = Manifest::new(&plan, &hashes, None)?;
+    // Merging does no run, so the results stay those of the release that did them.
+    manifest.version.clone_from(&parts[0].manifest.version);
     if let Some(difference) = parts[0].manifest.difference(&manifest) {
         let error = Error::input(format!("this shard no longer matches its scenario: {difference}"));
         return Err(error.in_file(&parts[0].path).cure("undo the change, or run the shards again"));
@@ -39,10 +42,10 @@ pub(crate) fn merge(
     let mut claim = Claim { keeps_shards: true, ..plan.claim(out, existing, &manifest, &hashes) };
     claim.inputs.extend(parts.iter().flat_map(|part| part.path.join(SCENARIO).canonicalize()));
     let folder = claim.take()?;
-    let mut results = Results::new(&plan, &folder);
+    let mut results = Results::new(&plan, &engine.registry, &folder, &parts[0].path);
     for (number, (source, record)) in runs {
         let group = plan.jobs[number].group;
-        if plan.is_tuned() && !record.is_skipped() && !results.tunings.contains_key(&group) {
+        if plan.is_tuned() && record.done().is_some() && !results.tunings.contains_key(&group) {
             let tuning = read_tuning(source, group).ok_or_else(|| {
                 Error::input("a search of this shard is lost")
                     .in_file(source)
@@ -55,7 +58,7 @@ pub(crate) fn merge(
         results.records.insert(number, record);
     }
     results.store_scenario(&hashes)?;
-    results.finish(&hashes, &simulator.registry)?;
+    results.finish(&hashes)?;
     Ok(out.to_owned())
 }
 

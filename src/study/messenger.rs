@@ -11,7 +11,7 @@ use std::time::Duration;
 pub(super) const TICK: Duration = Duration::from_millis(100);
 
 /// Stands between a study's threads and its [`Reporter`]. It tells each text once.
-pub(crate) struct Messenger<'a> {
+struct Messenger<'a> {
     reporter: &'a dyn Reporter,
     told: Mutex<BTreeSet<String>>,
     /// What the caller's thread has yet to pass on.
@@ -47,7 +47,7 @@ impl Reporter for Messenger<'_> {
 }
 
 /// Runs `work` with a team of so many `threads`, until it ends or `reporter` cancels it.
-pub(crate) fn supervise<T: Send>(
+pub(super) fn supervise<T: Send>(
     threads: Option<usize>,
     reporter: &dyn Reporter,
     work: impl FnOnce(&dyn Reporter) -> Result<T> + Send,

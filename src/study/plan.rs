@@ -1,15 +1,15 @@
 //! The runs of a scenario, numbered: by point of the sweep, then entry of `algorithms`, then seed.
 
-use super::row::is_column;
 use super::rules::Rules;
-use super::{Target, every_method};
 use crate::methods::Registry;
-use crate::scenario::{Point, metrics};
+use crate::metrics::FEASIBILITY;
+use crate::problem::Problem;
+use crate::results::{Price, Shard, Target};
+use crate::scenario::Point;
 use crate::settings::Settings;
 use crate::{Error, Result, Scenario};
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_RUNS: usize = 1_000_000;
 
@@ -21,6 +21,8 @@ pub(crate) struct Plan {
     pub jobs: Vec<Job>,
     /// Those of all points.
     pub targets: Vec<Target>,
+    /// The user's own parts that it uses, each with its fingerprint if it has one.
+    pub code: BTreeMap<String, Option<String>>,
 }
 
 /// A run that is yet to be done.
@@ -32,13 +34,6 @@ pub(crate) struct Job {
     pub point: usize,
     pub entry: usize,
     pub seed: u64,
-}
-
-/// One of `count` parts of a study, numbered from 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Shard {
-    pub index: usize,
-    pub count: usize,
 }
 
 impl Shard {
@@ -90,21 +85,20 @@ fn label_entries(point: &mut Point) -> Result<()> {
     Ok(())
 }
 
+/// Whether `name` is a key or a word anywhere in `value`.
+fn mentions(value: &Value, name: &str) -> bool {
+    match value {
+        Value::Array(items) => items.iter().any(|item| mentions(item, name)),
+        Value::Object(keys) => keys.iter().any(|(key, inner)| key == name || mentions(inner, name)),
+        word => word == name,
+    }
+}
+
 impl Plan {
+    /// For a scenario that lists its methods. Any other goes through [`Engine::plan`](super::Engine::plan).
     pub fn new(scenario: &Scenario, registry: &Registry) -> Result<Self> {
-        if let Some(common) = every_method::common_keys(scenario) {
-            return Self::new(&every_method::spelled_out(scenario, &common, registry)?, registry);
-        }
         let (mut points, seeds) = scenario.expand(registry)?;
-        let measured = metrics(registry).into_iter().map(|metric| metric.name);
-        let measured =
-            Vec::from_iter(measured.chain(registry.methods.iter().flat_map(|spec| spec.logs.clone())));
-        if let Some(name) =
-            points[0].swept.keys().find(|name| is_column(name) || measured.contains(&name.as_str()))
-        {
-            let error = Error::input("the results have a column of this name").cure("choose another");
-            return Err(scenario.locate(error.at_key(&format!("sweep.{name}"))));
-        }
+        let has_constraints = points.iter().any(Self::allows_infeasible);
         let mut jobs = Vec::new();
         let mut targets = Vec::new();
         for (number, point) in points.iter_mut().enumerate() {
@@ -115,7 +109,8 @@ impl Plan {
                 let message = format!("the study has more than the limit of {MOST_RUNS} runs");
                 return Err(scenario.locate(Error::input(message).cure("use fewer seeds or swept values")));
             }
-            for target in Rules::read(&settings, &entries[0], registry)?.targets {
+            for mut target in Rules::read(&settings, &entries[0], registry)?.targets {
+                target.feasibility.take_if(|_| !has_constraints);
                 targets.extend((!targets.contains(&target)).then_some(target));
             }
             for (entry, &seed) in
@@ -130,13 +125,28 @@ impl Plan {
                 });
             }
         }
-        let plan = Self { scenario: scenario.clone(), points, seeds, jobs, targets };
-        plan.check_report(&measured, registry).map_err(|error| scenario.locate(error))?;
+        let is_used = |name: &str| {
+            let uses = |Point { resolved, .. }: &Point| {
+                let is_usual =
+                    registry.metric(name).is_some() && resolved.value["record"]["metrics"].is_null();
+                is_usual || mentions(&resolved.value, name)
+            };
+            points.iter().any(uses)
+        };
+        let code = registry.own.iter().filter(|(name, _)| is_used(name));
+        let code = code.map(|(&name, fingerprint)| (name.to_owned(), fingerprint.clone())).collect();
+        let plan = Self { scenario: scenario.clone(), points, seeds, jobs, targets, code };
+        plan.check_report(registry).map_err(|error| scenario.locate(error))?;
         Ok(plan)
     }
 
+    /// Whether a run's outputs at this point can violate its constraints.
+    pub fn allows_infeasible(point: &Point) -> bool {
+        Problem::will_allow_infeasible(&point.resolved.settings().at("problem"))
+    }
+
     /// A figure that cannot be drawn is refused now, and not after the runs.
-    fn check_report(&self, measured: &[&str], registry: &Registry) -> Result<()> {
+    fn check_report(&self, registry: &Registry) -> Result<()> {
         let is_left_out = |name: &str, point: &Point| {
             let listed = point.resolved.value["record"]["metrics"].as_array();
             listed.is_some_and(|listed| !listed.iter().any(|metric| metric == name))
@@ -144,10 +154,12 @@ impl Plan {
         let may_be_recorded = |name: &&str| {
             !self.points.iter().all(|point| is_left_out(name, point))
                 || self.targets.iter().flat_map(Target::parts).any(|target| target.metric == *name)
-                || registry.methods.iter().any(|spec| spec.logs.contains(name))
+                || (*name == FEASIBILITY && self.targets.iter().any(|target| target.feasibility.is_some()))
         };
         let Some(section) = self.points[0].resolved.value.get("report") else { return Ok(()) };
-        let recorded = Vec::from_iter(measured.iter().copied().filter(may_be_recorded));
+        let recorded = registry.metrics.iter().map(|metric| metric.name).filter(may_be_recorded);
+        let recorded =
+            Vec::from_iter(recorded.chain(registry.methods.iter().flat_map(|spec| spec.logs.clone())));
         crate::report::check(section, &recorded, self.points.iter().map(|point| &point.swept))
     }
 
@@ -157,8 +169,12 @@ impl Plan {
     }
 
     /// What tuning makes least.
-    pub fn price(&self) -> &str {
-        Some(self.setting("stop").word("price")).filter(|price| !price.is_empty()).unwrap_or("time")
+    pub fn price(&self) -> Price {
+        self.stated_price().unwrap_or(Price::Time)
+    }
+
+    pub fn stated_price(&self) -> Option<Price> {
+        self.setting("stop").optional("price").ok()?
     }
 
     pub fn is_tuned(&self) -> bool {

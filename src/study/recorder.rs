@@ -1,220 +1,252 @@
-//! Turns a run's snapshots into the rows of its trace, and finds the row at which it ends.
-//!
-//! Whether a target holds shows only later, so the run may go on past its end. Rows are kept back
-//! until they are known to belong to the trace.
+//! Does a run for its results: the rows of its trace, and its outputs and accounts at the row where it ends.
 
-use super::digest::digest;
-use super::divergence::DivergenceTest;
-use super::hold::Passage;
-use super::metrics::{View, is_objective};
-use super::run::Watcher;
-use super::test_metrics::{AgentScores, TestMetric, agent_scores};
-use super::{Outcome, Row, Run, Stop};
+use super::monitor::{Measuring, Monitor, Sample};
+use super::{Run, TraceRow};
+use crate::Result;
 use crate::math::Vector;
-use crate::sim::{Accounts, Snapshot};
-use crate::{Error, Result};
+use crate::metrics::{AgentScores, Subject, View, agent_scores};
+use crate::results::{Reached, Stop};
+use crate::sim::{Accounts, Ending, Executor, Obstacle, Refusal, Snapshot, Witness, Workers};
 
 /// With this many numbers in the outputs, hashing them is worth a thread of its own.
 const HASHED_ASIDE_FROM: usize = 200_000;
 
-/// Where a run met a target.
-pub(crate) struct Reached {
-    pub first: Row,
-    /// The row from which it stayed met for as long as `stop.hold` asks.
-    pub held: Option<Row>,
-    /// The iterations just before `held` that have no row, at any of which it may have begun to hold.
-    pub unrecorded: u64,
+/// Is shown each row of the trace.
+pub(crate) type Watcher<'a> = &'a mut (dyn FnMut(&TraceRow) -> Result<()> + Send);
+
+pub(crate) struct Outcome {
+    pub stop: Stop,
+    pub detail: Option<String>,
+    pub last: TraceRow,
+    /// For each of the rules' targets, where it was met, if it was.
+    pub reached: Vec<Option<Reached>>,
+    pub solution: Option<Vec<Vector>>,
+    /// By agent; empty unless some metric uses the test rows.
+    pub agent_scores: Vec<AgentScores>,
+    pub accounts: Accounts,
 }
 
-struct Progress {
-    first: Option<Row>,
-    /// With the iterations that have no row just before it.
-    passage: Passage<(Row, u64)>,
+/// The run at a row where it may turn out to have ended.
+struct Kept {
+    iteration: u64,
+    /// Empty unless the solution or the agents' scores are wanted.
+    outputs: Vec<Vector>,
+    /// `None` at the row where the actors were stopped, since they hand theirs in then.
+    accounts: Option<Accounts>,
 }
 
-pub(super) struct Recorder<'a> {
+struct Recorder<'a> {
     run: &'a Run,
+    monitor: Monitor<'a>,
     watcher: Watcher<'a>,
-    divergence: DivergenceTest,
-    /// By target of the run's rules.
-    targets: Vec<Progress>,
-    /// The place among them of the one that ends the run.
-    goal: Option<usize>,
-    /// The iteration of the last snapshot that was measured.
-    seen: Option<u64>,
     /// The last row that the watcher has been shown, and the rows after it that may yet be.
-    shown: Row,
-    kept_back: Vec<Row>,
-    /// The iteration past which the trace cannot go, and why.
-    limit: Option<(u64, Stop)>,
-    halt_detail: Option<String>,
-    /// The iteration at which the actors were last stopped, and their outputs there.
-    stopped_at: u64,
-    solution: Option<Vec<Vector>>,
-    agent_scores: Vec<AgentScores>,
-    error: Option<Error>,
+    shown: TraceRow,
+    kept_back: Vec<TraceRow>,
+    kept: Vec<Kept>,
 }
 
-impl<'a> Recorder<'a> {
-    pub fn new(run: &'a Run, watcher: Watcher<'a>) -> Self {
-        let targets = &run.rules.targets;
-        Self {
-            run,
-            watcher,
-            divergence: DivergenceTest::default(),
-            targets: targets.iter().map(|_| Progress { first: None, passage: Passage::Unmet }).collect(),
-            goal: targets.iter().position(|target| Some(target) == run.rules.goal.as_ref()),
-            seen: None,
-            shown: Row::default(),
-            kept_back: Vec::new(),
-            limit: None,
-            halt_detail: None,
-            stopped_at: 0,
-            solution: None,
-            agent_scores: Vec::new(),
-            error: None,
+/// Does the run to its end.
+pub(super) fn record(run: &Run, machine: (Executor, Workers), watcher: Watcher) -> Result<Outcome> {
+    let monitor = Monitor::new(run, Measuring::Everything);
+    let mut recorder = Recorder {
+        run,
+        monitor,
+        watcher,
+        shown: TraceRow::default(),
+        kept_back: Vec::new(),
+        kept: Vec::new(),
+    };
+    let locate = |error: crate::Error| error.at_key(&run.label);
+    let mut observed = Ok(());
+    let ending = run.config.run(machine.0, machine.1, run.rules.schedule(), &mut |snapshot, accounts| {
+        observed = recorder.observe(snapshot, accounts);
+        observed.is_ok() && recorder.monitor.goes_on()
+    });
+    observed?;
+    let mut obstacle = None;
+    let handed_in = match ending.map_err(locate)? {
+        Ending::Finished(accounts) => accounts,
+        // Some actors ran past the last iteration that all finished, which may have no row.
+        Ending::Stuck { obstacle: met, iterations, last_row } => {
+            let mut visited = Ok(());
+            let accounts = run
+                .config
+                .rerun(machine, &last_row, iterations, |snapshot| visited = recorder.revisit(snapshot));
+            visited?;
+            let is_spent = matches!(met, Obstacle::Link { refusal: Refusal::BudgetSpent, .. });
+            recorder.monitor.halt(if is_spent { Stop::Budget } else { Stop::LinkDown });
+            obstacle = Some(met);
+            accounts.map_err(locate)?
         }
-    }
+    };
+    recorder.finish(handed_in, obstacle, machine).map_err(locate)
+}
 
-    /// Returns whether the run must go on.
-    pub fn observe(&mut self, snapshot: &Snapshot) -> bool {
-        let view = View::new(&self.run.instance, snapshot, self.run.setup.speaker);
-        self.error = self.record(snapshot, &view).err();
-        let is_open = |end: u64| {
-            self.targets
-                .iter()
-                .any(|target| matches!(target.passage, Passage::Pending(since, _) if since.iteration <= end))
-        };
-        let goes_on = self.error.is_none() && self.end().is_none_or(|(end, _)| is_open(end));
-        if !goes_on {
-            self.keep_solution(snapshot, &view);
+impl Recorder<'_> {
+    fn observe(&mut self, snapshot: &Snapshot, accounts: &dyn Fn() -> Accounts) -> Result<()> {
+        let mut sample = Sample::new(self.run, snapshot)?;
+        self.add_row(&mut sample)?;
+        let may_end_at = [self.monitor.goal().since(), self.monitor.limit()];
+        self.kept.retain(|kept| may_end_at.contains(&Some(kept.iteration)));
+        if may_end_at.contains(&Some(snapshot.iteration)) {
+            self.keep(&sample.view, self.monitor.goes_on().then(accounts));
         }
-        goes_on
+        Ok(())
     }
 
-    /// Takes the snapshot at which a repeat of the run stops.
-    pub fn revisit(&mut self, snapshot: &Snapshot) {
-        let view = View::new(&self.run.instance, snapshot, self.run.setup.speaker);
-        if self.error.is_none() && self.seen < Some(snapshot.iteration) {
-            self.error = self.record(snapshot, &view).err();
+    /// Takes the snapshot at which a run that got stuck is stopped when it is played again.
+    fn revisit(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let mut sample = Sample::new(self.run, snapshot)?;
+        if self.monitor.seen() < Some(snapshot.iteration) {
+            self.add_row(&mut sample)?;
         }
-        self.keep_solution(snapshot, &view);
+        self.keep(&sample.view, None);
+        Ok(())
     }
 
-    /// The run could not go on past the last snapshot, so no target that is pending will be held.
-    pub fn halt(&mut self, stop: Stop, detail: String) {
-        for target in &mut self.targets {
-            if let Passage::Pending(..) = target.passage {
-                target.passage = Passage::Unmet;
-            }
-        }
-        self.limit.get_or_insert((self.stopped_at, stop));
-        self.halt_detail = Some(detail);
+    fn scores_agents(&self) -> bool {
+        self.run.metrics.iter().any(|metric| matches!(metric.subject, Subject::TestRows(_)))
     }
 
-    /// The iteration at which the run ends, if the actors have been stopped at a later one.
-    pub fn overshot_end(&self) -> Option<u64> {
-        self.end().map(|(end, _)| end).filter(|&end| end < self.stopped_at && self.error.is_none())
+    fn keep(&mut self, view: &View, accounts: Option<Accounts>) {
+        let are_wanted = self.run.keeps_solution || self.scores_agents();
+        let outputs = view.outputs.iter().filter(|_| are_wanted).map(|&x| x.into()).collect();
+        self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, accounts });
     }
 
-    pub fn finish(mut self, accounts: Accounts) -> Result<Outcome> {
-        self.error.take().map_or_else(|| self.show_rows(), Err)?;
-        let (end, stop) = self.end().expect("a run is stopped only once its end is known");
-        let reached = self.targets.into_iter().map(|Progress { first, passage }| {
-            let first = first.filter(|first| first.iteration <= end)?;
-            Some(match passage {
-                Passage::Held(since, (row, unrecorded)) if since.iteration <= end => {
-                    Reached { first, held: Some(row), unrecorded }
-                }
-                _ => Reached { first, held: None, unrecorded: 0 },
-            })
-        });
-        let detail = match stop {
-            Stop::Diverged => Some("the iterates blew up; try a smaller step".to_owned()),
-            Stop::Budget | Stop::LinkDown => self.halt_detail,
-            _ => None,
-        };
-        Ok(Outcome {
-            stop,
-            detail,
-            last: self.shown,
-            reached: reached.collect(),
-            solution: self.solution,
-            agent_scores: self.agent_scores,
-            accounts,
-        })
-    }
-
-    /// The last iteration of the trace and the reason, once they are known.
-    fn end(&self) -> Option<(u64, Stop)> {
-        match self.goal.map(|goal| &self.targets[goal].passage) {
-            Some(Passage::Held(since, _)) => Some((since.iteration, Stop::Target)),
-            Some(Passage::Pending(..)) => None,
-            _ => self.limit,
-        }
-    }
-
-    fn keep_solution(&mut self, snapshot: &Snapshot, view: &View) {
-        self.stopped_at = snapshot.iteration;
-        self.solution = self.run.keeps_solution.then(|| view.outputs.iter().map(|&x| x.into()).collect());
-        let problem = &self.run.instance.problem;
-        if problem.test.is_some() && self.run.metrics.iter().any(|name| TestMetric::named(name).is_some()) {
-            self.agent_scores = agent_scores(problem, &view.outputs);
-        }
-    }
-
-    fn record(&mut self, snapshot: &Snapshot, view: &View) -> Result<()> {
-        let run = self.run;
-        view.check_lengths().map_err(|error| error.at_key(&run.label))?;
-        let measure = || run.measure(snapshot, view);
-        let (metrics, digest) = if snapshot.outputs_from(0).len() < HASHED_ASIDE_FROM {
-            (measure(), digest(snapshot))
+    fn add_row(&mut self, sample: &mut Sample) -> Result<()> {
+        let snapshot = sample.view.snapshot;
+        let is_within_limit = self.monitor.limit().is_none();
+        let (values, digest) = if snapshot.outputs_from(0).len() < HASHED_ASIDE_FROM {
+            (sample.values(), snapshot.digest())
         } else {
-            crate::parallel::in_pool(|| rayon::join(measure, || digest(snapshot)))
+            crate::parallel::in_pool(|| rayon::join(|| sample.values(), || snapshot.digest()))
         };
-        let row =
-            Row { iteration: snapshot.iteration, counters: snapshot.counters, metrics: metrics?, digest };
-        let unrecorded = self.seen.replace(row.iteration).map_or(0, |before| row.iteration - before - 1);
-        let is_built_in = |name: &str| run.own_metrics.iter().all(|own| own.name != name);
-        let overflow = row
-            .metrics
-            .iter()
-            .find(|(name, value)| !value.is_finite() && is_objective(name) && is_built_in(name));
-        if let Some((name, value)) = overflow.filter(|_| row.iteration == 0) {
-            let error = Error::input(format!("{name} is {} at the start", value.to_string().to_lowercase()));
-            return Err(error
-                .cure("scale the data down, or start where every function is finite")
-                .at_key("problem"));
+        let metrics = self.run.metric_names().into_iter().zip(values?).collect();
+        self.monitor.observe(sample)?;
+        if is_within_limit {
+            self.kept_back.push(TraceRow {
+                iteration: snapshot.iteration,
+                counters: snapshot.counters,
+                metrics,
+                digest,
+            });
         }
-        let has_diverged = self.divergence.has_diverged(&run.instance.problem, view) || overflow.is_some();
-        let now = run.rules.hold.mark(row.iteration, &row.counters);
-        let is_past_limit = self.limit.is_some();
-        for (progress, target) in self.targets.iter_mut().zip(&run.rules.targets) {
-            if is_past_limit && progress.passage.since().is_none() {
-                continue;
-            }
-            let is_met = !has_diverged && target.is_met(&row);
-            if is_met && progress.first.is_none() {
-                progress.first = Some(row.clone());
-            }
-            progress.passage.observe(run.rules.hold, now, || is_met.then(|| (row.clone(), unrecorded)));
-        }
-        if !is_past_limit {
-            let limit = if has_diverged { Some(Stop::Diverged) } else { run.rules.limit_at(&row) };
-            self.limit = limit.map(|stop| (row.iteration, stop));
-            self.kept_back.push(row);
-        }
-        self.show_rows()
+        self.show_rows(self.monitor.goal().since().unwrap_or(u64::MAX))
     }
 
-    /// Shows the watcher every row up to where the goal may hold.
-    fn show_rows(&mut self) -> Result<()> {
-        let since = self.goal.and_then(|goal| self.targets[goal].passage.since()).unwrap_or(u64::MAX);
-        let certain = self.kept_back.partition_point(|row| row.iteration <= since);
+    fn show_rows(&mut self, until: u64) -> Result<()> {
+        let certain = self.kept_back.partition_point(|row| row.iteration <= until);
         for row in self.kept_back.drain(..certain) {
             (self.watcher)(&row)?;
             self.shown = row;
         }
         Ok(())
+    }
+
+    fn finish(
+        mut self,
+        handed_in: Accounts,
+        obstacle: Option<Obstacle>,
+        machine: (Executor, Workers),
+    ) -> Result<Outcome> {
+        let run = self.run;
+        let (end, stop) = self.monitor.end().expect("a run is stopped only once its end is known");
+        self.show_rows(end)?;
+        let scores_agents = self.scores_agents();
+        let kept = self.kept.into_iter().rfind(|kept| kept.iteration == end);
+        let Kept { outputs, accounts, .. } = kept.expect("every row that can be the last is kept");
+        let accounts = match accounts {
+            None => handed_in,
+            // A copy has no timeline.
+            Some(_) if run.config.timeline > 0 => run.config.rerun(
+                machine,
+                &Witness { iteration: end, digest: self.shown.digest.clone() },
+                end,
+                |_| (),
+            )?,
+            Some(copy) => copy.with_draws_of(&handed_in),
+        };
+        let points = Vec::from_iter(outputs.iter().map(|x| &**x));
+        Ok(Outcome {
+            stop,
+            detail: match stop {
+                Stop::Diverged => Some("the iterates blew up; try a smaller step".to_owned()),
+                _ => obstacle.filter(|_| !stop.is_by_rule()).map(Obstacle::describe),
+            },
+            last: self.shown,
+            reached: self.monitor.reached(end),
+            agent_scores: if scores_agents {
+                agent_scores(&run.instance.problem, &points)
+            } else {
+                Vec::new()
+            },
+            solution: run.keeps_solution.then_some(outputs),
+            accounts,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::DataCache;
+    use crate::study::Instance;
+    use crate::{Agent, Method, MethodSpec, Scenario, Simulator};
+    use serde_json::{Value, json};
+
+    struct Wasteful;
+
+    impl Method for Wasteful {
+        async fn run(&self, agent: &mut Agent) {
+            loop {
+                let x = agent.start();
+                agent.finish_iteration(&x).await;
+            }
+        }
+    }
+
+    /// The counter sees only its own thread, so the run has one worker and is started here.
+    fn allocations(method: &Value, links: &Value, iterations: u64) -> u64 {
+        let scenario = json!({
+            "problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 3}},
+            "network": {"topology": {"kind": "ring", "agents": 4}, "links": links},
+            "algorithms": [method],
+            "stop": {"iterations": iterations},
+            "record": {"every": 100_000},
+        });
+        let registry =
+            Simulator::new().method(MethodSpec::new("wasteful", "", |_| Ok(Wasteful))).engine.registry;
+        let resolved = Scenario::parse(&scenario.to_string()).unwrap().resolve(&registry).unwrap();
+        let settings = resolved.settings();
+        let instance = Instance::build(&settings, &registry, &DataCache::default()).unwrap();
+        let run = Run::prepare(
+            &instance,
+            &settings,
+            &settings.at("algorithms").items()[0],
+            &registry,
+            Default::default(),
+        )
+        .unwrap();
+        let execute = || {
+            let outcome = record(&run, (Executor::Pool, Workers::Exactly(1)), &mut |_| Ok(())).unwrap();
+            assert_eq!(outcome.last.iteration, iterations);
+        };
+        allocation_counter::measure(execute).count_total
+    }
+
+    #[test]
+    fn the_steady_state_allocates_nothing() {
+        let growth = |method: Value, links: Value| {
+            allocations(&method, &links, 9000).saturating_sub(allocations(&method, &links, 1000))
+        };
+        assert!(growth(json!("wasteful"), json!({})) > 30_000);
+        assert!(growth(json!("extra"), json!({})) < 20);
+        assert!(
+            growth(json!({"method": "optra", "horizon": 9000}), json!({"loss": 0.2, "on_loss": "stale"}))
+                < 20
+        );
+        assert!(growth(json!("ad-psgd"), json!({})) < 20);
+        assert!(growth(json!({"method": "lead", "compressor": "sign", "batch": 2}), json!({})) < 20);
     }
 }

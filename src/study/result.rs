@@ -1,7 +1,7 @@
 //! One run's results, as the library returns them.
 
 use super::accounts::{AGENT_NUMBERS, LINK_NUMBERS, agent_numbers, link_numbers, links_with_ends};
-use super::{Job, Outcome, Plan, Row, Run};
+use super::{Job, Outcome, Plan, Run, TraceRow};
 use crate::Vector;
 use crate::network::Network;
 use crate::sim::{ActorAccount, LinkAccount};
@@ -15,8 +15,8 @@ pub struct RunResult {
     seed: u64,
     swept: Map<String, Value>,
     stop: &'static str,
-    last: Row,
-    trace: Vec<Row>,
+    last: TraceRow,
+    trace: Vec<TraceRow>,
     solution: Vec<Vector>,
     parameters: Map<String, Value>,
     tuned: Map<String, Value>,
@@ -29,22 +29,22 @@ impl RunResult {
     pub(super) fn new(
         plan: &Plan,
         job: &Job,
-        run: Run,
+        run: &Run,
         tuned: Map<String, Value>,
-        trace: Vec<Row>,
+        trace: Vec<TraceRow>,
         outcome: Outcome,
     ) -> Self {
         Self {
-            label: run.label,
+            label: run.label.clone(),
             seed: job.seed,
             swept: plan.points[job.point].swept.clone(),
             stop: outcome.stop.name(),
             last: outcome.last,
             trace,
             solution: outcome.solution.unwrap_or_default(),
-            parameters: run.parameters,
+            parameters: run.parameters.clone(),
             tuned,
-            network: run.instance.network,
+            network: run.instance.network.clone(),
             links: outcome.accounts.links,
             actors: outcome.accounts.actors,
         }

@@ -1,146 +1,122 @@
 //! When a run is recorded, and when it ends.
 
-use super::Row;
 use super::hold::Hold;
 use crate::Result;
 use crate::methods::Registry;
-use crate::scenario::{MetricName, metrics};
-use crate::settings::{Duration, Settings};
+use crate::metrics::{FEASIBILITY, Metric, Subject};
+use crate::results::{Price, SpentAt, Stop, Target};
+use crate::settings::{Settings, seconds};
 use crate::sim::Schedule;
 
 /// What a method is told of a run whose length tuning has yet to find.
 const NOMINAL_ITERATIONS: u64 = 1000;
 
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Stop {
-    Iterations,
-    Target,
-    Time,
-    Bits,
-    Gradients,
-    Rounds,
-    Cost,
-    Diverged,
-    Budget,
-    LinkDown,
-}
+/// An ε-solution of a constrained problem has a gap and a violation of at most ε. So a gap's tolerance is its own
+/// level, within these ends. An objective's level says nothing of ε, and it gets the third number.
+const TOLERANCES: [f64; 3] = [1e-9, 1e-3, 1e-6];
 
-impl Stop {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Iterations => "iterations",
-            Self::Target => "target",
-            Self::Time => "time",
-            Self::Bits => "bits",
-            Self::Gradients => "gradients",
-            Self::Rounds => "rounds",
-            Self::Cost => "cost",
-            Self::Diverged => "diverged",
-            Self::Budget => "budget",
-            Self::LinkDown => "link-down",
+/// The counters that a scenario may limit, beside the iterations.
+const LIMITS: [(Stop, Price); 5] = [
+    (Stop::Time, Price::Time),
+    (Stop::Bits, Price::Bits),
+    (Stop::Gradients, Price::Gradients),
+    (Stop::Rounds, Price::Rounds),
+    (Stop::Cost, Price::Cost),
+];
+
+/// Each level under `stop.target` or `record.targets`, with its metric.
+fn levels<'a>(settings: &Settings, registry: &'a Registry) -> Result<Vec<(&'a Metric, Target)>> {
+    let mut targets = Vec::new();
+    let names = settings.value().as_object().into_iter().flat_map(|levels| levels.keys());
+    for metric in names.filter_map(|name| registry.metric(name)) {
+        let levels = settings.at(metric.name);
+        let values: Vec<f64> = if levels.value().is_array() { levels.read()? } else { vec![levels.read()?] };
+        for value in values {
+            let [least, most, for_objective] = TOLERANCES;
+            let tolerance = if metric.uses_optimum() { value.clamp(least, most) } else { for_objective };
+            let feasibility = matches!(metric.subject, Subject::Objective(_)).then_some(tolerance);
+            targets.push((
+                metric,
+                Target { feasibility, ..Target::new(metric.name, value, metric.higher_is_better) },
+            ));
         }
     }
-}
-
-/// A level of a metric.
-#[derive(Clone, Debug, PartialEq, serde::Serialize)]
-pub(crate) struct Target {
-    pub metric: &'static str,
-    pub value: f64,
-    /// It is met at or above the level. Results say so only where the name does not.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    or_more: bool,
-    /// Levels of other metrics that the same row must meet.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    and: Vec<Target>,
-}
-
-impl Target {
-    /// The target of meeting all of `levels` at once.
-    pub fn joint(levels: impl IntoIterator<Item = Self>) -> Option<Self> {
-        let mut levels = levels.into_iter();
-        levels.next().map(|first| Self { and: levels.collect(), ..first })
-    }
-
-    pub fn parts(&self) -> impl Iterator<Item = &Self> {
-        [self].into_iter().chain(&self.and)
-    }
-
-    /// What makes less of the metric better: 1, or −1.
-    pub fn sign(&self) -> f64 {
-        if self.or_more || self.metric == "accuracy" { -1.0 } else { 1.0 }
-    }
-
-    pub fn is_met(&self, row: &Row) -> bool {
-        self.parts().all(|part| {
-            row.value(part.metric).is_some_and(|value| part.sign() * value <= part.sign() * part.value)
-        })
-    }
-
-    fn all_in(settings: &Settings, known: &[MetricName]) -> Result<Vec<Self>> {
-        let mut targets = Vec::new();
-        for name in settings.value().as_object().into_iter().flat_map(|levels| levels.keys()) {
-            let levels = settings.at(name);
-            let values: Vec<f64> =
-                if levels.value().is_array() { levels.read()? } else { vec![levels.read()?] };
-            let Some(metric) = known.iter().find(|metric| metric.name == name) else { continue };
-            let or_more = metric.higher_is_better && metric.name != "accuracy";
-            targets.extend(values.into_iter().map(|value| Self {
-                metric: metric.name,
-                value,
-                or_more,
-                and: Vec::new(),
-            }));
-        }
-        Ok(targets)
-    }
+    Ok(targets)
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Rules {
     pub iterations: u64,
-    /// False if `iterations` is only nominal, since tuning is to set it.
-    pub is_bounded: bool,
+    pub length: Length,
     pub hold: Hold,
     every: Option<u64>,
-    /// The run ends where this is held.
-    pub goal: Option<Target>,
-    /// The goal, then those that are only tabled.
+    /// Those that the run is followed against.
     pub targets: Vec<Target>,
-    limits: Vec<(Stop, f64)>,
+    /// The place among them of the one that ends the run where it is held.
+    pub goal: Option<usize>,
+    limits: Vec<(Stop, Price, f64)>,
+}
+
+/// What a run's iterations stand for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Length {
+    /// Nothing yet, since tuning is to set them.
+    Nominal,
+    /// The run ends there, but may look further to see whether a target holds.
+    Limit,
+    /// The method cannot go further.
+    Final,
 }
 
 impl Rules {
     pub fn read(scenario: &Settings, algorithm: &Settings, registry: &Registry) -> Result<Self> {
-        let known = metrics(registry);
         let stop = scenario.at("stop");
         let record = scenario.at("record");
-        let mut levels = Target::all_in(&stop.at("target"), &known)?;
+        let mut goal = levels(&stop.at("target"), registry)?;
         // The first level names the target in figures, and ranks trials that miss it.
-        levels.sort_by_key(|level| level.metric == "consensus");
-        let goal = Target::joint(levels);
-        let mut targets = Vec::from_iter(goal.clone());
-        for target in Target::all_in(&record.at("targets"), &known)? {
+        goal.sort_by_key(|(metric, _)| matches!(metric.subject, Subject::Agreement));
+        let stated = stop.at("target").optional::<f64>(FEASIBILITY)?;
+        let goal = Target::joint(goal.into_iter().map(|(_, level)| level));
+        let mut targets = Vec::from_iter(
+            goal.map(|goal| Target { feasibility: goal.feasibility.filter(|_| stated.is_none()), ..goal }),
+        );
+        let goal = (!targets.is_empty()).then_some(0);
+        for (_, mut target) in levels(&record.at("targets"), registry)? {
+            target.feasibility = target.feasibility.map(|usual| stated.unwrap_or(usual));
             targets.extend((!targets.contains(&target)).then_some(target));
         }
         let mut limits = Vec::new();
-        limits.extend(
-            stop.optional("time")?.map(|Duration(time)| (Stop::Time, crate::settings::seconds(time))),
-        );
-        for limit in [Stop::Bits, Stop::Gradients, Stop::Rounds, Stop::Cost] {
-            limits.extend(stop.optional(limit.name())?.map(|most| (limit, most)));
+        for (limit, price) in LIMITS {
+            let most = match price {
+                Price::Time => stop.nanoseconds(price.name())?.map(seconds),
+                _ => stop.optional(price.name())?,
+            };
+            limits.extend(most.map(|most| (limit, price, most)));
         }
         let iterations = algorithm.optional("iterations")?.or(stop.optional("iterations")?);
         Ok(Self {
             iterations: iterations.unwrap_or(NOMINAL_ITERATIONS),
-            is_bounded: iterations.is_some(),
+            length: if iterations.is_some() { Length::Limit } else { Length::Nominal },
             hold: Hold::read(&stop)?,
             every: record.optional("every")?,
-            goal,
             targets,
+            goal,
             limits,
         })
+    }
+
+    pub fn goal(&self) -> Option<&Target> {
+        self.goal.map(|place| &self.targets[place])
+    }
+
+    /// Follows all of a study's `targets`, among which are its own, perhaps without their tolerances.
+    pub fn adopt(&mut self, targets: &[Target]) {
+        let place = |own: &Target| {
+            let same = targets.iter().position(|target| target == own);
+            same.or_else(|| targets.iter().position(|target| target.has_levels_of(own)))
+        };
+        self.goal = self.goal().and_then(place);
+        self.targets = targets.to_vec();
     }
 
     /// The rules, beside the iterations, that can end the run.
@@ -153,11 +129,8 @@ impl Rules {
     }
 
     /// The limit that this row has come to, if any.
-    pub fn limit_at(&self, row: &Row) -> Option<Stop> {
-        let passed = self
-            .limits
-            .iter()
-            .find(|(limit, most)| row.value(limit.name()).is_some_and(|spent| spent >= *most));
+    pub fn limit_at(&self, row: &SpentAt) -> Option<Stop> {
+        let passed = self.limits.iter().find(|&&(_, price, most)| row.price(price) >= most);
         passed.map(|limit| limit.0).or((row.iteration >= self.iterations).then_some(Stop::Iterations))
     }
 }

@@ -1,63 +1,72 @@
-//! One method on one instance: setting it up, running it, and measuring as it goes.
+//! One method on one instance, with every default resolved.
 
-use super::metrics::{self, View};
-use super::recorder::{Reached, Recorder};
-use super::rules::Rules;
-use super::test_metrics::AgentScores;
-use super::{Instance, Row, Stop};
-use crate::math::Vector;
-use crate::methods::{Ability, Registry, Setup, SetupRecord};
-use crate::problem::Metric;
+use super::Instance;
+use super::measured;
+use super::rules::{Length, Rules};
+use crate::methods::{Ability, MethodSpec, Pins, Registry, Setup, SetupRecord};
+use crate::metrics::{Metric, View};
+use crate::scenario::{ABOUT_ENTRY, FROZEN};
 use crate::settings::Settings;
-use crate::sim::{Accounts, Ending, Executor, Obstacle, Refusal, RunConfig, Schedule, Snapshot, Workers};
-use crate::{Error, Result};
+use crate::sim::{RunConfig, Snapshot};
+use crate::{Result, cancel};
 use serde_json::{Map, Value, json};
 
 /// An entry of `algorithms`, checked and ready.
 pub(crate) struct Run {
     pub label: String,
-    pub method: &'static str,
+    pub spec: MethodSpec,
     pub instance: Instance,
     pub config: RunConfig,
     pub rules: Rules,
-    /// The names of what is measured, and then of what the method logs.
-    pub metrics: Vec<&'static str>,
-    pub own_metrics: Vec<Metric>,
+    /// What is measured, and then what the method logs.
+    pub metrics: Vec<Metric>,
     /// The entry's keys for the method, with every default.
     pub parameters: Map<String, Value>,
     pub setup: SetupRecord,
     pub keeps_solution: bool,
-    /// Those of links and agents.
+    /// Whether `links.csv` and `agents.csv` get its rows.
     pub keeps_tables: bool,
-    /// The method reaches the optimum, but only if every message arrives.
-    pub is_biased_by_loss: bool,
 }
 
-pub(crate) type Watcher<'a> = &'a mut (dyn FnMut(&Row) -> Result<()> + Send);
+/// What is known of the same run from before, and stands whatever the defaults now are.
+#[derive(Default)]
+pub(crate) struct Precedent {
+    pub pins: Pins,
+    /// The names of its metrics and logged numbers.
+    pub metrics: Option<Vec<String>>,
+}
 
-pub(crate) struct Outcome {
-    pub stop: Stop,
-    pub detail: Option<String>,
-    pub last: Row,
-    /// For each of the rules' targets, where it was met, if it was.
-    pub reached: Vec<Option<Reached>>,
-    pub solution: Option<Vec<Vector>>,
-    /// By agent; empty unless some metric uses the test rows.
-    pub agent_scores: Vec<AgentScores>,
-    pub accounts: Accounts,
+/// The entry as it was before its derived values were written into it. Those go into `pins`.
+pub(super) fn thawed(entry: &Value, pins: &mut Pins) -> Map<String, Value> {
+    let mut keys = entry.as_object().cloned().unwrap_or_default();
+    let Some(Value::Object(frozen)) = keys.shift_remove(FROZEN) else { return keys };
+    for (key, value) in frozen {
+        let is_frozen = |given: &Value| {
+            *given == value || given.as_f64().is_some_and(|given| value.as_f64() == Some(given))
+        };
+        if keys.get(&key).is_none_or(is_frozen) {
+            keys.shift_remove(&key);
+            pins.parameters.entry(key).or_insert(value);
+        }
+    }
+    keys
 }
 
 impl Run {
     pub fn prepare(
         instance: &Instance,
         scenario: &Settings,
-        algorithm: &Settings,
+        entry: &Settings,
         registry: &Registry,
+        precedent: Precedent,
     ) -> Result<Self> {
+        let Precedent { mut pins, metrics: recorded } = precedent;
+        let given = thawed(entry.value(), &mut pins).into();
+        let algorithm = entry.with_value(&given);
         let spec = registry
             .method(algorithm.word("method"))
             .ok_or_else(|| algorithm.error("there is no such method"))?;
-        let rules = Rules::read(scenario, algorithm, registry)?;
+        let mut rules = Rules::read(scenario, &algorithm, registry)?;
         let record = scenario.at("record");
         let Instance { problem, network, compute, seed } = instance.clone();
         let mut setup = Setup {
@@ -68,7 +77,7 @@ impl Run {
             settings: algorithm.clone(),
             iterations: rules.iterations,
             is_exact: spec.is_exact,
-            pins: &Default::default(),
+            pins: &pins,
             record: SetupRecord::default(),
         };
         spec.check_suits(&mut setup)?;
@@ -79,23 +88,37 @@ impl Run {
         if let Some(key) = named.find(|key| spec.keys.iter().all(|declared| declared.name != *key)) {
             return Err(references.at(key).error(format!("{} has no such key", spec.name)).cure("remove it"));
         }
-        let mut metrics = metrics::choose(scenario, &problem, &rules.targets, registry)?;
-        if let Some(Ok(optimum)) = metrics::uses_optimum(&metrics).then(|| problem.optimum()) {
+        if learnt.has_last_iteration {
+            rules.length = Length::Final;
+        }
+
+        let mut metrics = match &recorded {
+            None => measured::choose(scenario, &problem, &rules.targets, registry)?,
+            Some(names) => {
+                let names = names.iter().filter(|name| !spec.logs.contains(&name.as_str()));
+                names.map(|name| measured::named(name, &problem, registry)).collect::<Result<_>>()?
+            }
+        };
+        if let Some(Ok(optimum)) = metrics.iter().any(Metric::uses_optimum).then(|| problem.optimum()) {
             learnt.constants.insert("optimum".into(), json!(optimum.value));
         }
-        metrics.extend(&spec.logs);
-        metrics::check_names(&metrics).map_err(|error| error.at_key(algorithm.path()))?;
+        let logged = spec.logs.iter().enumerate().map(|(place, name)| Metric::logged(name, place));
+        metrics.extend(
+            logged.filter(|log| {
+                recorded.as_ref().is_none_or(|names| names.iter().any(|name| name == log.name))
+            }),
+        );
+        measured::check_names(&metrics).map_err(|error| error.at_key(algorithm.path()))?;
+
         let mut parameters: Map<String, Value> = algorithm.read()?;
-        parameters.retain(|key, _| !["method", "label", "tune", "relative_to"].contains(&key.as_str()));
+        parameters.retain(|key, _| !ABOUT_ENTRY.contains(&key.as_str()));
         parameters.extend(learnt.derived.clone().into_iter().chain(learnt.carried_over.clone()));
-        let asynchronous = spec.asynchronous || learnt.is_asynchronous;
-        let timeline = record.get("timeline")?;
         let keeps_tables = record.optional("tables")? != Some(false);
         // The table of capacities, and the diagnosis of lost messages, are made from the links' accounts.
         let keeps_accounts = keeps_tables || !network.capacities.list.is_empty() || network.drops_messages();
         Ok(Self {
             label: algorithm.optional("label")?.unwrap_or_else(|| spec.name.to_owned()),
-            method: spec.name,
+            spec: spec.clone(),
             instance: instance.clone(),
             config: RunConfig {
                 problem,
@@ -103,11 +126,14 @@ impl Run {
                 compute,
                 method,
                 seed,
-                asynchronous,
-                timeline,
+                asynchronous: spec.asynchronous || learnt.is_asynchronous,
+                timeline: record.get("timeline")?,
                 keeps_accounts,
+                // Only a target that must hold takes a run past its end.
+                shows_accounts: keeps_accounts && rules.hold.factor > 1.0,
+                last_iteration: (rules.length == Length::Final).then_some(rules.iterations),
                 progress: Default::default(),
-                token: crate::cancel::Token::current(),
+                token: cancel::Token::current(),
                 most_work: u64::MAX,
                 logs: spec.logs.clone(),
                 has_one_worker: learnt.has_one_worker,
@@ -115,130 +141,32 @@ impl Run {
             },
             rules,
             metrics,
-            own_metrics: registry.metrics.clone(),
             parameters,
             setup: learnt,
             keeps_tables,
             keeps_solution: record.get("solution")?,
-            is_biased_by_loss: spec.is_exact && !spec.abilities.contains(&Ability::MessageLoss),
         })
     }
 
-    /// Outputs that are not finite are the method's fault, so a user's code that fails on them gives NaN.
-    pub(super) fn measure(&self, snapshot: &Snapshot, view: &View) -> Result<Vec<(&'static str, f64)>> {
-        let measure = |name: &str| {
-            if let Some(place) = self.config.logs.iter().position(|logged| *logged == name) {
-                return Ok(snapshot.logged.get(place).copied().unwrap_or(f64::NAN));
-            }
-            let value = match self.own_metrics.iter().find(|own| own.name == name) {
-                Some(own) => view.measure_own(own),
-                None => match view.measure(name) {
-                    value if value.is_nan() => view.failure().map_or(Ok(value), Err),
-                    value => Ok(value),
-                },
-            };
-            value.or_else(|error| if view.size().is_finite() { Err(error) } else { Ok(f64::NAN) })
-        };
-        let locate =
-            |error: Error| error.within(&format!("at iteration {}", snapshot.iteration)).at_key(&self.label);
-        self.metrics.iter().map(|&name| Ok((name, measure(name).map_err(locate)?))).collect()
+    /// The place in `metrics` of the one with this name.
+    pub fn place_of(&self, metric: &str) -> Option<usize> {
+        self.metrics.iter().position(|known| known.name == metric)
     }
 
-    /// Runs to the end, showing each row of the trace to `watcher`.
-    pub fn execute(&self, executor: Executor, workers: Workers, watcher: Watcher) -> Result<Outcome> {
-        let run = |schedule, observer: &mut (dyn FnMut(&Snapshot) -> bool + Send)| {
-            self.config.run(executor, workers, schedule, observer).map_err(|error| error.at_key(&self.label))
-        };
-        // Runs repeat exactly, so an earlier iteration is reached again rather than a copy kept of each.
-        let revisit = |iteration: u64, recorder: &mut Recorder| {
-            let mut observer = |snapshot: &Snapshot| {
-                if snapshot.iteration == iteration {
-                    recorder.revisit(snapshot);
-                }
-                snapshot.iteration < iteration
-            };
-            match run(Schedule::only(iteration), &mut observer)? {
-                Ending::Finished(accounts) => Ok(accounts),
-                Ending::Stuck { .. } => {
-                    Err(Error::failure("the method does not repeat itself from the same seed"))
-                }
-            }
-        };
-        let mut recorder = Recorder::new(self, watcher);
-        let mut accounts = match run(self.rules.schedule(), &mut |snapshot| recorder.observe(snapshot))? {
-            Ending::Finished(accounts) => accounts,
-            // Some actors ran past the last iteration that all finished.
-            Ending::Stuck { obstacle, iterations } => {
-                let accounts = revisit(iterations, &mut recorder)?;
-                recorder.halt(
-                    if matches!(obstacle, Obstacle::Link { refusal: Refusal::BudgetSpent, .. }) {
-                        Stop::Budget
-                    } else {
-                        Stop::LinkDown
-                    },
-                    obstacle.describe(),
-                );
-                accounts
-            }
-        };
-        if let Some(end) = recorder.overshot_end() {
-            accounts = revisit(end, &mut recorder)?;
-        }
-        recorder.finish(accounts)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::problem::DataCache;
-    use crate::{Agent, Method, MethodSpec, Scenario, Simulator};
-
-    struct Wasteful;
-
-    impl Method for Wasteful {
-        async fn run(&self, agent: &mut Agent) {
-            loop {
-                let x = agent.start();
-                agent.finish_iteration(&x).await;
-            }
-        }
+    pub fn metric(&self, name: &str) -> Option<&Metric> {
+        self.place_of(name).map(|place| &self.metrics[place])
     }
 
-    /// The counter sees only its own thread, so the run has one worker and is started here.
-    fn allocations(method: &Value, links: &Value, iterations: u64) -> u64 {
-        let scenario = json!({
-            "problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 3}},
-            "network": {"topology": {"kind": "ring", "agents": 4}, "links": links},
-            "algorithms": [method],
-            "stop": {"iterations": iterations},
-            "record": {"every": 100_000},
-        });
-        let registry = Simulator::new().method(MethodSpec::new("wasteful", "", |_| Ok(Wasteful))).registry;
-        let resolved = Scenario::parse(&scenario.to_string()).unwrap().resolve(&registry).unwrap();
-        let settings = resolved.settings();
-        let instance = Instance::build(&settings, &registry, &DataCache::default()).unwrap();
-        let run =
-            Run::prepare(&instance, &settings, &settings.at("algorithms").items()[0], &registry).unwrap();
-        let execute = || {
-            let outcome = run.execute(Executor::Pool, Workers::Exactly(1), &mut |_| Ok(())).unwrap();
-            assert_eq!(outcome.last.iteration, iterations);
-        };
-        allocation_counter::measure(execute).count_total
+    pub fn metric_names(&self) -> Vec<&'static str> {
+        self.metrics.iter().map(|metric| metric.name).collect()
     }
 
-    #[test]
-    fn the_steady_state_allocates_nothing() {
-        let growth = |method: Value, links: Value| {
-            allocations(&method, &links, 9000).saturating_sub(allocations(&method, &links, 1000))
-        };
-        assert!(growth(json!("wasteful"), json!({})) > 30_000);
-        assert!(growth(json!("extra"), json!({})) < 20);
-        assert!(
-            growth(json!({"method": "optra", "horizon": 9000}), json!({"loss": 0.2, "on_loss": "stale"}))
-                < 20
-        );
-        assert!(growth(json!("ad-psgd"), json!({})) < 20);
-        assert!(growth(json!({"method": "lead", "compressor": "sign", "batch": 2}), json!({})) < 20);
+    pub fn view<'a>(&'a self, snapshot: &'a Snapshot) -> View<'a> {
+        View::new(&self.instance.problem, &self.instance.network, snapshot, self.setup.speaker)
+    }
+
+    /// Whether the method reaches its limit only if every message arrives.
+    pub fn is_biased_by_loss(&self) -> bool {
+        self.spec.is_exact && !self.spec.abilities.contains(&Ability::MessageLoss)
     }
 }

@@ -1,10 +1,11 @@
-//! A study from start to end: check, take the folder, tune, run, and write the results as they come.
+//! A study into a result folder: check, take the folder, keep what is finished, and write the rest as it comes.
 
+use super::drive::{Event, Play, Store, drive};
 use super::folder::{
-    Claim, Existing, Manifest, Record, Results, Tables, create_numbered, read_tuning, shards_in,
+    Claim, Existing, Folder, Manifest, Record, Results, Tables, create_numbered, read_tuning, shards_in,
 };
-use super::lanes::Lane;
-use super::{Job, Plan, Reporter, Runner, Shard, Simulator, Tuning, tune};
+use super::{Engine, Job, Plan, Reporter, Run, Runner, Tuning, preflight};
+use crate::results::Shard;
 use crate::scenario::Hashes;
 use crate::{Error, Result};
 use std::collections::BTreeMap;
@@ -29,12 +30,12 @@ pub(crate) struct StudyOutcome {
 
 /// The top files are gathered anew only while that takes under a twentieth of the time, which keeps the
 /// work linear in the length of the study.
-struct Pace {
+struct Gathering {
     due: Instant,
     is_behind: bool,
 }
 
-impl Pace {
+impl Gathering {
     const SHORTEST: Duration = Duration::from_millis(500);
 
     fn keep_up(&mut self, results: &Results) {
@@ -62,6 +63,7 @@ impl Plan {
             existing,
             manifest,
             inputs: hashes.0.keys().cloned().chain(own).collect(),
+            runs: self.jobs_of(manifest.shard).iter().map(|job| job.number).collect(),
             keeps_shards: false,
         }
     }
@@ -75,7 +77,7 @@ fn others_of(out: &Path, manifest: &Manifest) -> Vec<PathBuf> {
 }
 
 pub(crate) fn run_study(
-    simulator: &Simulator,
+    engine: &Engine,
     plan: &Plan,
     destination: Destination,
     reporter: &dyn Reporter,
@@ -92,7 +94,7 @@ pub(crate) fn run_study(
     if let Some(path) = &path {
         plan.claim(path, existing, &manifest, &hashes).check()?;
     }
-    let runner = Runner::new(simulator, plan, reporter);
+    let runner = Runner::new(engine, plan, reporter);
     let jobs = plan.jobs_of(shard);
     let finished_in = |folder: &Path| -> BTreeMap<usize, Record> {
         let resumed = jobs.iter().filter(|_| existing == Existing::Resume);
@@ -101,7 +103,7 @@ pub(crate) fn run_study(
     let left = |records: &BTreeMap<usize, Record>| -> Vec<&Job> {
         jobs.iter().copied().filter(|job| !records.contains_key(&job.number)).collect()
     };
-    runner.preflight(&left(&path.as_deref().map(finished_in).unwrap_or_default()))?;
+    preflight(&runner, &left(&path.as_deref().map(finished_in).unwrap_or_default()))?;
 
     let path = path.map_or_else(|| create_numbered(plan.scenario.path()), Ok)?;
     let folder = plan.claim(&path, existing, &manifest, &hashes).take()?;
@@ -125,7 +127,13 @@ pub(crate) fn run_study(
         }
     }
     let left = left(&records);
-    let mut results = Results { records, tunings, ..Results::new(plan, &folder) };
+    let mut results = Results { records, tunings, ..Results::new(plan, &engine.registry, &folder, &path) };
+    if !(results.records.is_empty() && results.tunings.is_empty()) {
+        let doubt = folder.manifest.doubt(&manifest);
+        doubt.iter().for_each(|doubt| {
+            reporter.warn(&format!("{doubt}; if it has changed since, start again with --force"))
+        });
+    }
     if !results.records.is_empty() {
         reporter.note(&format!("{} of {} runs are finished already", results.records.len(), jobs.len()));
     }
@@ -133,9 +141,28 @@ pub(crate) fn run_study(
         results.store_scenario(&hashes)?;
         results.gather()?;
     }
-    run(&runner, &jobs, &left, &mut results);
+    let mut gathering =
+        Gathering { due: Instant::now() + Gathering::SHORTEST, is_behind: !results.records.is_empty() };
+    let known = results.tunings.clone();
+    drive(&runner, [&jobs, &left], &known, &InFolder { plan, engine, folder: &folder }, |event| {
+        match event {
+            Event::Tuned(tunings) => results.tunings = tunings,
+            Event::Ended(job, Ok(record)) => {
+                results.records.insert(job.number, record);
+                gathering.is_behind = true;
+            }
+            Event::Ended(job, Err(error)) => {
+                reporter.failed(&error.retold(format!("{} failed: {error}", plan.describe(job))));
+                results.failures.insert(job.number, error);
+            }
+            Event::Tick => {}
+        }
+        if results.records.len() + results.failures.len() < jobs.len() {
+            gathering.keep_up(&results);
+        }
+    });
 
-    results.finish(&hashes, &simulator.registry)?.iter().for_each(|warning| reporter.warn(warning));
+    results.finish(&hashes)?.iter().for_each(|warning| reporter.warn(warning));
     let failure = results.failures.values().next().map(|first| {
         let message = format!("{} of {} runs failed", results.failures.len(), jobs.len());
         first.retold(message).cure("the others are kept, and --resume tries only these again")
@@ -143,40 +170,24 @@ pub(crate) fn run_study(
     Ok(StudyOutcome { path, finished: results.records.len(), failure })
 }
 
-fn run(runner: &Runner, all: &[&Job], left: &[&Job], results: &mut Results) {
-    let plan = runner.plan;
-    let folder = results.folder;
-    let tunings = runner.tune_all(all, &results.tunings, &mut |tuning| folder.keep_tuning(tuning));
-    results.tunings = tunings.values().flatten().map(|tuning| (tuning.group, tuning.clone())).collect();
+struct InFolder<'a> {
+    plan: &'a Plan,
+    engine: &'a Engine,
+    folder: &'a Folder,
+}
 
-    let work = |job: &Job, lane: &Lane| {
-        let prepared =
-            tune::winner(&tunings, job).and_then(|winner| Ok((winner, runner.prepare(job, winner)?)));
-        let (winner, run) = match prepared {
-            Err(error) if runner.skips(job, &error) => return folder.skip(plan, job, error.reason()),
-            prepared => prepared?,
-        };
-        let derived = runner.restatable(job, winner, &run);
-        let tables = Tables { plan, job, run: &run };
-        let (record, outcome) = folder.record(tables, lane, runner.simulator.executor.name(), derived)?;
-        runner.diagnose(job, &run, &outcome);
-        Ok(record)
-    };
-    let mut pace = Pace { due: Instant::now() + Pace::SHORTEST, is_behind: !results.records.is_empty() };
-    runner.run_all(left, work, |ended| {
-        match ended {
-            Some((job, Ok(record))) => {
-                results.records.insert(job.number, record);
-                pace.is_behind = true;
-            }
-            Some((job, Err(error))) => {
-                runner.reporter.failed(&error.retold(format!("{} failed: {error}", plan.describe(job))));
-                results.failures.insert(job.number, error);
-            }
-            None => {}
-        }
-        if results.records.len() + results.failures.len() < all.len() {
-            pace.keep_up(results);
-        }
-    });
+impl Store for InFolder<'_> {
+    type Kept = Record;
+
+    fn keep_tuning(&self, tuning: &Tuning) -> Result<()> {
+        self.folder.keep_tuning(tuning)
+    }
+
+    fn keep_run(&self, job: &Job, run: &Run, _: Option<&Tuning>, play: Play) -> Result<Record> {
+        self.folder.record(Tables { plan: self.plan, job, run }, self.engine.executor, play)
+    }
+
+    fn keep_skipped(&self, job: &Job, reason: &str) -> Result<Record> {
+        self.folder.skip(self.plan, job, reason)
+    }
 }

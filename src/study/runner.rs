@@ -1,33 +1,29 @@
-//! Sets up the runs of a plan, checks them beforehand, and does them in a good order.
+//! Sets up the runs of a plan, and does them in a good order.
 
 use super::instance::Instances;
 use super::lanes::{Lane, Lanes};
-use super::{Job, Plan, Reporter, Run, Simulator, metrics};
+use super::run::Precedent;
+use super::{Engine, Job, Plan, Reporter, Run};
 use crate::scenario::assign;
 use crate::settings::Settings;
-use crate::{Error, Executor, Result, limits};
+use crate::{Error, ErrorKind, Executor, Result, limits};
 use parking_lot::Mutex;
 use serde_json::{Map, Value};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::{Duration, Instant};
 
-/// After this long, the points that are left are checked only when their turn comes.
-const PREFLIGHT_TIME: Duration = Duration::from_secs(20);
-/// Hours of work, at the least.
-const TOO_MANY_MESSAGES: f64 = 1e12;
-const TOO_MANY_ROUNDS: f64 = 1e10;
+/// Dotted keys within an entry, with their values, such as tuning's winners.
+pub(super) type Changes = Map<String, Value>;
 
 pub(crate) struct Runner<'a> {
     pub plan: &'a Plan,
-    pub(super) simulator: &'a Simulator,
+    pub(super) engine: &'a Engine,
     pub(super) reporter: &'a dyn Reporter,
     pub(super) instances: Instances<'a>,
     /// Whether the runs must fit on this machine.
     is_local: bool,
-    reported: Mutex<BTreeSet<String>>,
     /// The labels of the entries that are known to suit some point.
-    pub(super) suited: Mutex<BTreeSet<String>>,
+    suited: Mutex<BTreeSet<String>>,
     /// By group.
     estimates: Mutex<BTreeMap<usize, Estimate>>,
 }
@@ -64,17 +60,16 @@ impl Estimate {
 }
 
 impl<'a> Runner<'a> {
-    pub fn new(simulator: &'a Simulator, plan: &'a Plan, reporter: &'a dyn Reporter) -> Self {
+    pub fn new(engine: &'a Engine, plan: &'a Plan, reporter: &'a dyn Reporter) -> Self {
         plan.scenario.notes.iter().for_each(|note| reporter.note(note));
         plan.scenario.warnings(&plan.points).iter().for_each(|warning| reporter.warn(warning));
-        let instances = Instances::new(plan, &simulator.registry);
+        let instances = Instances::new(plan, &engine.registry);
         Self {
             plan,
-            simulator,
+            engine,
             reporter,
             instances,
             is_local: true,
-            reported: Mutex::default(),
             suited: Mutex::default(),
             estimates: Mutex::default(),
         }
@@ -85,128 +80,65 @@ impl<'a> Runner<'a> {
         Self { is_local: false, ..self }
     }
 
-    /// Tells each note once.
-    pub(super) fn note(&self, text: &str) {
-        if self.reported.lock().insert(text.to_owned()) {
-            self.reporter.note(text);
-        }
+    pub(super) fn prepare(&self, job: &Job, changes: &Changes) -> Result<Run> {
+        self.prepare_as(job, changes, Precedent::default())
     }
 
-    pub(super) fn warn(&self, text: &str) {
-        if self.reported.lock().insert(text.to_owned()) {
-            self.reporter.warn(text);
-        }
-    }
-
-    /// `changes` are dotted keys within the job's entry, such as tuning's winners.
-    pub fn prepare(&self, job: &Job, changes: Option<&Map<String, Value>>) -> Result<Run> {
+    pub(super) fn prepare_as(&self, job: &Job, changes: &Changes, precedent: Precedent) -> Result<Run> {
         let prepare = || {
             let instance = self.instances.get(job)?;
             let mut value = Cow::Borrowed(&self.plan.points[job.point].resolved.value);
-            for (key, new) in changes.into_iter().flatten() {
+            for (key, new) in changes {
                 assign(&mut value.to_mut()["algorithms"][job.entry], key, new)?;
             }
             let settings = Settings::root(&value);
             let entry = &settings.at("algorithms").items()[job.entry];
-            let mut run = Run::prepare(&instance, &settings, entry, &self.simulator.registry)?;
-            // Only `preflight` checks the memory. Later on other runs hold some, which the number of lanes allows for.
+            let mut run = Run::prepare(&instance, &settings, entry, &self.engine.registry, precedent)?;
+            // The memory is checked only beforehand. Later on other runs hold some, which the number of lanes allows for.
             if self.is_local && !self.estimates.lock().contains_key(&job.group) {
-                run.config.check_fits(self.simulator.executor)?;
+                run.config.check_fits(self.engine.executor)?;
             }
-            run.rules.targets.clone_from(&self.plan.targets);
-            instance.problem.notes.iter().chain(&instance.network.notes).for_each(|note| self.note(note));
+            run.rules.adopt(&self.plan.targets);
+            run.config.shows_accounts &= !run.rules.targets.is_empty();
+            instance
+                .problem
+                .notes
+                .iter()
+                .chain(&instance.network.notes)
+                .for_each(|note| self.reporter.note(note));
             Ok(run)
         };
         prepare().map_err(|error| self.plan.locate(job, error))
     }
 
-    /// The derived keys of `run` that its entry may be given to the same effect. That is not always all of
-    /// them: a method may refuse one key beside another that is derived from it.
-    pub(super) fn restatable(
-        &self,
-        job: &Job,
-        changes: Option<&Map<String, Value>>,
-        run: &Run,
-    ) -> Vec<String> {
-        let derived = &run.setup.derived;
-        let is_the_same = |keys: &[String]| {
-            let mut given = changes.cloned().unwrap_or_default();
-            given.extend(keys.iter().map(|key| (key.clone(), derived[key].clone())));
-            self.prepare(job, Some(&given)).is_ok_and(|again| again.parameters == run.parameters)
-        };
-        let all: Vec<String> = derived.keys().cloned().collect();
-        if all.is_empty() || is_the_same(&all) {
-            return all;
+    /// Whether this error of setting up the job only means that it is skipped at its point of the sweep, which the
+    /// user is then told. An entry that suits no point at all is a mistake, and stays an error.
+    pub fn skips(&self, job: &Job, error: &Error) -> bool {
+        let is_skipped = error.kind() == ErrorKind::Unsuited && self.suits_another_point(job);
+        if is_skipped {
+            self.reporter.note(&format!("{} is skipped: {}", self.plan.describe_group(job), error.reason()));
         }
-        let mut kept = Vec::new();
-        for key in all {
-            kept.push(key);
-            if !is_the_same(&kept) {
-                kept.pop();
-            }
-        }
-        kept
+        is_skipped
     }
 
-    /// Finds bad input before any work is done, by setting up each entry at each point with its first seed.
-    /// What it builds is kept for the jobs, each of which must then be run or released.
-    pub fn preflight(&self, jobs: &[&Job]) -> Result<()> {
-        jobs.iter().for_each(|job| self.instances.reserve(job));
-        let mut started: Option<Instant> = None;
-        for at_point in jobs.chunk_by(|one, other| one.point == other.point) {
-            for job in at_point.chunk_by(|one, other| one.group == other.group).map(|group| group[0]) {
-                if let Some(run) = self.try_out(job)? {
-                    self.estimates.lock().insert(job.group, Estimate::of(&run));
-                }
-            }
-            if started.get_or_insert_with(Instant::now).elapsed() > PREFLIGHT_TIME {
-                break;
-            }
+    fn suits_another_point(&self, job: &Job) -> bool {
+        let label = self.plan.label(job);
+        if self.suited.lock().contains(label) {
+            return true;
         }
-        Ok(())
+        let is_refused =
+            |job| self.prepare(job, &Map::new()).is_err_and(|error| error.kind() == ErrorKind::Unsuited);
+        let mut others = self.plan.first_seeds().filter(|other| other.point != job.point);
+        let suits = others.any(|other| self.plan.label(other) == label && !is_refused(other));
+        if suits {
+            self.suited.lock().insert(label.to_owned());
+        }
+        suits
     }
 
-    /// Sets the job up and comments on it; `None` if it is skipped.
-    fn try_out(&self, job: &Job) -> Result<Option<Run>> {
-        match self.prepare(job, None) {
-            Ok(run) => self.comment_on(job, &run).map(|()| Some(run)),
-            Err(error) if self.skips(job, &error) => Ok(None),
-            Err(error) => Err(error),
-        }
-    }
-
-    /// Says what a user should know before this run, and checks what its entry asks of tuning.
-    fn comment_on(&self, job: &Job, run: &Run) -> Result<()> {
-        if self.plan.is_tuned() || !self.plan.entry(job)["tune"].is_null() {
-            self.search_space(job, run)?;
-        }
-        self.warn_of_formulas(job, run);
-        let scenario = self.plan.points[job.point].resolved.settings();
-        metrics::left_out(&scenario, &run.instance.problem, &run.metrics)
-            .iter()
-            .for_each(|note| self.note(note));
-        run.setup.notes.iter().for_each(|note| self.note(&format!("{}: {note}", run.label)));
-        if run
-            .setup
-            .carried_over
-            .iter()
-            .any(|(key, value)| value.as_f64() != self.plan.entry(job)[key].as_f64())
-        {
-            self.note(&format!("{}: its tuned values are scaled with their defaults, which differ here from those under `relative_to`", run.label));
-        }
-        if let Some(prediction) = run.setup.prediction
-            && (prediction.rounds > TOO_MANY_ROUNDS || prediction.messages > TOO_MANY_MESSAGES)
-            && run.rules.early_stops().is_empty()
-        {
-            self.warn(&format!(
-                "{} is predicted to take {:.1e} rounds and {:.1e} messages, and may never end; \
-                 lower its iterations or change its parameters",
-                self.plan.describe_group(job),
-                prediction.rounds,
-                prediction.messages
-            ));
-        }
-        Ok(())
+    /// Takes this run for the size of its job's whole group.
+    pub(super) fn estimate(&self, job: &Job, run: &Run) {
+        self.estimates.lock().insert(job.group, Estimate::of(run));
     }
 
     /// Puts a measure in place of the guess at how long a job's group takes beside the others.
@@ -231,11 +163,11 @@ impl<'a> Runner<'a> {
         let per_lane = largest(|estimate| estimate.run_bytes) + own_instance;
         let most_lanes =
             limits::free_memory().map_or(usize::MAX, |free| (0.8 * free as f64 / per_lane) as usize);
-        let most_lanes = match (self.simulator.executor, estimates.values().map(|one| one.actors).max()) {
+        let most_lanes = match (self.engine.executor, estimates.values().map(|one| one.actors).max()) {
             (Executor::Threads, Some(actors)) => most_lanes.min(limits::THREADS / (actors + 1)),
             _ => most_lanes,
         };
-        (jobs, Lanes { executor: self.simulator.executor, threads: self.simulator.threads, most_lanes })
+        (jobs, Lanes { executor: self.engine.executor, threads: self.engine.threads, most_lanes })
     }
 
     /// Does jobs that `preflight` has checked. `collect` is as in [`Lanes::run`].
@@ -255,34 +187,6 @@ impl<'a> Runner<'a> {
             collect(ended.map(|(job, result)| (*job, result)))
         });
     }
-
-    /// By entry, why it cannot be set up at a point where it would not be skipped. A fault of the problem or
-    /// the network is an error.
-    pub(super) fn refusals(&self) -> Result<BTreeMap<usize, Error>> {
-        self.plan.first_seeds().for_each(|job| self.instances.reserve(job));
-        let mut refusals = BTreeMap::new();
-        for job in self.plan.first_seeds() {
-            self.instances.get(job).map_err(|error| self.plan.locate(job, error))?;
-            if !refusals.contains_key(&job.entry)
-                && let Err(error) = self.prepare(job, None)
-                && !self.skips(job, &error)
-            {
-                refusals.insert(job.entry, error);
-            }
-            self.instances.release(job);
-        }
-        Ok(refusals)
-    }
-
-    /// Shows each entry at each point, set up with its first seed, without running it.
-    pub fn inspect(&self, mut visit: impl FnMut(&Job, &Run)) -> Result<()> {
-        self.plan.first_seeds().for_each(|job| self.instances.reserve(job));
-        for job in self.plan.first_seeds() {
-            self.try_out(job)?.inspect(|run| visit(job, run));
-            self.instances.release(job);
-        }
-        Ok(())
-    }
 }
 
 #[cfg(test)]
@@ -296,11 +200,11 @@ mod tests {
         let text = r#"{"problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 1}},
             "network": {"topology": {"kind": "ring", "agents": 3000}},
             "algorithms": [{"method": "dgd", "step": 0.1}], "record": {"metrics": []}, "seeds": 8}"#;
-        let simulator = Simulator::new().executor(Executor::Threads);
-        let plan = Plan::new(&Scenario::parse(text).unwrap(), &simulator.registry).unwrap();
-        let runner = Runner::new(&simulator, &plan, &Silent);
+        let engine = Engine { executor: Executor::Threads, ..Engine::default() };
+        let plan = Plan::new(&Scenario::parse(text).unwrap(), &engine.registry).unwrap();
+        let runner = Runner::new(&engine, &plan, &Silent);
         let jobs = Vec::from_iter(&plan.jobs);
-        runner.preflight(&jobs).unwrap();
+        crate::study::preflight(&runner, &jobs).unwrap();
         assert_eq!(runner.arrange(&jobs).1.most_lanes, 3);
     }
 }

@@ -1,16 +1,14 @@
 //! The library's way in: name your own methods, problems, metrics and compressors, then run scenarios.
 
-use super::lanes::Lane;
-use super::{
-    Destination, Existing, Job, Plan, Reporter, RunResult, Runner, Silent, Tuning, replay, run_study,
-};
-use crate::methods::{MethodSpec, Registry};
-use crate::problem::{Custom, CustomLoss, Functions, Loss, Metric};
+use super::drive::run_in_memory;
+use super::{Destination, Engine, Existing, Reporter, RunResult, Runner, Silent, replay, run_study};
+use crate::methods::MethodSpec;
+use crate::metrics::Metric;
+use crate::problem::{Custom, CustomLoss, Functions, Loss};
 use crate::settings::{Key, Settings};
 use crate::sim::Executor;
 use crate::wire::{Compressor, CompressorKind, Precision};
-use crate::{Result, Scenario};
-use std::collections::BTreeMap;
+use crate::{ErrorKind, Result, Scenario};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -20,9 +18,7 @@ use std::sync::Arc;
 /// your scenarios by adding that name.
 #[derive(Clone, Default)]
 pub struct Simulator {
-    pub(crate) registry: Registry,
-    pub(crate) executor: Executor,
-    pub(crate) threads: Option<usize>,
+    pub(crate) engine: Engine,
     reporter: Option<Arc<dyn Reporter>>,
 }
 
@@ -35,9 +31,9 @@ impl Simulator {
     /// Adds a method.
     #[must_use]
     pub fn method(mut self, spec: MethodSpec) -> Self {
-        self.registry.methods.retain(|known| known.name != spec.name);
-        self.registry.own.insert(spec.name, None);
-        self.registry.methods.push(spec);
+        self.engine.registry.methods.retain(|known| known.name != spec.name);
+        self.engine.registry.own.insert(spec.name, None);
+        self.engine.registry.methods.push(spec);
         self
     }
 
@@ -76,18 +72,19 @@ impl Simulator {
     }
 
     fn with_loss(mut self, loss: CustomLoss) -> Self {
-        self.registry.losses.retain(|known| known.name != loss.name);
-        self.registry.own.insert(loss.name, None);
-        self.registry.losses.push(loss);
+        self.engine.registry.losses.retain(|known| known.name != loss.name);
+        self.engine.registry.own.insert(loss.name, None);
+        self.engine.registry.losses.push(loss);
         self
     }
 
     /// Adds a metric.
     #[must_use]
     pub fn metric(mut self, metric: Metric) -> Self {
-        self.registry.metrics.retain(|known| known.name != metric.name);
-        self.registry.own.insert(metric.name, None);
-        self.registry.metrics.push(metric);
+        let metric = self.engine.registry.metric(metric.name).into_iter().fold(metric, Metric::in_place_of);
+        self.engine.registry.metrics.retain(|known| known.name != metric.name);
+        self.engine.registry.own.insert(metric.name, None);
+        self.engine.registry.metrics.push(metric);
         self
     }
 
@@ -99,7 +96,7 @@ impl Simulator {
     }
 
     fn supervise<T: Send>(&self, work: impl FnOnce(&dyn Reporter) -> Result<T> + Send) -> Result<T> {
-        super::supervise(self.threads, self.reporter.as_deref().unwrap_or(&Silent), work)
+        self.engine.supervise(self.reporter.as_deref().unwrap_or(&Silent), work)
     }
 
     /// Adds a value for `compressor.kind`. `build` is given its `keys`, the length of x and the network's precision.
@@ -111,9 +108,9 @@ impl Simulator {
         keys: impl IntoIterator<Item = Key>,
         build: impl Fn(&Settings, usize, Precision) -> Result<C> + Send + Sync + 'static,
     ) -> Self {
-        self.registry.compressors.retain(|known| known.name != name);
-        self.registry.own.insert(name, None);
-        self.registry.compressors.push(CompressorKind::new(name, doc, keys, build));
+        self.engine.registry.compressors.retain(|known| known.name != name);
+        self.engine.registry.own.insert(name, None);
+        self.engine.registry.compressors.push(CompressorKind::new(name, doc, keys, build));
         self
     }
 
@@ -122,7 +119,7 @@ impl Simulator {
     /// resuming warns that it cannot tell.
     #[must_use]
     pub fn fingerprint(mut self, name: &str, fingerprint: impl Into<String>) -> Self {
-        if let Some(known) = self.registry.own.get_mut(name) {
+        if let Some(known) = self.engine.registry.own.get_mut(name) {
             *known = Some(fingerprint.into());
         }
         self
@@ -135,55 +132,34 @@ impl Simulator {
         mut self,
         around: impl Fn(&mut (dyn FnMut() + Send)) + Send + Sync + 'static,
     ) -> Self {
-        self.registry.around_workers = Some(Arc::new(around));
+        self.engine.registry.around_workers = Some(Arc::new(around));
         self
     }
 
     /// Chooses the executor. Results do not depend on it.
     #[must_use]
-    pub fn executor(self, executor: Executor) -> Self {
-        Self { executor, ..self }
+    pub fn executor(mut self, executor: Executor) -> Self {
+        self.engine.executor = executor;
+        self
     }
 
     /// Fixes the number of workers: a lone run has that many, and many runs share them. Under
     /// [`Executor::Threads`] it is the most runs at once. Setting up and measuring use as many threads.
     /// Results do not depend on it.
     #[must_use]
-    pub fn threads(self, threads: usize) -> Self {
-        Self { threads: Some(threads.max(1)), ..self }
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.engine.threads = Some(threads.max(1));
+        self
     }
 
     /// Does every run of the scenario, over its sweep and seeds and after any tuning that it asks
     /// for. The results are kept in memory, in the order of `summary.json`. If the [`Reporter`] cancels,
     /// they are those of the runs that had finished.
     pub fn run(&self, scenario: &Scenario) -> Result<Vec<RunResult>> {
-        self.supervise(|reporter| self.run_in_memory(scenario, reporter))
-    }
-
-    fn run_in_memory(&self, scenario: &Scenario, reporter: &dyn Reporter) -> Result<Vec<RunResult>> {
-        let plan = Plan::new(scenario, &self.registry)?;
-        let runner = Runner::new(self, &plan, reporter);
-        let jobs = Vec::from_iter(&plan.jobs);
-        runner.preflight(&jobs)?;
-        let winners = runner.tune_all(&jobs, &BTreeMap::new(), &mut |_| Ok(()));
-        let work = |job: &Job, lane: &Lane| {
-            let winner = super::tune::winner(&winners, job)?;
-            let tuned = winners.get(&job.group).into_iter().flatten().flat_map(Tuning::values).collect();
-            let run = runner.prepare(job, winner)?;
-            let mut trace = Vec::new();
-            let outcome = lane.execute(&run, &mut |row| {
-                trace.push(row.clone());
-                Ok(())
-            })?;
-            runner.diagnose(job, &run, &outcome);
-            Ok(RunResult::new(&plan, job, run, tuned, trace, outcome))
-        };
-        let mut results = BTreeMap::new();
-        runner.run_all(&jobs, work, |ended| match ended {
-            Some((job, Err(error))) if runner.skips(job, &error) => {}
-            ended => results.extend(ended.map(|(job, result)| (job.number, result))),
-        });
-        results.into_values().collect()
+        let engine = &self.engine;
+        unless_cancelled(
+            self.supervise(|reporter| run_in_memory(&Runner::new(engine, &engine.plan(scenario)?, reporter))),
+        )
     }
 
     /// Does what `saddlenet run --out FOLDER --resume` does: the folder may be missing, empty, or hold
@@ -200,15 +176,21 @@ impl Simulator {
         existing: Existing,
     ) -> Result<()> {
         let destination = Destination { path: Some(folder.as_ref().to_owned()), existing, shard: None };
-        self.supervise(|reporter| {
-            let plan = Plan::new(scenario, &self.registry)?;
-            run_study(self, &plan, destination, reporter)?.failure.map_or(Ok(()), Err)
-        })
+        unless_cancelled(self.supervise(|reporter| {
+            run_study(&self.engine, &self.engine.plan(scenario)?, destination, reporter)?
+                .failure
+                .map_or(Ok(()), Err)
+        }))
     }
 
     /// Does a result folder's runs again, and fails at the first thing that differs.
     pub fn replay(&self, folder: impl AsRef<Path>) -> Result<()> {
         let folder = folder.as_ref();
-        self.supervise(|reporter| replay(self, folder, reporter)).map(drop)
+        self.supervise(|reporter| replay(&self.engine, folder, reporter)).map(drop)
     }
+}
+
+/// A study that is cancelled before its first run ends as any other cancelled one does, with nothing finished.
+fn unless_cancelled<T: Default>(result: Result<T>) -> Result<T> {
+    result.or_else(|error| if error.kind() == ErrorKind::Cancelled { Ok(T::default()) } else { Err(error) })
 }

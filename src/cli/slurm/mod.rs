@@ -6,10 +6,11 @@ mod options;
 use super::arguments::Submit;
 use super::terminal::{Terminal, print};
 use crate::scenario::{Hashes, Rewrite};
+use crate::study::Engine;
 use crate::study::{
     Existing, Manifest, Plan, Reporter, Runner, SLURM, SLURM_FILES, create_numbered, is_whole, shards_in,
 };
-use crate::{Error, Result, Simulator, files};
+use crate::{Error, Result, files};
 use job::{JobId, SlurmJob, quote};
 use options::UserOptions;
 use std::ffi::OsString;
@@ -106,10 +107,12 @@ fn count_shards(arguments: &Submit, plan: &Plan) -> Result<usize> {
     }
 }
 
-pub(super) fn submit(simulator: &Simulator, arguments: &Submit, program: &[OsString]) -> Result<()> {
+pub(super) fn submit(engine: &Engine, arguments: &Submit, program: &[OsString]) -> Result<()> {
     let terminal = Terminal::new(arguments.machine.quiet);
-    let plan = Plan::new(&arguments.source.open()?, &simulator.registry)?;
-    Runner::new(simulator, &plan, &terminal).elsewhere().inspect(|_, _| ())?;
+    let plan = engine.plan(&arguments.source.open()?)?;
+    engine.supervise(&terminal, |reporter| {
+        crate::study::inspect(&Runner::new(engine, &plan, reporter).elsewhere(), |_, _| ())
+    })?;
     let hashes = Hashes::of(&plan.points)?;
     let shards = count_shards(arguments, &plan)?;
     let manifest = Manifest::new(&plan, &hashes, None)?;

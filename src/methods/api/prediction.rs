@@ -85,8 +85,11 @@ mod tests {
         for (entry, result) in
             settings.at("algorithms").items().iter().zip(Simulator::new().run(&scenario).unwrap())
         {
-            let predicted =
-                Run::prepare(&instance, &settings, entry, &registry).unwrap().setup.prediction.unwrap();
+            let predicted = Run::prepare(&instance, &settings, entry, &registry, Default::default())
+                .unwrap()
+                .setup
+                .prediction
+                .unwrap();
             assert_eq!(
                 [predicted.gradients, predicted.rounds, predicted.messages, predicted.bits.round()],
                 ["gradients", "rounds", "messages", "bits"].map(|counter| result.value(counter).unwrap()),

@@ -1,7 +1,8 @@
 //! Every method, loss, metric and compressor that a scenario can name.
 
 use crate::methods::MethodSpec;
-use crate::problem::{CustomLoss, Metric};
+use crate::metrics::{self, Metric};
+use crate::problem::CustomLoss;
 use crate::settings::{Key, Shape, Variant};
 use crate::sim::AroundWorker;
 use crate::wire::{CompressorKind, built_in_compressors};
@@ -27,7 +28,7 @@ impl Default for Registry {
         Self {
             methods,
             losses: Vec::new(),
-            metrics: Vec::new(),
+            metrics: metrics::built_in(),
             compressors: built_in_compressors(),
             own: BTreeMap::new(),
             around_workers: None,
@@ -38,6 +39,10 @@ impl Default for Registry {
 impl Registry {
     pub fn method(&self, name: &str) -> Option<&MethodSpec> {
         self.methods.iter().find(|spec| spec.name == name)
+    }
+
+    pub fn metric(&self, name: &str) -> Option<&Metric> {
+        self.metrics.iter().find(|metric| metric.name == name)
     }
 
     pub fn compressor_shape(&self) -> Shape {

@@ -32,6 +32,15 @@ impl Problem {
         once_by_reference(&self.optimum, || self.solve()).as_ref().map_err(String::as_str)
     }
 
+    pub fn may_have_many_minimisers(&self) -> bool {
+        false
+    } // STUB
+
+    /// Whether some solver takes this problem. If none does, `optimum` says why at once.
+    pub fn has_solver(&self) -> bool {
+        self.solver().is_ok()
+    }
+
     fn solver(&self) -> Found<Solver> {
         let is_plain = self.penalty.nonconvex == 0.0;
         if self.program.is_some() || (self.loss == "hinge" && is_plain) {

@@ -8,7 +8,7 @@ use super::look::Look;
 use super::style::Style;
 use crate::report::findings::Findings;
 use crate::report::quantity::{Price, count, counted, duration, percent};
-use crate::report::read::{ACTIVITIES, Summary, Traffic};
+use crate::report::read::{ACTIVITIES, Overview, Traffic};
 use crate::report::standings::{Goal, Ranking, Standing, in_order};
 use crate::report::text::put;
 
@@ -92,7 +92,7 @@ pub(in crate::report) fn time_spent(findings: &Findings, point: usize, look: &Lo
 /// What each label took at the only point, the least first. Gives its part of the caption.
 pub(super) fn ranked_bars(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     (goal, price): (&Goal, Price),
     look: &Look,
 ) -> String {

@@ -8,14 +8,14 @@ use super::plot::{Frame, x_ticks};
 use super::style::Style;
 use super::winners::{amounts, as_point, legend, name_winners, tint};
 use crate::report::quantity::Price;
-use crate::report::read::{Summary, SweptKey};
+use crate::report::read::{Overview, SweptKey};
 use crate::report::standings::{Goal, Ranking};
 use crate::report::text::put;
 
 /// Gives its part of the caption.
 pub(super) fn by_category(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     (goal, price): (&Goal, Price),
     key: &SweptKey,
     look: &Look,

@@ -8,7 +8,7 @@ use super::reference::Reference;
 use super::scale::{Scale, extent, is_drawable};
 use super::style::Style;
 use crate::report::findings::Findings;
-use crate::report::quantity::{Price, metric_title};
+use crate::report::quantity::Price;
 use crate::report::read::Curve;
 use crate::report::text::{put, shorten};
 
@@ -60,7 +60,8 @@ pub(in crate::report) fn curves(findings: &Findings, view: &View, look: &Look) -
     let of_target = target.map(|_| (rule("M-14 0h28"), "target".to_owned()));
     canvas.legend(28.0, curves.iter().map(entry).chain(of_references).chain(of_target));
     let x_title = x_axis.title(price.axis_title());
-    let y_title = y_axis.title(metric_title(metric));
+    let title = summary.metric(metric).title;
+    let y_title = y_axis.title(&title);
     let plot = Plot::new(&mut canvas, x_title, |length| x_ticks(&x, length), (y_title, y));
     let mut notes = Vec::new();
     if let Some(target) = target {
@@ -103,7 +104,7 @@ pub(in crate::report) fn curves(findings: &Findings, view: &View, look: &Look) -
     ]));
     notes.extend((!summary.sweep.keys.is_empty()).then(|| format!("At {}.", summary.sweep.show(point))));
     notes.retain(|note| !note.is_empty());
-    let description = format!("{} against {}", metric_title(metric), price.name());
+    let description = format!("{title} against {}", price.name());
     Some(canvas.finish(&description, &format!("{description}. {}", notes.join(" "))))
 }
 

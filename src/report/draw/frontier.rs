@@ -5,13 +5,13 @@ use super::look::{Axis, Look};
 use super::plot::{Frame, Plot, x_ticks};
 use super::style::Style;
 use crate::report::quantity::Price::{self, Gradients, Rounds};
-use crate::report::read::Summary;
+use crate::report::read::Overview;
 use crate::report::standings::{Goal, Standing};
 use crate::report::text::{list, put, shorten};
 
 /// `None` if nobody reached the goal.
 pub(in crate::report) fn frontier(
-    summary: &Summary,
+    summary: &Overview,
     goal: &Goal,
     point: usize,
     look: &Look,

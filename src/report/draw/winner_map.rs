@@ -9,14 +9,14 @@ use super::look::Look;
 use super::style::Style;
 use super::winners::{as_point, name_winners, tint};
 use crate::report::quantity::{Price, significant};
-use crate::report::read::{Summary, SweptKey};
+use crate::report::read::{Overview, SweptKey};
 use crate::report::standings::{Goal, Ranking};
 use crate::report::text::shorten;
 
 /// Gives its part of the caption.
 pub(super) fn winner_map(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     (goal, price): (&Goal, Price),
     mut keys: [usize; 2],
     rest: &[usize],

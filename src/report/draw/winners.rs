@@ -11,7 +11,7 @@ use super::scale::{Scale, Tick};
 use super::style::Style;
 use super::winner_map::winner_map;
 use crate::report::quantity::{Price, significant};
-use crate::report::read::{Summary, SweptKey};
+use crate::report::read::{Overview, SweptKey};
 use crate::report::standings::{Goal, Ranking, Standing};
 use crate::report::text::{list, put, shorten};
 
@@ -19,7 +19,7 @@ const STRIP: f64 = 22.0;
 
 /// `None` if nothing is swept.
 pub(in crate::report) fn winners(
-    summary: &Summary,
+    summary: &Overview,
     goal: &Goal,
     price: Price,
     look: &Look,
@@ -52,7 +52,7 @@ pub(super) fn amounts(goal: &Goal, price: Price) -> impl Iterator<Item = f64> + 
 /// Names every label, and says which never reached the goal.
 pub(super) fn legend(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     goal: &Goal,
     sample: fn(Style) -> String,
     width: f64,
@@ -77,7 +77,7 @@ pub(super) fn tint(winners: &[usize], strength: f64) -> String {
 /// Writes who won an area: markers and a name if they fit, markers alone if not.
 pub(super) fn name_winners(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     winners: &[usize],
     [x, y]: [f64; 2],
     room: f64,
@@ -104,7 +104,7 @@ pub(super) fn name_winners(
 /// Marks what `draw` adds as this sweep point, for the page's script, and says who won there.
 pub(super) fn as_point(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     point: usize,
     (ranking, price): (&Ranking, Price),
     draw: impl FnOnce(&mut Canvas),
@@ -125,7 +125,7 @@ pub(super) fn as_point(
 
 fn along_one_key(
     canvas: &mut Canvas,
-    summary: &Summary,
+    summary: &Overview,
     (goal, price): (&Goal, Price),
     (key, sizes): (&SweptKey, &[f64]),
     look: &Look,

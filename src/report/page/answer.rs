@@ -3,13 +3,13 @@
 use crate::report::comparison::Comparison;
 use crate::report::draw::Style;
 use crate::report::quantity::{Price, count, significant};
-use crate::report::read::Summary;
+use crate::report::read::Overview;
 use crate::report::standings::{Goal, Miss, Ranking, Standing, deciding_price};
 use crate::report::tables::{ONE_DRAW, what_counts};
 use crate::report::text::{Xml, list, put, shorten};
 
 /// A label with its marker.
-pub(super) fn name(summary: &Summary, label: usize) -> String {
+pub(super) fn name(summary: &Overview, label: usize) -> String {
     format!(
         r#"<span class="label"><svg viewBox="-6 -6 12 12" aria-hidden="true">{}</svg>{}</span>"#,
         Style::of(label).marker_at([0.0, 0.0]),
@@ -17,11 +17,11 @@ pub(super) fn name(summary: &Summary, label: usize) -> String {
     )
 }
 
-fn names(summary: &Summary, labels: &[usize]) -> String {
+fn names(summary: &Overview, labels: &[usize]) -> String {
     list(labels.iter().map(|&label| name(summary, label)))
 }
 
-fn plain_names<'a>(summary: &Summary, standings: impl Iterator<Item = &'a Standing>) -> String {
+fn plain_names<'a>(summary: &Overview, standings: impl Iterator<Item = &'a Standing>) -> String {
     list(standings.map(|standing| Xml(&shorten(&summary.labels[standing.label], 60)).to_string()))
 }
 
@@ -42,7 +42,7 @@ fn paragraphs(answer: &str, remarks: &[String]) -> String {
     format!(r#"<p class="answer">{answer}</p><p class="remarks">{}</p>"#, remarks.join(" "))
 }
 
-fn general_remarks(summary: &Summary, goal: &Goal, price: Price, anyone_arrived: bool) -> Vec<String> {
+fn general_remarks(summary: &Overview, goal: &Goal, price: Price, anyone_arrived: bool) -> Vec<String> {
     let cases = [
         (
             goal.is_chosen,
@@ -63,7 +63,7 @@ fn general_remarks(summary: &Summary, goal: &Goal, price: Price, anyone_arrived:
 }
 
 /// Who reached the goal first at one sweep point, at what price, and who was cheapest.
-pub(super) fn at_point(summary: &Summary, goal: &Goal, point: usize) -> String {
+pub(super) fn at_point(summary: &Overview, goal: &Goal, point: usize) -> String {
     let standings = &goal.standings[point];
     let price = deciding_price(summary, &goal.standings[point..=point]);
     let ranking = Ranking::new(standings, price);
@@ -87,7 +87,10 @@ pub(super) fn at_point(summary: &Summary, goal: &Goal, point: usize) -> String {
         Some(_) => first(summary, goal, standings, price) + &cheapest(summary, standings, price),
     };
     for (miss, how) in [
-        (Miss::Undecided, "Undecided, since cut off before the winner's price"),
+        (
+            Miss::Undecided,
+            "Undecided, since cut off before the winner's price, or too soon to see the target hold",
+        ),
         (Miss::NotHeld, "Met the target in a first passage only, and did not hold it"),
         (Miss::Dropped, "Dropped by tuning as more than ten times behind"),
     ] {
@@ -118,7 +121,7 @@ pub(super) fn at_point(summary: &Summary, goal: &Goal, point: usize) -> String {
     paragraphs(&answer, &remarks)
 }
 
-fn first(summary: &Summary, goal: &Goal, standings: &[Standing], price: Price) -> String {
+fn first(summary: &Overview, goal: &Goal, standings: &[Standing], price: Price) -> String {
     let ranking = Ranking::new(standings, price);
     let who = names(summary, &ranking.labels());
     let target = target(goal);
@@ -131,7 +134,7 @@ fn first(summary: &Summary, goal: &Goal, standings: &[Standing], price: Price) -
     };
     if ranking.winners.len() > 1 {
         let last = ranking.winners[ranking.winners.len() - 1];
-        let against = Comparison::of(last, ranking.winners[0], price);
+        let against = Comparison::of(&last.arrivals, &ranking.winners[0].arrivals, price);
         if against.cheaper == 0 && price.show(last.took[price].median) == price.show(took[price].median) {
             return format!("{who} tied: each reached {target} {amount}.");
         }
@@ -163,7 +166,7 @@ fn first(summary: &Summary, goal: &Goal, standings: &[Standing], price: Price) -
         put!(sentence, ", for {others}");
     }
     if let Some((next, margin)) = ranking.runner_up.zip(ranking.margin()) {
-        let against = Comparison::of(next, ranking.winners[0], price);
+        let against = Comparison::of(&next.arrivals, &ranking.winners[0].arrivals, price);
         // The medians can be in the other order than the seeds are, one by one.
         let margin = if margin > 1.0 { margin } else { against.ratio };
         let (verb, more, as_much) = match price {
@@ -193,7 +196,7 @@ fn seed_by_seed(against: &Comparison) -> String {
 }
 
 /// By cost, or by bits where nothing has a price.
-fn cheapest(summary: &Summary, standings: &[Standing], decided_by: Price) -> String {
+fn cheapest(summary: &Overview, standings: &[Standing], decided_by: Price) -> String {
     let paid = |price: &Price| {
         standings.iter().any(|standing| standing.arrived() && standing.took[*price].median > 0.0)
     };
@@ -215,9 +218,10 @@ fn cheapest(summary: &Summary, standings: &[Standing], decided_by: Price) -> Str
 }
 
 /// "; x came closest, at 0.1", by where the runs ended.
-fn closest(summary: &Summary, goal: &Goal, point: usize) -> String {
+fn closest(summary: &Overview, goal: &Goal, point: usize) -> String {
     let end = |run: usize| {
         summary.runs[run]
+            .record
             .last(&goal.target.metric)
             .filter(|end| end.is_finite() && !summary.runs[run].diverged())
     };
@@ -239,7 +243,7 @@ fn closest(summary: &Summary, goal: &Goal, point: usize) -> String {
 }
 
 /// Who wins where, over the whole sweep.
-pub(super) fn overall(summary: &Summary, goal: &Goal) -> String {
+pub(super) fn overall(summary: &Overview, goal: &Goal) -> String {
     let price = deciding_price(summary, &goal.standings);
     let winners = |price| {
         goal.standings.iter().map(|standings| Ranking::new(standings, price).labels()).collect::<Vec<_>>()
@@ -284,7 +288,7 @@ pub(super) fn overall(summary: &Summary, goal: &Goal) -> String {
 }
 
 /// A lone method has no rival, so the points are compared.
-fn best_and_worst_point(summary: &Summary, goal: &Goal, price: Price) -> String {
+fn best_and_worst_point(summary: &Overview, goal: &Goal, price: Price) -> String {
     let arrivals = goal.standings.iter().enumerate().filter_map(|(point, standings)| {
         standings
             .first()
@@ -309,7 +313,7 @@ fn best_and_worst_point(summary: &Summary, goal: &Goal, price: Price) -> String 
 }
 
 /// Where several methods meet several topologies, the best pair. Its markers would be another label's, so it has none.
-fn best_of_all(summary: &Summary, goal: &Goal) -> Option<String> {
+fn best_of_all(summary: &Overview, goal: &Goal) -> Option<String> {
     let pairs = summary.by_choice().filter(|pairs| pairs.sweep.points.len() == 1)?;
     let goals = Goal::of_scenario(&pairs);
     let standings = &goals.iter().find(|other| other.target.show() == goal.target.show())?.standings;
@@ -320,7 +324,7 @@ fn best_of_all(summary: &Summary, goal: &Goal) -> Option<String> {
 }
 
 /// `won` holds the winners at each point. Along one key they are told by stretch, and otherwise counted.
-fn territories(summary: &Summary, won: &[Vec<usize>]) -> String {
+fn territories(summary: &Overview, won: &[Vec<usize>]) -> String {
     let who = |labels: &[usize]| match labels {
         [] => "nobody".to_owned(),
         [only] => name(summary, *only),

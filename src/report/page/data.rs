@@ -6,7 +6,6 @@ use serde_json::{Value, json};
 
 use crate::report::draw::{LONGEST_NAME, Reference, Style};
 use crate::report::findings::Findings;
-use crate::report::quantity::metric_title;
 use crate::report::read::Curve;
 use crate::report::text::{put, shorten};
 
@@ -80,8 +79,10 @@ pub(super) fn json(findings: &Findings) -> String {
         );
     }
     let options = &findings.request.options;
-    let metric =
-        |name: &String| json!({"name": name, "title": metric_title(name), "logs": options.logs(name)});
+    let metric = |name: &String| {
+        let metric = summary.metric(name);
+        json!({"name": name, "title": metric.title, "logs": options.logs(&metric)})
+    };
     let goals = findings.goals.iter().map(|goal| &goal.target);
     let rest = json!({
         "labels": summary.labels.iter().enumerate().map(label).collect::<Value>(),

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::answer::name;
 use crate::report::findings::Findings;
 use crate::report::quantity::{Price, count, duration, percent, significant};
-use crate::report::read::{Run, Sharing, Summary, Traffic};
+use crate::report::read::{Overview, Run, Sharing, Traffic};
 use crate::report::standings::{Goal, Ranking, deciding_price, in_order};
 use crate::report::tables::{last_value, range};
 use crate::report::text::{Xml, list, printable, put, shorten};
@@ -22,7 +22,7 @@ fn table<'a>(class: &str, header: impl IntoIterator<Item = &'a str>, rows: &str)
 
 /// What each label took, the winner first, with bars to compare by. The deciding price comes first, so that a narrow
 /// screen shows it.
-pub(super) fn standings(summary: &Summary, goal: &Goal, point: usize) -> String {
+pub(super) fn standings(summary: &Overview, goal: &Goal, point: usize) -> String {
     let standings = &goal.standings[point];
     let has_seeds = summary.seeds() > 1;
     let deciding = deciding_price(summary, &goal.standings[point..=point]);
@@ -171,26 +171,32 @@ pub(super) fn runs(findings: &Findings, point: usize) -> String {
         let mut before = String::new();
         for run in places.iter().take(room).map(|&place| &summary.runs[place]) {
             let who = if before.is_empty() {
-                format!("{}<small>{}</small>", name(summary, label), Xml(&plain(run.raw("method"))))
+                format!("{}<small>{}</small>", name(summary, label), Xml(&printable(&run.record.method)))
             } else {
                 String::new()
             };
             let class = if run.diverged() { "flag" } else { "whole" };
             let detail = run
-                .raw("detail")
-                .as_str()
+                .record
+                .detail
+                .as_ref()
                 .map(|detail| format!("<small>{}</small>", Xml(&shorten(&printable(detail), 300))));
-            put!(rows, "<tr><th>{who}</th><td>{}</td>", Xml(&plain(run.raw("seed"))));
+            put!(rows, "<tr><th>{who}</th><td>{}</td>", run.record.seed);
             put!(
                 rows,
                 r#"<td><span class="{class}">{}</span>{}</td>"#,
-                Xml(&run.stop),
+                run.record.stop.name(),
                 detail.unwrap_or_default()
             );
             put!(rows, "<td>{}</td>", count(run.spent[Price::Iterations]));
-            rows.extend(metric.map(|metric| format!("<td>{}</td>", last_value(&[run], metric))));
-            let settings =
-                format!("<td>{}</td><td>{}</td>", pairs(run.raw("parameters")), pairs(run.raw("constants")));
+            rows.extend(
+                metric.map(|metric| format!("<td>{}</td>", last_value(&[run], &summary.metric(metric)))),
+            );
+            let settings = format!(
+                "<td>{}</td><td>{}</td>",
+                pairs(&run.record.parameters),
+                pairs(&run.record.constants)
+            );
             rows += if settings == before {
                 r#"<td class="missed" colspan="2">as above</td>"#
             } else {
@@ -212,11 +218,11 @@ pub(super) fn runs(findings: &Findings, point: usize) -> String {
     table("runs", header.chain(["parameters", "constants"]), &rows)
 }
 
-fn pairs(object: &Value) -> String {
+fn pairs(object: &serde_json::Map<String, Value>) -> String {
     let pair = |(key, value): (&String, &Value)| {
         format!("<code>{} <b>{}</b></code> ", Xml(&printable(key)), Xml(&plain(value)))
     };
-    object.as_object().into_iter().flatten().map(pair).collect()
+    object.iter().map(pair).collect()
 }
 
 fn plain(value: &Value) -> String {

@@ -10,7 +10,7 @@ mod shortlist;
 
 use super::draw::{self, Figure, Layouts, Look, View};
 use super::findings::{Findings, LARGE_FIELD};
-use super::quantity::{Price, counted, metric_title};
+use super::quantity::{Price, counted};
 use super::standings::Goal;
 use super::text::{Xml, printable, put, shorten};
 
@@ -157,7 +157,7 @@ impl Page<'_> {
         let summary = &self.findings.summary;
         let rivals = match summary.runs.first().filter(|_| !summary.compares_methods()) {
             Some(run) => {
-                let method = printable(run.raw("label").as_str().unwrap_or_default());
+                let method = printable(&run.record.label);
                 format!("{} · {} choices of {}", Xml(&method), summary.labels.len(), Xml(&summary.rival))
             }
             None => counted(summary.labels.len() as f64, "method"),
@@ -282,10 +282,10 @@ impl Page<'_> {
             .metrics
             .iter()
             .enumerate()
-            .map(|(place, name)| (place.to_string(), metric_title(name).to_owned()));
+            .map(|(place, name)| (place.to_string(), findings.summary.metric(name).title));
         let mut controls = select("metric", "Show", metrics, &metric.to_string())
             + &select("price", "against", self.price_options(), price.name());
-        let logs = findings.request.options.logs(&findings.metrics[metric]);
+        let logs = findings.request.options.logs(&findings.summary.metric(&findings.metrics[metric]));
         for (axis, log) in ["x", "y"].into_iter().zip(logs) {
             let checked = if log { " checked" } else { "" };
             put!(

@@ -28,7 +28,7 @@ pub(super) fn html(findings: &Findings, goal: &Goal, point: usize) -> String {
     for standing in &order {
         let runs = summary.runs_of(point, standing.label);
         let Some(tuned) = summary.tuned(runs) else { continue };
-        let method = ("method".to_owned(), summary.runs[runs[0]].raw("method").clone());
+        let method = ("method".to_owned(), summary.runs[runs[0]].record.method.clone().into());
         let entry = Value::from(Map::from_iter([method].into_iter().chain(tuned.values.clone())));
         let price = ranking.price.phrase(standing.took[ranking.price].median);
         let flag = if ranking.is_winner(standing) { r#" <span class="flag chosen">use</span>"# } else { "" };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::rows::Rows;
-use super::{Node, Summary};
+use super::{Node, Overview};
 use crate::Result;
 use crate::report::text::printable;
 
@@ -45,7 +45,7 @@ impl Sharing {
     /// For those of the runs at these places that shared anything. An underlay is kept up to `room` links.
     pub fn read(
         folder: &Path,
-        summary: &Summary,
+        summary: &Overview,
         runs: &[usize],
         room: usize,
     ) -> Result<BTreeMap<usize, Self>> {

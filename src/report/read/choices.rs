@@ -1,14 +1,14 @@
 //! A sweep over topologies, seen with the topologies as the rivals.
 
-use super::Summary;
+use super::Overview;
 use super::sweep::Sweep;
 use crate::report::text::printable;
-use serde_json::Value;
+use serde_json::Map;
 use std::collections::BTreeMap;
 
 pub(super) const METHOD: &str = "method";
 
-impl Summary {
+impl Overview {
     /// The same runs, with the sweep's choices moved from its keys into the labels; `None` if it varies none.
     pub fn by_choice(&self) -> Option<Self> {
         let mut chosen = self.sweep.varied();
@@ -17,9 +17,9 @@ impl Summary {
             return None;
         }
         let conditions = Vec::from_iter(self.runs.iter().map(|run| {
-            let swept = run.raw("sweep").as_object().into_iter().flatten();
+            let swept = run.record.sweep.iter();
             let kept = swept.filter(|(key, _)| !self.choices.contains(key));
-            Value::from_iter(kept.map(|(key, value)| (key.clone(), value.clone())))
+            Map::from_iter(kept.map(|(key, value)| (key.clone(), value.clone())))
         }));
         let mut sweep = Sweep::new(conditions.iter());
         // The keys that stay keep any names that their values were given.

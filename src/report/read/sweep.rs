@@ -37,9 +37,9 @@ pub(in crate::report) struct SweptKey {
 
 impl Sweep {
     /// Takes the `sweep` object of each run.
-    pub fn new<'a>(runs: impl Iterator<Item = &'a Value> + Clone) -> Self {
+    pub fn new<'a>(runs: impl Iterator<Item = &'a Map<String, Value>> + Clone) -> Self {
         let mut paths: Vec<&str> = Vec::new();
-        for path in runs.clone().filter_map(Value::as_object).flat_map(|swept| swept.keys()) {
+        for path in runs.clone().flat_map(|swept| swept.keys()) {
             if !paths.contains(&path.as_str()) {
                 paths.push(path);
             }
@@ -47,7 +47,11 @@ impl Sweep {
         let mut keys = Vec::new();
         let mut coordinates = vec![Vec::new(); runs.clone().count()];
         for path in &paths {
-            let (key, places) = SweptKey::new(path, &paths, runs.clone().map(|swept| &swept[path]));
+            let (key, places) = SweptKey::new(
+                path,
+                &paths,
+                runs.clone().map(|swept| swept.get(*path).unwrap_or(&Value::Null)),
+            );
             coordinates.iter_mut().zip(places).for_each(|(run, place)| run.push(place));
             keys.push(key);
         }
@@ -197,7 +201,7 @@ mod tests {
 
     fn key(path: &str, values: &Value) -> SweptKey {
         let runs: Vec<Value> = values.as_array().unwrap().iter().map(|value| json!({path: value})).collect();
-        Sweep::new(runs.iter()).keys.remove(0)
+        Sweep::new(runs.iter().filter_map(Value::as_object)).keys.remove(0)
     }
 
     #[test]

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::rows::Rows;
-use super::{Summary, Target, damaged};
+use super::{Overview, Target, damaged};
 use crate::Result;
-use crate::report::quantity::{METRICS, PerPrice, Price, higher_is_better};
-use crate::report::standings::Spread;
+use crate::report::quantity::{PerPrice, Price};
+use crate::report::spread::Spread;
+use crate::results::COUNTERS;
 
 /// What the first two lines of the trace tell.
 pub(in crate::report) struct TraceHead {
@@ -17,12 +18,12 @@ pub(in crate::report) struct TraceHead {
 }
 
 pub(in crate::report) struct Trace {
-    runs: Vec<Vec<Row>>,
+    runs: Vec<Vec<KeptRow>>,
     /// For each level asked for and each run, what had been spent when it was first met.
     pub reached: Vec<Vec<Option<PerPrice<f64>>>>,
 }
 
-struct Row {
+struct KeptRow {
     spent: PerPrice<f64>,
     metrics: Vec<Option<f64>>,
 }
@@ -40,17 +41,16 @@ pub(in crate::report) struct Curve {
 }
 
 const FILE: &str = "trace.csv";
-const OTHER_COUNTERS: [&str; 7] =
-    ["function_values", "samples", "total_gradients", "dual_updates", "messages", "transmissions", "lost"];
 
 impl TraceHead {
-    pub fn read(folder: &Path) -> Result<Self> {
+    pub fn read(folder: &Path, summary: &Overview) -> Result<Self> {
         let mut rows = Rows::open(folder.join(FILE))?;
         let [iteration, digest] = rows.columns(["iteration", "digest"])?;
-        let is_counter =
-            |name: &str| OTHER_COUNTERS.contains(&name) || Price::ALL.iter().any(|p| p.column() == name);
-        let mut columns: Vec<usize> = (iteration..digest).filter(|&c| !is_counter(&rows.header[c])).collect();
-        columns.sort_by_key(|&c| METRICS.iter().take_while(|(name, _)| *name != rows.header[c]).count());
+        let mut columns: Vec<usize> =
+            (iteration + 1..digest).filter(|&c| !COUNTERS.contains(&&*rows.header[c])).collect();
+        columns.sort_by_key(|&c| {
+            summary.metrics.iter().take_while(|metric| metric.name != rows.header[c]).count()
+        });
         let has_rows = rows.advance()?;
         let start = columns.iter().map(|&c| if has_rows { rows.optional(c) } else { Ok(None) });
         Ok(Self {
@@ -64,7 +64,7 @@ impl Trace {
     /// Keeps about `room[run]` rows of each run, and tests `levels` at every row.
     pub fn read(
         folder: &Path,
-        summary: &Summary,
+        summary: &Overview,
         metrics: &[String],
         levels: &[Target],
         room: &[usize],
@@ -75,6 +75,8 @@ impl Trace {
         let metrics = metrics.iter().map(|name| rows.column(name)).collect::<Result<Vec<_>>>()?;
         let level_columns =
             levels.iter().map(|level| rows.column(&level.metric)).collect::<Result<Vec<_>>>()?;
+        let has_tolerance = levels.iter().any(|level| level.feasibility.is_some());
+        let violation = has_tolerance.then(|| rows.column(crate::metrics::FEASIBILITY)).transpose()?;
         let count = summary.runs.len();
         let mut trace = Self {
             runs: (0..count).map(|_| Vec::new()).collect(),
@@ -91,10 +93,19 @@ impl Trace {
             ended[place] |= iteration >= last;
             // The rows at which targets were met are kept, so that curves cross where the tables say.
             let mut matters = iteration == last
-                || run.held.iter().flatten().any(|at| at.took[Price::Iterations] == iteration);
+                || run
+                    .record
+                    .reached
+                    .iter()
+                    .flatten()
+                    .filter_map(|reached| reached.held)
+                    .any(|at| at.iteration as f64 == iteration);
+            let violation =
+                violation.filter(|_| run.is_constrained).map_or(Ok(None), |column| rows.optional(column))?;
             for ((level, &column), reached) in levels.iter().zip(&level_columns).zip(&mut trace.reached) {
                 if reached[place].is_none()
-                    && rows.optional(column)?.is_some_and(|value| level.is_met_by(value))
+                    && rows.optional(column)?.is_some_and(|value| value.is_finite() && level.is_met_by(value))
+                    && violation.zip(level.feasibility).is_none_or(|(violation, most)| violation <= most)
                 {
                     reached[place] = Some(spent()?);
                     matters = true;
@@ -104,13 +115,13 @@ impl Trace {
             if room[place] > 0 && (matters || slot > slots[place]) {
                 slots[place] = slot;
                 let metrics = metrics.iter().map(|&column| rows.optional(column)).collect::<Result<_>>()?;
-                trace.runs[place].push(Row { spent: spent()?, metrics });
+                trace.runs[place].push(KeptRow { spent: spent()?, metrics });
             }
         }
         match ended.iter().position(|ended| !ended) {
             Some(place) => Err(damaged(
                 &folder.join(FILE),
-                format!("the last row of run {} is missing", summary.runs[place].number),
+                format!("the last row of run {} is missing", summary.runs[place].record.run),
             )),
             None => Ok(trace),
         }
@@ -119,12 +130,12 @@ impl Trace {
     /// A curve for each label that has this metric at this sweep point.
     pub fn curves(
         &self,
-        summary: &Summary,
+        summary: &Overview,
         point: usize,
         (metric, name): (usize, &str),
         price: Price,
     ) -> Vec<Curve> {
-        let worst = if higher_is_better(name) { f64::NEG_INFINITY } else { f64::INFINITY };
+        let worst = if summary.metric(name).higher_is_better { f64::NEG_INFINITY } else { f64::INFINITY };
         let seed = |&run: &usize| {
             let points =
                 self.runs[run].iter().filter_map(|row| Some((row.spent[price], row.metrics[metric]?)));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::rows::Rows;
-use super::{Summary, damaged};
+use super::{Overview, damaged};
 use crate::Result;
 use crate::report::text::{printable, shorten};
 
@@ -88,7 +88,7 @@ impl Traffic {
     /// delete these two files, which can be huge; then there is none.
     pub fn read(
         folder: &Path,
-        summary: &Summary,
+        summary: &Overview,
         runs: &[usize],
         room: usize,
     ) -> Result<BTreeMap<usize, Self>> {
@@ -97,7 +97,8 @@ impl Traffic {
         if !links.exists() || !agents.exists() {
             return Ok(BTreeMap::new());
         }
-        let blank = |&run: &usize| (summary.runs[run].number, Self { whole: true, ..Self::default() });
+        let blank =
+            |&run: &usize| (summary.runs[run].record.run as u64, Self { whole: true, ..Self::default() });
         let mut all: BTreeMap<u64, Self> =
             runs.iter().filter(|&&run| summary.runs[run].has_tables()).map(blank).collect();
         read_links(Rows::open(links)?, &mut all, room)?;

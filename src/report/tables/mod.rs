@@ -8,10 +8,11 @@ mod tex_text;
 pub(crate) use spreadsheet::looks_like_formula;
 
 use super::findings::LARGE_FIELD;
-use super::quantity::{Price, significant, tends_to_zero};
-use super::read::{Run, Summary};
+use super::quantity::{Price, significant};
+use super::read::{Overview, Run};
 use super::standings::{Goal, Miss, Ranking, Spread, Standing, deciding_price, in_order};
 use super::text::list;
+use crate::metrics::{MetricInfo, Scale};
 use grid::{Cell, Grid, TERMINAL_COLUMNS};
 
 /// How a table is written.
@@ -29,7 +30,7 @@ pub(super) const ONE_DRAW: &str =
 /// More verdicts than this are not spelt out below a table.
 const MOST_VERDICTS: usize = 12;
 
-pub(super) fn targets(summary: &Summary, goals: &[Goal], style: TableStyle) -> String {
+pub(super) fn targets(summary: &Overview, goals: &[Goal], style: TableStyle) -> String {
     let goals = &easiest_first(goals);
     match style {
         TableStyle::Csv => spreadsheet::targets(summary, goals),
@@ -43,18 +44,18 @@ pub(super) fn targets(summary: &Summary, goals: &[Goal], style: TableStyle) -> S
 fn easiest_first(goals: &[Goal]) -> Vec<&Goal> {
     let rank = |Goal { target, .. }: &Goal| {
         let metric = goals.iter().position(|goal| goal.target.metric == target.metric);
-        (metric, if target.is_rising() { target.value } else { -target.value }, target.and.len())
+        (metric, -target.sign() * target.value, target.and.len())
     };
     let mut sorted = Vec::from_iter(goals);
     sorted.sort_by(|one, other| rank(one).partial_cmp(&rank(other)).unwrap_or(std::cmp::Ordering::Equal));
     sorted
 }
 
-fn first_column(summary: &Summary) -> &str {
+fn first_column(summary: &Overview) -> &str {
     if summary.compares_methods() { "label" } else { &summary.rival }
 }
 
-fn target_grid(summary: &Summary, goals: &[&Goal]) -> Grid {
+fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
     let prices = summary.prices();
     let has_seeds = summary.seeds() > 1;
     let mut grid = Grid::new(
@@ -65,6 +66,7 @@ fn target_grid(summary: &Summary, goals: &[&Goal]) -> Grid {
             .chain(prices.iter().map(|p| p.name())),
     );
     let mut misses = Vec::new();
+    let mut free = std::collections::BTreeSet::new();
     for goal in goals {
         for (point, standings) in goal.standings.iter().enumerate() {
             let ranking = Ranking::new(standings, deciding_price(summary, &goal.standings[point..=point]));
@@ -95,6 +97,9 @@ fn target_grid(summary: &Summary, goals: &[&Goal]) -> Grid {
                     goal.target.show()
                 ));
             }
+            free.extend(
+                computed_for_free(standings, ranking.price).map(|label| summary.labels[label].clone()),
+            );
             misses.extend(standings.iter().filter_map(|standing| ranking.miss(standing)));
         }
     }
@@ -102,6 +107,10 @@ fn target_grid(summary: &Summary, goals: &[&Goal]) -> Grid {
         grid.notes = vec!["The winners are under verdicts in summary.json.".to_owned()];
     }
     grid.notes.extend(best_of_all(summary, goals));
+    grid.notes.extend(
+        (!free.is_empty())
+            .then(|| format!("{} took no gradient, and so computed for free.", list(free.into_iter()))),
+    );
     grid.notes.extend(summary.skipped.iter().cloned());
     let of_scenario = || goals.iter().filter(|goal| !goal.is_chosen);
     grid.notes.extend(of_scenario().next().map(|_| what_counts(summary)));
@@ -134,8 +143,19 @@ fn target_grid(summary: &Summary, goals: &[&Goal]) -> Grid {
     grid
 }
 
+/// The labels that iterated to the goal without a gradient, where their rivals took some and may have paid for them.
+fn computed_for_free(standings: &[Standing], price: Price) -> impl Iterator<Item = usize> {
+    let took = |standing: &Standing, price| standing.arrived() && standing.took[price].median > 0.0;
+    let matters = !matches!(price, Price::Bits | Price::Rounds | Price::Iterations)
+        && standings.iter().any(|standing| took(standing, Price::Gradients));
+    let free = standings.iter().filter(move |standing| {
+        matters && took(standing, Price::Iterations) && !took(standing, Price::Gradients)
+    });
+    free.map(|standing| standing.label)
+}
+
 /// Where several methods meet several topologies, the best pair for each of the scenario's targets.
-fn best_of_all(summary: &Summary, goals: &[&Goal]) -> Vec<String> {
+fn best_of_all(summary: &Overview, goals: &[&Goal]) -> Vec<String> {
     let Some(pairs) =
         summary.by_choice().filter(|pairs| pairs.sweep.points.len() * goals.len() <= MOST_VERDICTS)
     else {
@@ -157,12 +177,12 @@ fn best_of_all(summary: &Summary, goals: &[&Goal]) -> Vec<String> {
 }
 
 /// " at latency = 2ms", or nothing without a sweep.
-fn place(summary: &Summary, point: usize) -> String {
+fn place(summary: &Overview, point: usize) -> String {
     if summary.sweep.keys.is_empty() { String::new() } else { format!(" at {}", summary.sweep.show(point)) }
 }
 
 /// "extra", or "extra and nids, in a tie".
-fn verdict(summary: &Summary, ranking: &Ranking) -> Option<String> {
+fn verdict(summary: &Overview, ranking: &Ranking) -> Option<String> {
     let names = list(ranking.winners.iter().map(|winner| summary.labels[winner.label].clone()));
     ranking
         .winners
@@ -171,7 +191,7 @@ fn verdict(summary: &Summary, ranking: &Ranking) -> Option<String> {
 }
 
 /// Which row's price the tables give.
-pub(super) fn what_counts(summary: &Summary) -> String {
+pub(super) fn what_counts(summary: &Overview) -> String {
     if summary.hold > 1.0 {
         let price = summary.price.unwrap_or(Price::Time).name();
         format!(
@@ -204,7 +224,7 @@ pub(super) fn range(spread: Spread, price: Price) -> Option<String> {
 }
 
 /// How each label ended, with as many of `metrics` as fit a terminal.
-pub(super) fn closing(summary: &Summary, metrics: &[String]) -> String {
+pub(super) fn closing(summary: &Overview, metrics: &[String]) -> String {
     let mut metrics: Vec<&str> = metrics.iter().map(String::as_str).collect();
     metrics.sort_by_key(|metric| summary.targets.iter().all(|target| target.metric != *metric));
     loop {
@@ -216,7 +236,7 @@ pub(super) fn closing(summary: &Summary, metrics: &[String]) -> String {
     }
 }
 
-fn closing_grid(summary: &Summary, metrics: &[&str]) -> Grid {
+fn closing_grid(summary: &Overview, metrics: &[&str]) -> Grid {
     let counters = &Price::ALL[1..];
     let header = [first_column(summary), "stop", "iterations"].into_iter().chain(metrics.iter().copied());
     let mut grid = Grid::new(2, header.chain(counters.iter().map(|price| price.name())));
@@ -224,7 +244,7 @@ fn closing_grid(summary: &Summary, metrics: &[&str]) -> Grid {
         let runs: Vec<&Run> = places.iter().map(|&place| &summary.runs[place]).collect();
         let spent = |price: Price| price.show(Spread::of(runs.iter().map(|run| run.spent[price])).median);
         let mut row = vec![summary.labels[label].clone(), stops(&runs), spent(Price::Iterations)];
-        row.extend(metrics.iter().map(|metric| last_value(&runs, metric)));
+        row.extend(metrics.iter().map(|metric| last_value(&runs, &summary.metric(metric))));
         row.extend(counters.iter().map(|&price| spent(price)));
         row.into_iter().map(Cell::plain).collect()
     };
@@ -238,22 +258,22 @@ fn closing_grid(summary: &Summary, metrics: &[&str]) -> Grid {
 }
 
 /// The median of a metric at the end of these runs.
-pub(super) fn last_value(runs: &[&Run], metric: &str) -> String {
-    let values: Vec<f64> = runs.iter().filter_map(|run| run.last(metric)).collect();
+pub(super) fn last_value(runs: &[&Run], metric: &MetricInfo) -> String {
+    let values: Vec<f64> = runs.iter().filter_map(|run| run.record.last(&metric.name)).collect();
     let value = match values[..] {
         [] => return "-".to_owned(),
         [only] => only,
         _ => Spread::of(values.into_iter()).median,
     };
-    match tends_to_zero(metric) {
-        true if value.is_normal() => format!("{value:.2e}"),
+    match metric.scale {
+        Scale::Log if value.is_normal() => format!("{value:.2e}"),
         _ => significant(value, 6),
     }
 }
 
 /// "target", or "3 target, 2 diverged".
 fn stops(runs: &[&Run]) -> String {
-    let mut reasons: Vec<&str> = runs.iter().map(|run| run.stop.as_str()).collect();
+    let mut reasons: Vec<&str> = runs.iter().map(|run| run.record.stop.name()).collect();
     reasons.sort_unstable();
     let mut alike: Vec<&[&str]> = reasons.chunk_by(|a, b| a == b).collect();
     alike.sort_by_key(|same| std::cmp::Reverse(same.len()));

@@ -3,11 +3,12 @@
 use serde_json::Value;
 
 use crate::report::quantity::Price;
-use crate::report::read::Summary;
+use crate::report::read::Overview;
 use crate::report::standings::{Goal, Miss, Ranking, deciding_price};
 use crate::report::text::printable;
+use crate::results::sweep_column;
 
-pub(super) fn targets(summary: &Summary, goals: &[&Goal]) -> String {
+pub(super) fn targets(summary: &Overview, goals: &[&Goal]) -> String {
     let sweep = &summary.sweep;
     let mut header = ["label", "metric", "target", "target_and", "target_from", "status", "seeds", "reached"]
         .map(String::from)
@@ -16,7 +17,10 @@ pub(super) fn targets(summary: &Summary, goals: &[&Goal]) -> String {
         Price::ALL.iter().flat_map(|price| ["", "_min", "_max"].map(|end| format!("{}{end}", price.name()))),
     );
     header.push("verdict".to_owned());
-    header.extend(sweep.keys.iter().map(|key| text(&key.path)));
+    let swept = Vec::from_iter(
+        sweep.keys.iter().map(|key| sweep_column(&key.path, |name| header.iter().any(|taken| taken == name))),
+    );
+    header.extend(swept.iter().map(|column| text(column)));
     let mut out = header.join(",") + "\n";
     for goal in goals {
         for (point, standings) in sweep.points.iter().zip(&goal.standings) {
@@ -26,7 +30,7 @@ pub(super) fn targets(summary: &Summary, goals: &[&Goal]) -> String {
                     text(&summary.labels[standing.label]),
                     text(&goal.target.metric),
                     number(goal.target.value),
-                    text(&goal.target.and.iter().map(|other| other.show()).collect::<Vec<_>>().join(" and ")),
+                    text(&goal.target.show_others().join(" and ")),
                     text(if goal.is_chosen { "report" } else { "scenario" }),
                     text(if standing.arrived() { "reached" } else { Miss::NotReached.name() }),
                     standing.seeds.to_string(),

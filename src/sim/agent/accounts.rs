@@ -2,10 +2,10 @@
 
 use super::{Agent, ColdState};
 use crate::math;
+use crate::sim::Accounts;
 use crate::sim::ledger::{ActorAccount, Traffic};
 use crate::sim::link::Link;
 use crate::sim::pauses::Availability;
-use crate::sim::world::Accounts;
 
 impl Agent {
     pub(super) fn account(&self) -> ActorAccount {
@@ -46,6 +46,9 @@ impl Agent {
         let sent = self.traffic().fold(Traffic::default(), Traffic::plus);
         let undelivered = self.cold.iter().flat_map(|cold| &cold.undelivered);
         let drift = undelivered.fold(0.0, |sum, gap| sum + math::dot(gap, gap));
+        if self.config().shows_accounts {
+            self.hand_in(&mut self.worker.world.accounts.lock());
+        }
         let state = &mut *self.worker.world.published[self.id()].lock();
         output.into_iter().for_each(|output| state.output.assign(output));
         state.work = self.work;
@@ -57,9 +60,11 @@ impl Agent {
         }
     }
 
-    fn hand_in_links(&self, accounts: &mut Accounts) {
+    fn hand_in(&self, accounts: &mut Accounts) {
         let node = self.id();
         let graph = self.graph();
+        accounts.make_room(graph);
+        accounts.actors[node] = self.account();
         let own = accounts.links[graph.links_of(node)].iter_mut();
         for (outlet, (account, traffic)) in own.zip(self.traffic()).enumerate() {
             account.traffic = traffic;
@@ -105,9 +110,7 @@ impl Drop for Agent {
         accounts.is_random |= self.is_random();
         accounts.fewest_iterations = accounts.fewest_iterations.into_iter().chain([self.iterations]).min();
         if self.config().keeps_accounts {
-            accounts.make_room(self.graph());
-            accounts.actors[node] = self.account();
-            self.hand_in_links(accounts);
+            self.hand_in(accounts);
         }
         if !awaited.is_empty() {
             accounts.waiting.insert(node, awaited);

@@ -199,9 +199,22 @@ impl Agent {
         self.charge(share, Activity::Gradient { rows: rows as u64 });
     }
 
+    /// A loop of local steps may not come to an `await` for hours. One that asks [`Self::has_halted`] is left to end
+    /// by itself, since an interpreter's frames should not be unwound.
+    #[cold]
+    fn heed_cancel(&mut self) {
+        if self.halted {
+            crate::cancel::checkpoint();
+        }
+        self.fail_with(crate::Error::cancelled());
+    }
+
     /// Books the time and the cost of this share of a full gradient.
     #[inline]
     fn charge(&mut self, share: f64, what: Activity) {
+        if self.config().token.is_cancelled() {
+            self.heed_cancel();
+        }
         let processor = *self.config().compute.processor(self.id());
         self.work.cost += processor.cost * share;
         let (full, slowdown) = match (processor.time, processor.straggling) {

@@ -1,18 +1,14 @@
 //! A meeting of all actors in real time, which lets one program drive them all.
 
 use super::{Agent, Suspend};
+use crate::sim::command::{Decision, WorkerCommand};
 use crate::sim::run_queue::Wait;
-use crate::sim::world::WorkerCommand;
-use std::any::Any;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
-
-/// What actor 0 decided at a meeting.
-pub(in crate::sim) type Decision = Arc<dyn Any + Send + Sync>;
 
 /// The actors of a worker share one count of references, so that the workers do not contend for it.
 struct Decided<T>(Rc<Decision>, PhantomData<T>);
@@ -45,7 +41,7 @@ impl Agent {
         if self.node == 0 {
             let began = Instant::now();
             let decision: Decision = Arc::new(decide());
-            self.worker.world.waste.iter().for_each(|waste| waste.excuse(began.elapsed()));
+            self.worker.world.idle_time.iter().for_each(|waste| waste.exclude(began.elapsed()));
             self.worker.world.broadcast(|| WorkerCommand::LeaveMeeting(decision.clone()));
             self.worker.mailboxes.borrow_mut().run_queue.set_wait(self.address.actor, Wait::Nothing);
             Suspend::Once.await;

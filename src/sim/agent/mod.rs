@@ -12,7 +12,6 @@ mod rounds;
 mod sharing;
 mod stale;
 
-pub(super) use meeting::Decision;
 pub use named::Arrivals;
 pub use round::{Received, Round};
 
@@ -249,7 +248,8 @@ impl Agent {
         }
         if self.worker.world.flows.is_some() {
             self.publish_row(output);
-            return Suspend::None;
+            let is_last = Some(self.iterations) == self.config().last_iteration;
+            return if is_last { Suspend::ForEver } else { Suspend::None };
         } else if self.iterations == self.worker.barrier.get() {
             self.reach_barrier(output);
         } else if self.iterations & (self.worker.iterations_per_turn - 1) == 0 {

@@ -89,7 +89,7 @@ impl Round<'_> {
         })
     }
 
-    /// Those of a fixed graph.
+    /// The neighbours' mixing weights on a fixed graph.
     #[inline(always)]
     fn weights(&self) -> &[f64] {
         &self.network.weights.by_inlet[self.network.graph.inlets_of(self.node as usize)]

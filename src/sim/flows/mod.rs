@@ -11,7 +11,7 @@ mod rows;
 mod tournament;
 
 pub(super) use queue::Queued;
-pub(super) use rows::{ActorRow, Row};
+pub(super) use rows::{ActorRow, FlowRow};
 
 use super::RunConfig;
 use super::ledger::{Activity, LinkAccount, Span};
@@ -148,7 +148,7 @@ impl Flows {
     }
 
     /// The earliest row, if it is whole.
-    pub fn take_row(&mut self) -> Option<Row> {
+    pub fn take_row(&mut self) -> Option<FlowRow> {
         self.rows.take()
     }
 
@@ -170,6 +170,7 @@ impl Flows {
     pub fn advance(&mut self, until: Option<Nanos>) {
         self.first_arrival = Nanos::MAX;
         loop {
+            crate::cancel::checkpoint();
             while let Some(&Reverse((time, link))) = self.timers.peek().filter(|timer| timer.0.0 <= self.now)
             {
                 self.timers.pop();

@@ -17,7 +17,7 @@ pub(in crate::sim) struct ActorRow {
     pub held_up: Vec<Nanos>,
 }
 
-pub(in crate::sim) struct Row {
+pub(in crate::sim) struct FlowRow {
     pub iteration: u64,
     /// By node.
     pub actors: Vec<ActorRow>,
@@ -32,7 +32,7 @@ pub(in crate::sim) struct Row {
 pub(super) struct Rows {
     nodes: usize,
     links: usize,
-    open: BTreeMap<u64, Row>,
+    open: BTreeMap<u64, FlowRow>,
 }
 
 impl Rows {
@@ -40,8 +40,8 @@ impl Rows {
         Self { nodes: graph.nodes(), links: graph.links(), open: BTreeMap::new() }
     }
 
-    fn add_to(&mut self, iteration: u64) -> &mut Row {
-        let row = self.open.entry(iteration).or_insert_with(|| Row {
+    fn add_to(&mut self, iteration: u64) -> &mut FlowRow {
+        let row = self.open.entry(iteration).or_insert_with(|| FlowRow {
             iteration,
             actors: (0..self.nodes).map(|_| ActorRow::default()).collect(),
             links: vec![Default::default(); self.links],
@@ -68,7 +68,7 @@ impl Rows {
         self.open.entry(iteration).and_modify(|row| row.busy = busy);
     }
 
-    pub fn take(&mut self) -> Option<Row> {
+    pub fn take(&mut self) -> Option<FlowRow> {
         self.open.first_entry().filter(|first| first.get().missing == 0).map(|first| first.remove())
     }
 }

@@ -1,8 +1,9 @@
 //! `runs/study.json`: which study a folder holds, so that no other's runs are mixed in.
 
 use super::{RUNS, read_json};
+use crate::results::{Shard, VERSION};
 use crate::scenario::Hashes;
-use crate::study::{Plan, Shard};
+use crate::study::Plan;
 use crate::{Result, files};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -13,7 +14,8 @@ pub(super) const MANIFEST: &str = "study.json";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Manifest {
-    version: String,
+    /// The release that does the runs.
+    pub version: String,
     /// Hashes of all that decides the results: of the study, and then of the folder's `scenario.json`
     /// once derived values and winners have been put in.
     pub(super) identities: Vec<String>,
@@ -21,6 +23,9 @@ pub(crate) struct Manifest {
     /// The first point and the grid, and each input's name by its hash: enough to say what differs.
     outline: Value,
     inputs: BTreeMap<String, String>,
+    /// The fingerprint of each of the user's own parts that has one.
+    #[serde(default)]
+    code: BTreeMap<String, Option<String>>,
 }
 
 fn path(folder: &Path) -> PathBuf {
@@ -57,11 +62,12 @@ impl Manifest {
         outline["sweep"] = json!({"points": plan.points.len()});
         let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         Ok(Self {
-            version: env!("CARGO_PKG_VERSION").to_owned(),
+            version: VERSION.to_owned(),
             identities: vec![hasher.finalize().to_hex().to_string()],
             shard,
             outline,
             inputs: hashes.0.iter().map(|(path, hash)| (hash.clone(), name(path))).collect(),
+            code: plan.code.clone(),
         })
     }
 
@@ -73,10 +79,33 @@ impl Manifest {
         files::write_durably(&path(folder), |out| Ok(serde_json::to_writer(out, self)?))
     }
 
-    /// How the study of `new` differs from this one, if it does.
+    /// Why runs of `new` cannot stand beside this one's, if they cannot.
     pub fn difference(&self, new: &Self) -> Option<String> {
-        if self.version != new.version {
-            return Some(format!("it was run by saddlenet {}, not {}", self.version, new.version));
+        let other_release = || format!("it was run by saddlenet {}, not {}", self.version, new.version);
+        (self.version != new.version).then(other_release).or_else(|| self.other_study(new))
+    }
+
+    fn fingerprint(&self, part: &str) -> Option<&String> {
+        self.code.get(part)?.as_ref()
+    }
+
+    /// A warning, if `new` has parts that may have changed without its showing.
+    pub fn doubt(&self, new: &Self) -> Option<String> {
+        let unknown =
+            new.code.keys().filter(|part| self.fingerprint(part).and(new.fingerprint(part)).is_none());
+        let names = Vec::from_iter(unknown.map(String::as_str)).join(", ");
+        (!names.is_empty()).then(|| {
+            format!("what was finished is kept, but the code of {names} has no fingerprint to compare")
+        })
+    }
+
+    /// How the study of `new` differs from this one, if it does, whichever release runs it.
+    pub fn other_study(&self, new: &Self) -> Option<String> {
+        let has_changed = |part: &&String| {
+            self.fingerprint(part).zip(new.fingerprint(part)).is_some_and(|(old, new)| old != new)
+        };
+        if let Some(part) = new.code.keys().find(has_changed) {
+            return Some(format!("the code of {part}, or what that holds, has changed"));
         }
         if new.identities.first().is_some_and(|identity| self.identities.contains(identity)) {
             return None;

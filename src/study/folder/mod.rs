@@ -10,12 +10,13 @@ mod timeline;
 
 pub(crate) use manifest::Manifest;
 pub(super) use manifest::first_difference;
-pub(super) use results::{Results, SCENARIO, SUMMARY};
+pub(super) use results::{Results, SCENARIO};
 pub(super) use runs::{Record, read_tuning};
 pub(super) use tables::{AGENTS, LINKS, TRACE, Tables};
 
-use super::{Plan, Shard};
+use super::Plan;
 use crate::memory_file::{self, MemoryFile};
+use crate::results::{SUMMARY, Shard, Summary};
 use crate::{Error, Result, files, report};
 use manifest::MANIFEST;
 use std::fs::{self, File, TryLockError};
@@ -44,9 +45,18 @@ pub enum Existing {
 /// A result folder that this process alone may write.
 pub(crate) struct Folder {
     pub path: PathBuf,
-    manifest: Manifest,
-    /// The system lets go of it however the process ends.
-    _lock: File,
+    pub manifest: Manifest,
+    _lock: Lock,
+}
+
+/// The system lets go of it however the process ends.
+struct Lock(File);
+
+impl Drop for Lock {
+    /// Closing is not enough, since a process that was forked meanwhile has the file open too.
+    fn drop(&mut self) {
+        self.0.unlock().ok();
+    }
 }
 
 fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
@@ -78,8 +88,7 @@ pub(crate) fn shards_in(folder: &Path) -> Vec<PathBuf> {
 
 /// Whether the files at the top of `folder` hold every run of the plan.
 pub(crate) fn is_whole(folder: &Path, plan: &Plan) -> bool {
-    let summary: Option<serde_json::Value> = read_json(&folder.join(SUMMARY));
-    summary.is_some_and(|summary| summary["finished"] == plan.jobs.len())
+    Summary::read(folder).is_ok_and(|summary| summary.finished == plan.jobs.len())
 }
 
 /// The files at the top that saddlenet writes.
@@ -159,7 +168,7 @@ fn remove_results(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn lock(folder: &Path) -> Result<File> {
+fn lock(folder: &Path) -> Result<Lock> {
     let path = folder.join(RUNS).join(LOCK);
     fs::create_dir_all(folder.join(RUNS)).map_err(cannot_write(folder))?;
     let file = File::options().create(true).append(true).open(&path).map_err(cannot_write(&path))?;
@@ -168,7 +177,7 @@ fn lock(folder: &Path) -> Result<File> {
             .in_file(folder)
             .cure("wait for it to end, or choose another --out")),
         // Some network file systems have no locks.
-        Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(Lock(file)),
     }
 }
 
@@ -179,6 +188,8 @@ pub(crate) struct Claim<'a> {
     pub manifest: &'a Manifest,
     /// Canonical paths of files that must survive.
     pub inputs: Vec<PathBuf>,
+    /// The numbers of the runs that belong in it.
+    pub runs: Vec<usize>,
     /// Whether replacing the results leaves shards inside the folder alone.
     pub keeps_shards: bool,
 }
@@ -207,13 +218,24 @@ impl Claim<'_> {
             return refuse(message, "move it, or choose another --out");
         }
         if self.existing == Existing::Resume {
-            let shards =
-                || (old.as_ref()?.shard != self.manifest.shard).then(|| "it is another shard".to_owned());
-            if let Some(difference) =
-                old.as_ref().and_then(|old| old.difference(self.manifest)).or_else(shards)
-            {
+            let Some(old) = old else { return Ok(()) };
+            let shards = || (old.shard != self.manifest.shard).then(|| "it is another shard".to_owned());
+            if let Some(difference) = old.other_study(self.manifest).or_else(shards) {
                 let cure = "undo the change, or start again with --force or another --out";
                 return refuse(format!("this folder holds another study: {difference}"), cure);
+            }
+            // Another release may give other results, so its runs are never mixed with this one's.
+            if old.version != self.manifest.version
+                && !self.runs.iter().all(|&run| Record::read(path, run).is_some())
+            {
+                let message = format!(
+                    "saddlenet {} began this study and left runs to do, and this is {}",
+                    old.version, self.manifest.version
+                );
+                return refuse(
+                    message,
+                    "finish it with that release, or start again with --force or another --out",
+                );
             }
             return Ok(());
         }
@@ -243,7 +265,7 @@ impl Claim<'_> {
         // Another process may have come and gone in between.
         self.check()?;
         let shards = self.doomed_shards();
-        let _shard_locks: Vec<File> = shards.iter().map(|shard| lock(shard)).collect::<Result<_>>()?;
+        let _shard_locks: Vec<Lock> = shards.iter().map(|shard| lock(shard)).collect::<Result<_>>()?;
         for shard in &shards {
             remove_drafts(shard);
             remove_results(shard)?;

@@ -5,26 +5,33 @@ use super::runs::run_path;
 use super::sheet::Line;
 use super::tables::{
     AGENTS, CAPACITIES, LINKS, SITES, TEST, TRACE, agent_columns, link_columns, test_columns, trace_columns,
+    with_sweep,
 };
 use super::{Folder, Manifest, Record};
 use crate::files::write_atomically;
 use crate::methods::Registry;
-use crate::scenario::{FORMAT, Hashes, Rewrite, assign};
+use crate::metrics::MetricInfo;
+use crate::results::{FORMAT, Failed, SUMMARY, Summary, Target, Tuned, VERSION};
+use crate::scenario::{FROZEN, Hashes, Rewrite, assign};
+use crate::settings::Validator;
 use crate::study::{Job, Plan, Tuning};
 use crate::{Error, Result, Scenario};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
+use std::path::Path;
 
-pub(in crate::study) const SUMMARY: &str = "summary.json";
 pub(in crate::study) const SCENARIO: &str = "scenario.json";
 pub(super) const TUNING: &str = "tuning.csv";
 
 /// All that is known of a study so far.
 pub(in crate::study) struct Results<'a> {
     pub plan: &'a Plan,
+    pub registry: &'a Registry,
     pub folder: &'a Folder,
+    /// Those that the runs were followed against.
+    pub targets: Vec<Target>,
     /// By run.
     pub records: BTreeMap<usize, Record>,
     pub failures: BTreeMap<usize, Error>,
@@ -33,15 +40,19 @@ pub(in crate::study) struct Results<'a> {
 }
 
 impl<'a> Results<'a> {
-    pub fn new(plan: &'a Plan, folder: &'a Folder) -> Self {
-        Self { plan, folder, records: BTreeMap::new(), failures: BTreeMap::new(), tunings: BTreeMap::new() }
+    /// `source` is a folder that holds some of the runs. Another release may have made other targets of the same scenario.
+    pub fn new(plan: &'a Plan, registry: &'a Registry, folder: &'a Folder, source: &Path) -> Self {
+        let theirs = (folder.manifest.version != VERSION).then(|| Summary::read(source).ok()).flatten();
+        let targets = theirs.map_or_else(|| plan.targets.clone(), |summary| summary.targets);
+        let (records, failures, tunings) = Default::default();
+        Self { plan, registry, folder, targets, records, failures, tunings }
     }
 
     /// Brings every file at the top up to date, and gives the report's warnings. A shard gets no report, since it
     /// holds only part of the answer.
-    pub fn finish(&self, hashes: &Hashes, registry: &Registry) -> Result<Vec<String>> {
+    pub fn finish(&self, hashes: &Hashes) -> Result<Vec<String>> {
         self.gather()?;
-        let completed = self.complete_scenario(hashes, registry);
+        let completed = self.complete_scenario(hashes);
         let is_reported = self.folder.manifest.shard.is_none() && !self.records.is_empty();
         let warnings = if is_reported { crate::report::write(&self.folder.path)? } else { Vec::new() };
         completed.map(|()| warnings)
@@ -53,23 +64,27 @@ impl<'a> Results<'a> {
         for metric in self.records.values().flat_map(|record| &record.metrics) {
             metrics.extend((!metrics.contains(&metric.as_str())).then_some(metric.as_str()));
         }
-        for (name, columns) in
-            [(TRACE, trace_columns(self.plan, &metrics)), (LINKS, link_columns()), (AGENTS, agent_columns())]
-        {
-            self.save(name, |out| self.join_tables(name, &columns, out))?;
+        let trace = with_sweep(&trace_columns(&metrics), self.plan);
+        let trace = Vec::from_iter(trace.iter().map(String::as_str));
+        self.save(TRACE, |out| self.join_tables(TRACE, &trace, self.plan.points[0].swept.len(), out))?;
+        for (name, columns) in [(LINKS, link_columns()), (AGENTS, agent_columns())] {
+            self.save(name, |out| self.join_tables(name, &columns, 0, out))?;
         }
         for (name, columns) in
             [(CAPACITIES, &CAPACITY_COLUMNS[..]), (SITES, &SITE_COLUMNS[..]), (TEST, &test_columns()[..])]
         {
             if self.records.values().any(|record| record.bytes.contains_key(name)) {
-                self.save(name, |out| self.join_tables(name, columns, out))?;
+                self.save(name, |out| self.join_tables(name, columns, 0, out))?;
             }
         }
         if !self.tunings.is_empty() {
             self.save(TUNING, |out| self.write_trials(out))?;
         }
-        let summary = self.summary()?;
-        self.save(SUMMARY, |out| writeln!(out, "{summary:#}"))
+        let summary = self.summary(&metrics)?;
+        self.save(SUMMARY, |out| {
+            serde_json::to_writer_pretty(&mut *out, &summary)?;
+            writeln!(out)
+        })
     }
 
     fn save(&self, name: &str, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -77,8 +92,9 @@ impl<'a> Results<'a> {
     }
 
     /// Puts the runs' tables of this name end to end. A run may lack some of the columns, since it
-    /// measured less or an earlier release wrote it.
-    fn join_tables(&self, name: &str, columns: &[&str], out: &mut dyn Write) -> io::Result<()> {
+    /// measured less or an earlier release wrote it. The last so many are `swept`, and those go by their place, since
+    /// their names depend on the others.
+    fn join_tables(&self, name: &str, columns: &[&str], swept: usize, out: &mut dyn Write) -> io::Result<()> {
         let mut header = Vec::new();
         Line::default().texts(columns.iter().copied()).end(&mut header)?;
         out.write_all(&header)?;
@@ -95,8 +111,11 @@ impl<'a> Results<'a> {
             }
             let mut reader = csv::Reader::from_reader(file);
             let own = reader.headers()?.clone();
+            let named = own.len().saturating_sub(swept);
+            let place = |column: &&str| own.iter().take(named).position(|name| name == *column);
             let places =
-                Vec::from_iter(columns.iter().map(|column| own.iter().position(|name| name == *column)));
+                columns[..columns.len() - swept].iter().map(place).chain((named..own.len()).map(Some));
+            let places = Vec::from_iter(places);
             for row in reader.records() {
                 let row = row?;
                 Line::default()
@@ -109,15 +128,16 @@ impl<'a> Results<'a> {
 
     fn write_trials(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut line = Line::default();
-        line.texts(["run", "label", "trial", "values", "outcome", "price", "metric", "best"]);
-        line.texts(self.plan.points[0].swept.keys().map(String::as_str)).end(out)?;
+        let columns =
+            with_sweep(&["run", "label", "trial", "values", "outcome", "price", "metric", "best"], self.plan);
+        line.texts(columns.iter().map(String::as_str)).end(out)?;
         for tuning in self.tunings.values() {
             let job = &self.plan.group(tuning.group)[0];
             let swept =
                 Vec::from_iter(self.plan.points[job.point].swept.values().map(crate::scenario::show_value));
             for (number, trial) in tuning.trials.iter().enumerate() {
                 line.wholes([job.number as u64]).text(self.plan.label(job)).wholes([number as u64]);
-                line.text(&json!(trial.values).to_string()).text(&trial.outcome);
+                line.text(&json!(trial.values).to_string()).text(trial.outcome.name());
                 line.optional(trial.price).optional(trial.metric).wholes([u64::from(number == tuning.best)]);
                 line.texts(swept.iter().map(String::as_str)).end(out)?;
             }
@@ -125,51 +145,55 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    fn summary(&self) -> Result<Value> {
-        let Self { plan, folder, .. } = self;
+    fn summary(&self, recorded: &[&str]) -> Result<Summary> {
+        let Self { plan, folder, registry, .. } = self;
         let failed = self.failures.iter().map(|(&run, error)| {
             let job = &plan.jobs[run];
-            json!({"run": run, "label": plan.label(job), "seed": job.seed, "error": error.message()})
+            Failed { run, label: plan.label(job).to_owned(), seed: job.seed, error: error.message() }
         });
-        let tunings = self.tunings.values().map(|tuning| {
+        let tuned = self.tunings.values().map(|tuning| {
             let job = &plan.group(tuning.group)[0];
-            json!({
-                "run": job.number,
-                "label": plan.label(job),
-                "values": tuning.values(),
-                "trials": tuning.trials.len(),
-                "dropped": tuning.is_dropped,
-                "edge_of_stability": tuning.edge_of_stability,
-            })
+            Tuned {
+                run: job.number,
+                label: plan.label(job).to_owned(),
+                values: tuning.values(),
+                trials: tuning.trials.len(),
+                dropped: tuning.is_dropped,
+                edge_of_stability: tuning.edge_of_stability.clone(),
+            }
         });
-        let entries = |are_skipped: bool| {
-            let records = self.records.values().filter(|record| record.is_skipped() == are_skipped);
-            Value::from_iter(records.map(|record| record.summary.clone()))
-        };
-        let stop = plan.setting("stop");
+        let mut metrics = MetricInfo::ranked(&registry.metrics, |name| recorded.contains(&name));
+        metrics.extend(
+            recorded
+                .iter()
+                .filter(|name| registry.metric(name).is_none())
+                .map(|name| MetricInfo::plain(name)),
+        );
+        let is_constrained = |run: &usize| Plan::allows_infeasible(&plan.points[plan.jobs[*run].point]);
         let holds = plan.points.iter().filter_map(|point| point.resolved.value["stop"]["hold"].as_f64());
-        let mut summary = json!({
-            "format": FORMAT,
-            "name": plan.setting("name").value(),
-            "description": plan.setting("description").value(),
-            "version": env!("CARGO_PKG_VERSION"),
-            "simd": crate::math::simd::level_name()?,
-            "planned": plan.jobs.len(),
-            "finished": self.records.len(),
-            "shard": folder.manifest.shard,
-            "failed": Value::from_iter(failed),
-            "skipped": entries(true),
-            "choices": plan.choices(),
-            "targets": plan.targets,
-            "hold": holds.fold(f64::INFINITY, f64::min),
-            "price": stop.at("price").value(),
-            "report": plan.setting("report").value(),
-            "tuning": Value::from_iter(tunings),
-            "verdicts": [],
-            "best_choices": [],
-            "runs": entries(false),
-        });
-        [summary["verdicts"], summary["best_choices"]] = crate::report::verdicts(&summary, &folder.path)?;
+        let mut summary = Summary {
+            format: FORMAT,
+            name: plan.setting("name").read()?,
+            description: plan.setting("description").read()?,
+            version: folder.manifest.version.clone(),
+            simd: crate::math::simd::level_name()?.to_owned(),
+            planned: plan.jobs.len(),
+            finished: self.records.len(),
+            shard: folder.manifest.shard,
+            failed: failed.collect(),
+            skipped: self.records.values().filter_map(Record::skipped).cloned().collect(),
+            choices: plan.choices().into_iter().map(str::to_owned).collect(),
+            targets: self.targets.clone(),
+            metrics: Some(metrics),
+            constrained: self.records.keys().copied().filter(is_constrained).collect(),
+            hold: holds.reduce(f64::min),
+            price: plan.stated_price(),
+            report: plan.setting("report").value().clone(),
+            tuning: tuned.collect(),
+            runs: self.records.values().filter_map(Record::done).cloned().collect(),
+            ..Summary::default()
+        };
+        [summary.verdicts, summary.best_choices] = crate::report::verdicts(&summary);
         Ok(summary)
     }
 
@@ -187,22 +211,26 @@ impl<'a> Results<'a> {
     }
 
     /// Once every run is done, puts tuning's winners and the derived parameters into `scenario.json`.
-    fn complete_scenario(&self, hashes: &Hashes, registry: &Registry) -> Result<()> {
-        let plan = self.plan;
+    fn complete_scenario(&self, hashes: &Hashes) -> Result<()> {
+        let Self { plan, folder, .. } = self;
         let is_original =
-            Manifest::new(plan, hashes, None)?.identities.first() == self.folder.manifest.identities.first();
-        if self.records.len() < plan.jobs.len() || self.folder.manifest.shard.is_some() || !is_original {
+            Manifest::new(plan, hashes, None)?.identities.first() == folder.manifest.identities.first();
+        let is_done_by_another = folder.manifest.version != VERSION && folder.manifest.identities.len() > 1;
+        if self.records.len() < plan.jobs.len()
+            || folder.manifest.shard.is_some()
+            || !is_original
+            || is_done_by_another
+        {
             return Ok(());
         }
-        // Should a derived value lie outside its key's range, the scenario goes without.
-        let draft = |with_derived: bool| {
-            let text = self.completed(with_derived)?.text(&self.folder.path, Some(hashes))?;
-            let stored = Scenario::parse_as(&text, &self.folder.path.join(SCENARIO))?;
-            Plan::new(&stored, registry).map(|stored| (stored, text))
-        };
-        let (stored, text) = draft(true).or_else(|_| draft(false)).map_err(|error| {
-            error.within("the results are whole, but the scenario could not be completed")
-        })?;
+        let unfinished =
+            |error: Error| error.within("the results are whole, but the scenario could not be completed");
+        let text = self
+            .completed()
+            .and_then(|rewrite| rewrite.text(&folder.path, Some(hashes)))
+            .map_err(unfinished)?;
+        let stored = Scenario::parse_as(&text, &folder.path.join(SCENARIO));
+        let stored = stored.and_then(|stored| Plan::new(&stored, self.registry)).map_err(unfinished)?;
         let mut manifest = self.folder.manifest.clone();
         manifest.identities.truncate(1);
         // Arrays from memory are files in the stored scenario.
@@ -212,19 +240,40 @@ impl<'a> Results<'a> {
         self.save(SCENARIO, |out| out.write_all(text.as_bytes()))
     }
 
-    fn completed(&self, with_derived: bool) -> Result<Rewrite<'_>> {
+    /// Writes into an entry the derived values on which its runs agree.
+    fn freeze(&self, entry: &mut Value, group: &[Job]) {
+        let parameter = |job: &Job, key: &str| self.records[&job.number].done()?.parameters.get(key);
+        let keys = entry["method"]
+            .as_str()
+            .and_then(|name| self.registry.method(name))
+            .map_or(&[][..], |spec| &spec.keys);
+        for key in &self.records[&group[0].number].derived {
+            let first = parameter(&group[0], key);
+            let Some(value) = first.filter(|_| group.iter().all(|job| parameter(job, key) == first)) else {
+                continue;
+            };
+            // A word such as `auto` gives way to what it stood for.
+            if entry[key].is_null() {
+                entry[FROZEN][key] = value.clone();
+            }
+            // A derived value may lie outside of what its key takes.
+            let fits = |declared: &crate::Key| {
+                Validator::new(Path::new("")).check(&declared.shape, value, key).is_ok()
+            };
+            if keys.iter().any(|declared| declared.name == key && fits(declared)) {
+                entry[key] = value.clone();
+            }
+        }
+    }
+
+    fn completed(&self) -> Result<Rewrite<'_>> {
         let plan = self.plan;
         let mut values: Vec<Value> = plan.points.iter().map(|point| point.resolved.value.clone()).collect();
         for group in plan.jobs.chunks(plan.seeds.len()) {
             let entry = &mut values[group[0].point]["algorithms"][group[0].entry];
-            let parameter = |job: &Job, key: &str| &self.records[&job.number].summary["parameters"][key];
             // A derived value that was frozen would not follow the tuned ones to other data.
-            let carries_over = self.tunings.get(&group[0].group).is_some_and(Tuning::carries_over);
-            for key in self.records[&group[0].number].derived.iter().filter(|_| with_derived && !carries_over)
-            {
-                if group.iter().all(|job| parameter(job, key) == parameter(&group[0], key)) {
-                    entry[key] = parameter(&group[0], key).clone();
-                }
+            if !self.tunings.get(&group[0].group).is_some_and(Tuning::carries_over) {
+                self.freeze(entry, group);
             }
             for (key, value) in
                 self.tunings.get(&group[0].group).into_iter().flat_map(|tuning| &tuning.winner)

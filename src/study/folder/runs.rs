@@ -3,11 +3,11 @@
 use super::capacities::{write_capacities, write_sites};
 use super::tables::{self, AGENTS, CAPACITIES, LINKS, SITES, SOLUTION, TEST, TIMELINE, TRACE, Tables};
 use super::{Folder, RUNS, cannot_write, read_json};
-use crate::study::lanes::Lane;
+use crate::results::{RunSummary, Skipped};
+use crate::study::recorder::Watcher;
 use crate::study::{Job, Outcome, Plan, Tuning};
-use crate::{Result, files};
+use crate::{Executor, Result, files};
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -22,12 +22,19 @@ pub(super) const UNFINISHED: &str = ".unfinished";
 #[derive(Clone, Serialize, Deserialize)]
 pub(in crate::study) struct Record {
     /// Its entry in `summary.json`.
-    pub summary: Value,
+    pub summary: Entry,
     pub metrics: Vec<String>,
-    /// The keys among its parameters that were derived, and that a stored scenario may give.
+    /// The keys among its parameters that were worked out for it.
     pub derived: Vec<String>,
     /// The size of each other file, by which one that a power cut has left short is noticed.
     pub bytes: BTreeMap<String, u64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(in crate::study) enum Entry {
+    Done(Box<RunSummary>),
+    Skipped(Skipped),
 }
 
 /// Removes the files of a run, and the folder unless someone else's are in it.
@@ -89,9 +96,13 @@ impl Drop for Draft {
 }
 
 impl Record {
-    /// Whether it stands for a run that was not done, since its method does not suit its point.
-    pub fn is_skipped(&self) -> bool {
-        self.summary.get("stop").is_none()
+    /// `None` for a run that was skipped.
+    pub fn done(&self) -> Option<&RunSummary> {
+        if let Entry::Done(summary) = &self.summary { Some(summary) } else { None }
+    }
+
+    pub fn skipped(&self) -> Option<&Skipped> {
+        if let Entry::Skipped(skipped) = &self.summary { Some(skipped) } else { None }
     }
 
     /// `None` unless the run is there and whole.
@@ -102,7 +113,11 @@ impl Record {
             FILES.contains(&name.as_str())
                 && fs::metadata(own.join(name)).is_ok_and(|file| file.len() == size)
         };
-        (record.summary["run"] == number && record.bytes.iter().all(is_whole)).then_some(record)
+        let run = match &record.summary {
+            Entry::Done(summary) => summary.run,
+            Entry::Skipped(skipped) => skipped.run,
+        };
+        (run == number && record.bytes.iter().all(is_whole)).then_some(record)
     }
 }
 
@@ -123,15 +138,14 @@ impl Folder {
     pub(in crate::study) fn record(
         &self,
         tables: Tables,
-        lane: &Lane,
-        executor: &str,
-        derived: Vec<String>,
-    ) -> Result<(Record, Outcome)> {
+        executor: Executor,
+        play: impl FnOnce(Watcher) -> Result<Outcome>,
+    ) -> Result<Record> {
         let run = tables.run;
         let mut draft = Draft::create(run_path(&self.path, tables.job.number))?;
         let outcome = draft.stream(TRACE, |out, path| {
             tables.trace_header(out).map_err(cannot_write(path))?;
-            lane.execute(run, &mut |row| tables.trace_row(row, out).map_err(cannot_write(path)))
+            play(&mut |row| tables.trace_row(row, out).map_err(cannot_write(path)))
         })?;
         if run.keeps_tables {
             draft.write(LINKS, |out| tables.links(&outcome, out))?;
@@ -156,18 +170,23 @@ impl Folder {
             draft.write(TIMELINE, |out| super::timeline::write(&title, network, accounts, out))?;
         }
         let record = Record {
-            summary: tables.entry(&outcome, executor),
-            metrics: run.metrics.iter().map(|&name| name.to_owned()).collect(),
-            derived,
+            summary: Entry::Done(tables.entry(&outcome, executor).into()),
+            metrics: run.metrics.iter().map(|metric| metric.name.to_owned()).collect(),
+            derived: run.setup.derived.keys().cloned().collect(),
             bytes: draft.bytes.clone(),
         };
-        draft.publish(&record).map(|()| (record, outcome))
+        draft.publish(&record).map(|()| record)
     }
 
     /// Records that the run is skipped, so that shards and a resume count it as done.
     pub(in crate::study) fn skip(&self, plan: &Plan, job: &Job, reason: &str) -> Result<Record> {
-        let swept = &plan.points[job.point].swept;
-        let summary = json!({"run": job.number, "label": plan.label(job), "seed": job.seed, "sweep": swept, "reason": reason});
+        let summary = Entry::Skipped(Skipped {
+            run: job.number,
+            label: plan.label(job).to_owned(),
+            seed: job.seed,
+            sweep: plan.points[job.point].swept.clone(),
+            reason: reason.to_owned(),
+        });
         let record = Record { summary, metrics: Vec::new(), derived: Vec::new(), bytes: BTreeMap::new() };
         Draft::create(run_path(&self.path, job.number))?.publish(&record).map(|()| record)
     }

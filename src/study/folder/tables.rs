@@ -1,13 +1,15 @@
 //! What one run leaves behind: its entry in the summary, and its rows of each table.
 
 use super::sheet::Line;
+use crate::Executor;
 use crate::math::Vector;
+use crate::metrics::AGENT_SCORES;
+use crate::results::{COUNTERS, Real, RunSummary, sweep_column};
 use crate::scenario::show_value;
 use crate::settings::seconds;
 use crate::study::accounts::{AGENT_NUMBERS, LINK_NUMBERS, agent_numbers, link_numbers, links_with_ends};
-use crate::study::test_metrics::AGENT_SCORES;
-use crate::study::{COUNTERS, Job, Outcome, Plan, Row, Run};
-use serde_json::{Map, Value, json};
+use crate::study::{Job, Outcome, Plan, Run, TraceRow};
+use serde_json::json;
 use std::io::{self, Write};
 
 pub(in crate::study) const TRACE: &str = "trace.csv";
@@ -31,22 +33,16 @@ pub(super) fn test_columns() -> Vec<&'static str> {
     ["run", "label", "seed", "agent", "name"].into_iter().chain(AGENT_SCORES).collect()
 }
 
-pub(super) fn trace_columns<'a>(plan: &'a Plan, metrics: &[&'a str]) -> Vec<&'a str> {
+/// Without those of the sweep.
+pub(super) fn trace_columns<'a>(metrics: &[&'a str]) -> Vec<&'a str> {
     let before = ["label", "seed", "iteration"].into_iter().chain(COUNTERS).chain(metrics.iter().copied());
-    before.chain(["digest", "run"]).chain(plan.points[0].swept.keys().map(String::as_str)).collect()
+    before.chain(["digest", "run"]).collect()
 }
 
-/// JSON has no words for what is not finite.
-fn number(value: f64) -> Value {
-    if value.is_finite() { value.into() } else { value.to_string().to_lowercase().into() }
-}
-
-fn counters(row: &Row) -> impl Iterator<Item = (String, Value)> {
-    let values = row.counters.whole_numbers().map(Value::from).into_iter();
-    let values = values
-        .chain([seconds(row.counters.time), row.counters.cost].map(number))
-        .chain([row.counters.function_values.into()]);
-    COUNTERS.map(String::from).into_iter().zip(values)
+/// The header of a table that has these `columns`, and then one for each key of the sweep.
+pub(super) fn with_sweep(columns: &[&str], plan: &Plan) -> Vec<String> {
+    let swept = plan.points[0].swept.keys().map(|key| sweep_column(key, |name| columns.contains(&name)));
+    columns.iter().map(|&column| column.to_owned()).chain(swept).collect()
 }
 
 /// One run, as the files name it.
@@ -58,50 +54,43 @@ pub(in crate::study) struct Tables<'a> {
 }
 
 impl Tables<'_> {
-    pub fn entry(self, outcome: &Outcome, executor: &str) -> Value {
+    pub fn entry(self, outcome: &Outcome, executor: Executor) -> RunSummary {
         let Self { plan, job, run } = self;
-        let spent = |row: &Row| {
-            Map::from_iter([("iteration".into(), row.iteration.into())].into_iter().chain(counters(row)))
-        };
-        let reached = outcome.reached.iter().map(|reached| {
-            let reached = reached.as_ref()?;
-            let mut entry = spent(&reached.first);
-            entry.insert("held".into(), reached.held.as_ref().map(spent).into());
-            entry.insert("unrecorded".into(), reached.unrecorded.into());
-            Some(entry)
-        });
         let own = |name: &str| format!("{}/{}/{name}", super::RUNS, job.number);
-        let mut entry = json!({
-            "run": job.number,
-            "label": run.label,
-            "method": run.method,
-            "seed": job.seed,
-            "sweep": plan.points[job.point].swept,
-            "stop": outcome.stop.name(),
-            "detail": outcome.detail,
-            "iterations": outcome.last.iteration,
-            "digest": outcome.last.digest,
-            "solution": outcome.solution.as_ref().map(|_| own(SOLUTION)),
-            "timeline": (run.config.timeline > 0).then(|| own(TIMELINE)),
-            "executor": executor,
-            "random": outcome.accounts.is_random,
-            "parameters": run.parameters,
-            "constants": run.setup.constants,
-            "reached": Value::from_iter(reached),
-        });
-        if !run.keeps_tables {
-            entry["tables"] = false.into();
+        RunSummary {
+            run: job.number,
+            label: run.label.clone(),
+            method: run.spec.name.to_owned(),
+            seed: job.seed,
+            sweep: plan.points[job.point].swept.clone(),
+            stop: outcome.stop,
+            detail: outcome.detail.clone(),
+            iterations: outcome.last.iteration,
+            digest: outcome.last.digest.clone(),
+            solution: outcome.solution.as_ref().map(|_| own(SOLUTION)),
+            timeline: (run.config.timeline > 0).then(|| own(TIMELINE)),
+            executor: executor.name().to_owned(),
+            random: outcome.accounts.is_random,
+            parameters: run.parameters.clone(),
+            constants: run.setup.constants.clone(),
+            reached: outcome.reached.clone(),
+            tables: (!run.keeps_tables).then_some(false),
+            spent: outcome.last.spent().spent,
+            metrics: outcome
+                .last
+                .metrics
+                .iter()
+                .map(|&(name, value)| (name.to_owned(), json!(Real(value))))
+                .collect(),
         }
-        let metrics = outcome.last.metrics.iter().map(|&(name, value)| (name.to_owned(), number(value)));
-        counters(&outcome.last).chain(metrics).for_each(|(name, value)| entry[name] = value);
-        entry
     }
 
     pub fn trace_header(self, out: &mut dyn Write) -> io::Result<()> {
-        Line::default().texts(trace_columns(self.plan, &self.run.metrics)).end(out)
+        let columns = with_sweep(&trace_columns(&self.run.metric_names()), self.plan);
+        Line::default().texts(columns.iter().map(String::as_str)).end(out)
     }
 
-    pub fn trace_row(self, row: &Row, out: &mut dyn Write) -> io::Result<()> {
+    pub fn trace_row(self, row: &TraceRow, out: &mut dyn Write) -> io::Result<()> {
         let mut line = Line::default();
         line.text(&self.run.label)
             .wholes([self.job.seed, row.iteration])

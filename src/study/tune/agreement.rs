@@ -1,8 +1,10 @@
 //! `gap` and `objective` see only the agents' mean, so a step too long for them to agree can win.
 
 use crate::Result;
+use crate::metrics::{Subject, Where};
+use crate::results::Target;
+use crate::study::Run;
 use crate::study::lanes::Lane;
-use crate::study::{Run, Target};
 
 /// An agent is far off once its gap is this many times the target's.
 const FAR: f64 = 100.0;
@@ -14,20 +16,25 @@ const MOST_AGENTS: usize = 64;
 /// Runs the winner again, and tells if it leaves an agent far from a goal that only their mean must meet.
 pub(super) fn warning(mut run: Run, goal: &Target, lane: &Lane) -> Result<Option<String>> {
     let problem = run.instance.problem.clone();
-    if problem.program.is_some() || !goal.parts().all(|part| ["gap", "objective"].contains(&part.metric)) {
+    let is_of_mean = |part: &Target| {
+        run.metric(&part.metric)
+            .is_some_and(|metric| matches!(metric.subject, Subject::Objective(Where::Mean)))
+    };
+    if problem.program.is_some() || !goal.parts().all(is_of_mean) {
         return Ok(None);
     }
-    run.rules.goal = Some(goal.clone());
+    run.rules.goal = Some(0);
     run.rules.targets = vec![goal.clone()];
     run.keeps_solution = true;
     run.config.timeline = 0;
     let outputs = lane.execute(&run, &mut |_| Ok(()))?.solution.unwrap_or_default();
     let sample = outputs.iter().step_by(outputs.len().div_ceil(MOST_AGENTS).max(1));
     let worst = sample.map(|x| problem.value(x)).fold(f64::NEG_INFINITY, f64::max);
-    let Target { metric, value: level, .. } = *goal;
+    let Target { ref metric, value: level, .. } = *goal;
+    let is_gap = run.metric(metric).is_some_and(|metric| metric.uses_optimum());
     let optimum = run.setup.constants.get("optimum").and_then(serde_json::Value::as_f64);
-    let (worst, most) = match (metric, optimum) {
-        ("gap", Some(optimum)) => (worst - optimum, FAR * level),
+    let (worst, most) = match (is_gap, optimum) {
+        (true, Some(optimum)) => (worst - optimum, FAR * level),
         (_, Some(optimum)) => (worst, optimum + FAR * (level - optimum)),
         (_, None) => (worst, level + SHARE_LEFT * (problem.value(problem.start(0)) - level).abs()),
     };

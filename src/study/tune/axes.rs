@@ -1,10 +1,11 @@
 //! Finds the keys that tuning may change in one entry: what its method declares, and what the user asks.
 
 use super::space::{Axis, Range, Space, Values};
+use crate::methods::Registry;
 use crate::network::Network;
-use crate::scenario::{assign, lookup};
+use crate::scenario::{ABOUT_ENTRY, assign, lookup};
 use crate::settings::{Form, Key, Search, Settings, Shape, Validator, did_you_mean};
-use crate::study::{Job, Run, Runner};
+use crate::study::{Job, Plan, Reporter, Run};
 use crate::{Error, Result};
 use serde_json::{Map, Value};
 use std::path::Path;
@@ -39,84 +40,84 @@ fn declared<'a>(shape: &'a Shape, value: &Value, prefix: &str) -> Vec<(String, &
     };
     keys_of(shape, value)
         .into_iter()
-        .filter(|key| !["label", "tune", "relative_to"].contains(&key.name))
+        .filter(|key| !ABOUT_ENTRY.contains(&key.name))
         .flat_map(with_inner)
         .collect()
 }
 
-impl Runner<'_> {
-    /// `run` is the job's, set up without tuning.
-    pub(in crate::study) fn search_space(&self, job: &Job, run: &Run) -> Result<Space> {
-        self.axes(job, run).map(|axes| Space { axes }).map_err(|error| self.plan.locate(job, error))
-    }
+/// `run` is the job's, set up without tuning.
+pub(in crate::study) fn search_space(
+    plan: &Plan,
+    registry: &Registry,
+    job: &Job,
+    run: &Run,
+    reporter: &dyn Reporter,
+) -> Result<Space> {
+    axes(plan, registry, job, run, reporter)
+        .map(|axes| Space { axes })
+        .map_err(|error| plan.locate(job, error))
+}
 
-    /// The least and the greatest number that a dotted key of the job's entry takes.
-    pub(super) fn key_limits(&self, job: &Job, key: &str) -> [f64; 2] {
-        let shape = crate::scenario::algorithm(&self.simulator.registry);
-        let found = declared(&shape, self.plan.entry(job), "").into_iter().find(|(name, _)| name == key);
-        found.map_or([0.0, f64::MAX], |(_, key)| key.shape.numeric_limits())
-    }
+/// The least and the greatest number that a dotted key of an entry takes.
+pub(super) fn key_limits(entry: &Value, registry: &Registry, key: &str) -> [f64; 2] {
+    let shape = crate::scenario::algorithm(registry);
+    let found = declared(&shape, entry, "").into_iter().find(|(name, _)| name == key);
+    found.map_or([0.0, f64::MAX], |(_, key)| key.shape.numeric_limits())
+}
 
-    fn axes(&self, job: &Job, run: &Run) -> Result<Vec<Axis>> {
-        let point = &self.plan.points[job.point];
-        let shape = crate::scenario::algorithm(&self.simulator.registry);
-        let entry = &point.resolved.settings().at("algorithms").items()[job.entry];
-        let wishes = entry.at("tune");
-        let mut keys = declared(&shape, entry.value(), "");
-        let mut wished = wishes.value().as_object().into_iter().flat_map(Map::keys);
-        if let Some(stray) = wished.find(|name| keys.iter().all(|key| key.0 != **name)) {
-            let cure = did_you_mean(stray, keys.iter().map(|key| key.0.as_str()));
-            return Err(wishes.at(stray).error(format!("{} has no such key", run.method)).cure(cure));
-        }
-        let is_own = |name: &str| {
-            let spec = self.simulator.registry.method(run.method);
-            spec.is_some_and(|spec| spec.keys.iter().any(|key| key.name == name))
-        };
-        let is_wiring = |name: &str| {
-            name.split('.').next().is_some_and(|top| Network::WIRING.contains(&top) && !is_own(top))
-        };
-        if let Some(wiring) =
-            wishes.value().as_object().into_iter().flat_map(Map::keys).find(|name| is_wiring(name))
-        {
-            return Err(wishes
-                .at(wiring)
-                .error("tuning keeps an entry's graph")
-                .cure("sweep this key instead"));
-        }
-        keys.retain(|(name, _)| !is_wiring(name));
-        let mut builder = Builder {
-            run,
-            entry,
-            shape: &shape,
-            parameters: run.parameters.clone().into(),
-            axes: Vec::new(),
-        };
-        for (name, key) in &keys {
-            let own_wish = wishes.at(name);
-            let wish = if wishes.value().is_boolean() { &wishes } else { &own_wish };
-            // An object that the user wrote is theirs, but for the keys within it that they name.
-            let search = builder.search(name, key).filter(|_| !name.contains('.'));
-            if *wish.value() == false || (search.is_none() && !own_wish.is_set()) {
-                continue;
-            }
-            let is_swept = point.sweeps(&format!("{}.{name}", entry.path()));
-            if is_swept && own_wish.is_set() {
-                return Err(wish.error("this key is swept too").cure("either sweep it or tune it"));
-            }
-            let is_written = !lookup(&point.written_algorithms[job.entry], name).is_null();
-            let is_choice = matches!(search, Some(Search::Among(_)));
-            if is_written && !is_swept && !wish.is_set() && !is_choice && self.plan.is_tuned() {
-                let cure = format!("\"tune\": {{\"{name}\": true}} would search around it");
-                self.note(&format!("{}: {name} is given, so it is not tuned; {cure}", run.label));
-            }
-            // `"tune": true` searches around given numbers, and leaves given choices alone.
-            if is_swept || (is_written && !own_wish.is_set() && (is_choice || !wish.is_set())) {
-                continue;
-            }
-            builder.add(name, key, search, &own_wish, is_written)?;
-        }
-        Ok(builder.axes)
+fn axes(
+    plan: &Plan,
+    registry: &Registry,
+    job: &Job,
+    run: &Run,
+    reporter: &dyn Reporter,
+) -> Result<Vec<Axis>> {
+    let point = &plan.points[job.point];
+    let shape = crate::scenario::algorithm(registry);
+    let entry = &point.resolved.settings().at("algorithms").items()[job.entry];
+    let wishes = entry.at("tune");
+    let mut keys = declared(&shape, entry.value(), "");
+    let mut wished = wishes.value().as_object().into_iter().flat_map(Map::keys);
+    if let Some(stray) = wished.find(|name| keys.iter().all(|key| key.0 != **name)) {
+        let cure = did_you_mean(stray, keys.iter().map(|key| key.0.as_str()));
+        return Err(wishes.at(stray).error(format!("{} has no such key", run.spec.name)).cure(cure));
     }
+    let is_own = |name: &str| run.spec.keys.iter().any(|key| key.name == name);
+    let is_wiring =
+        |name: &str| name.split('.').next().is_some_and(|top| Network::WIRING.contains(&top) && !is_own(top));
+    if let Some(wiring) =
+        wishes.value().as_object().into_iter().flat_map(Map::keys).find(|name| is_wiring(name))
+    {
+        return Err(wishes.at(wiring).error("tuning keeps an entry's graph").cure("sweep this key instead"));
+    }
+    keys.retain(|(name, _)| !is_wiring(name));
+    let mut builder =
+        Builder { run, entry, shape: &shape, parameters: run.parameters.clone().into(), axes: Vec::new() };
+    for (name, key) in &keys {
+        let own_wish = wishes.at(name);
+        let wish = if wishes.value().is_boolean() { &wishes } else { &own_wish };
+        // An object that the user wrote is theirs, but for the keys within it that they name.
+        let search = builder.search(name, key).filter(|_| !name.contains('.'));
+        if *wish.value() == false || (search.is_none() && !own_wish.is_set()) {
+            continue;
+        }
+        let is_swept = point.sweeps(&format!("{}.{name}", entry.path()));
+        if is_swept && own_wish.is_set() {
+            return Err(wish.error("this key is swept too").cure("either sweep it or tune it"));
+        }
+        let is_written = !lookup(&point.written_algorithms[job.entry], name).is_null();
+        let is_choice = matches!(search, Some(Search::Among(_)));
+        if is_written && !is_swept && !wish.is_set() && !is_choice && plan.is_tuned() {
+            let cure = format!("\"tune\": {{\"{name}\": true}} would search around it");
+            reporter.note(&format!("{}: {name} is given, so it is not tuned; {cure}", run.label));
+        }
+        // `"tune": true` searches around given numbers, and leaves given choices alone.
+        if is_swept || (is_written && !own_wish.is_set() && (is_choice || !wish.is_set())) {
+            continue;
+        }
+        builder.add(name, key, search, &own_wish, is_written)?;
+    }
+    Ok(builder.axes)
 }
 
 struct Builder<'a> {

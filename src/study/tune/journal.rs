@@ -2,7 +2,7 @@
 
 use super::Tuning;
 use crate::scenario::Hashes;
-use crate::study::{Manifest, Plan};
+use crate::study::{Manifest, Plan, Reporter};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -18,7 +18,7 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
-    pub fn open(output: &Path, plan: &Plan) -> Result<Self> {
+    pub fn open(output: &Path, plan: &Plan, reporter: &dyn Reporter) -> Result<Self> {
         let path = output.with_added_extension("searches");
         let manifest = Manifest::new(plan, &Hashes::of(&plan.points)?, None)?;
         let old = fs::read_to_string(&path).unwrap_or_default();
@@ -29,11 +29,15 @@ impl Journal {
                 .in_file(&path)
                 .cure("move it, or choose another --out"));
         }
-        let is_same_study = written_for.is_some_and(|old| old.difference(&manifest).is_none());
+        let is_same_study = written_for.as_ref().is_some_and(|old| old.difference(&manifest).is_none());
         // A line that was cut short does not parse, and its search is done again.
         let searches =
             lines.filter(|_| is_same_study).filter_map(|line| serde_json::from_str::<Tuning>(line).ok());
         let searches = BTreeMap::from_iter(searches.map(|tuning| (tuning.group, tuning)));
+        if let Some(doubt) = written_for.filter(|_| !searches.is_empty()).and_then(|old| old.doubt(&manifest))
+        {
+            reporter.warn(&format!("{doubt}; if it has changed since, remove {}", path.display()));
+        }
         crate::files::write_atomically(&path, |out| {
             writeln!(out, "{}", serde_json::to_string(&manifest)?)?;
             searches.values().try_for_each(|tuning| writeln!(out, "{}", serde_json::to_string(tuning)?))

@@ -1,5 +1,6 @@
 //! What a search leaves behind.
 
+use super::pruner::Leader;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -11,13 +12,13 @@ pub(crate) struct Tuning {
     pub winner: Map<String, Value>,
     /// The winner's place in `trials`.
     pub best: usize,
-    pub trials: Vec<Trial>,
+    pub trials: Vec<TrialRecord>,
     /// What trials that missed the target are ranked by.
     pub metric: String,
     pub warnings: Vec<String>,
     /// The winner's price and work as the search scored them, if it held the target.
     #[serde(default)]
-    pub(super) held: Option<(f64, f64)>,
+    pub(super) held: Leader,
     /// No trial held the target at ten times the price of another entry.
     #[serde(default)]
     pub is_dropped: bool,
@@ -27,13 +28,30 @@ pub(crate) struct Tuning {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Trial {
+pub(crate) struct TrialRecord {
     pub values: Map<String, Value>,
-    /// `reached`, `missed`, `dropped`, `diverged` or `refused`.
-    pub outcome: String,
+    pub outcome: TrialOutcome,
     /// Means over the draws: the price of the target if it was held, else the metric's last value.
     pub price: Option<f64>,
     pub metric: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum TrialOutcome {
+    Reached,
+    Missed,
+    /// It was cut off behind another setting.
+    Dropped,
+    Diverged,
+    Failed,
+    Refused,
+}
+
+impl TrialOutcome {
+    pub fn name(self) -> &'static str {
+        ["reached", "missed", "dropped", "diverged", "failed", "refused"][self as usize]
+    }
 }
 
 pub(super) fn without_references(changes: &Map<String, Value>) -> Map<String, Value> {

@@ -5,14 +5,14 @@
 //! good settings, and so follows the ridges on which two step sizes must move together.
 
 use super::score::Score;
-use super::space::{Place, Space, Values};
+use super::space::{Point, Space, Values};
 use crate::Result;
 use crate::math::Stream;
 
-/// Tries places for a search.
-pub(super) trait Judge {
-    /// The score of a place. It need not be exact if it is worse than `rival`.
-    fn score(&mut self, space: &Space, place: &[f64], rival: Score) -> Result<Score>;
+/// Tries points for a search.
+pub(super) trait Objective {
+    /// The score of a point. It need not be exact if it is worse than `rival`.
+    fn score(&mut self, space: &Space, point: &[f64], rival: Score) -> Result<Score>;
 
     /// The share of the budget that has been used. The search ends at 1.
     fn used(&self) -> f64;
@@ -30,54 +30,54 @@ const FINEST_STEP: f64 = 0.005;
 
 pub(super) struct Search<'a, J> {
     space: Space,
-    judge: &'a mut J,
+    objective: &'a mut J,
     stream: Stream,
     /// The best first, after each generation.
-    population: Vec<(Place, Score)>,
-    best: (Place, Score),
+    population: Vec<(Point, Score)>,
+    best: (Point, Score),
 }
 
-/// The places that a search with this many trials begins with: the start, and a spread over the whole space.
-pub(super) fn first_places(space: &Space, trials: usize) -> Vec<Place> {
+/// The points that a search with this many trials begins with: the start, and a spread over the whole space.
+pub(super) fn first_points(space: &Space, trials: usize) -> Vec<Point> {
     let count = (6 + 5 * space.axes.len()).min(trials / 3);
     [space.start()].into_iter().chain(space.spread(count, &mut Stream::new(0, "first places", 0))).collect()
 }
 
-impl<'a, J: Judge> Search<'a, J> {
-    /// Returns the space as it has been widened, and the best places, best first.
-    pub fn run(space: Space, trials: usize, judge: &'a mut J) -> Result<(Space, Vec<Place>)> {
-        let first = first_places(&space, trials);
+impl<'a, J: Objective> Search<'a, J> {
+    /// Returns the space as it has been widened, and the best points, best first.
+    pub fn run(space: Space, trials: usize, objective: &'a mut J) -> Result<(Space, Vec<Point>)> {
+        let first = first_points(&space, trials);
         let best = (space.start(), Score::Refused);
         let mut search =
-            Self { space, judge, stream: Stream::new(0, "search", 0), population: Vec::new(), best };
-        for place in first {
-            let score = search.attempt(&place, Score::Refused)?;
-            search.population.push((place, score));
+            Self { space, objective, stream: Stream::new(0, "search", 0), population: Vec::new(), best };
+        for point in first {
+            let score = search.attempt(&point, Score::Refused)?;
+            search.population.push((point, score));
         }
         search.evolve(trials)?;
         search.refine()?;
-        let places = [search.best.0].into_iter().chain(search.population.into_iter().map(|member| member.0));
-        Ok((search.space, places.collect()))
+        let points = [search.best.0].into_iter().chain(search.population.into_iter().map(|member| member.0));
+        Ok((search.space, points.collect()))
     }
 
-    fn attempt(&mut self, place: &[f64], rival: Score) -> Result<Score> {
-        if self.judge.used() >= 1.0 {
+    fn attempt(&mut self, point: &[f64], rival: Score) -> Result<Score> {
+        if self.objective.used() >= 1.0 {
             return Ok(Score::Refused);
         }
-        let score = self.judge.score(&self.space, place, rival)?;
+        let score = self.objective.score(&self.space, point, rival)?;
         if score < self.best.1 {
-            self.best = (place.to_vec(), score);
-            self.space.widen_around(place);
+            self.best = (point.to_vec(), score);
+            self.space.widen_around(point);
         }
         Ok(score)
     }
 
     fn evolve(&mut self, trials: usize) -> Result<()> {
         let first_size = self.population.len();
-        // A small space runs out of new places, which cost nothing and so would never end the search.
+        // A small space runs out of new points, which cost nothing and so would never end the search.
         for _ in 0..trials {
             self.population.sort_by(|one, other| one.1.order(&other.1));
-            let along = self.judge.used() / if self.judge.is_noisy() { 1.0 } else { EVOLUTION };
+            let along = self.objective.used() / if self.objective.is_noisy() { 1.0 } else { EVOLUTION };
             if along >= 1.0 || first_size < LAST_POPULATION {
                 break;
             }
@@ -96,7 +96,7 @@ impl<'a, J: Judge> Search<'a, J> {
     }
 
     /// Moves a member towards one of the best, and along the difference between two others.
-    fn breed(&mut self, member: usize) -> Place {
+    fn breed(&mut self, member: usize) -> Point {
         let Self { space, stream, population, .. } = self;
         let size = population.len();
         let own = &population[member].0;
@@ -125,7 +125,7 @@ impl<'a, J: Judge> Search<'a, J> {
     /// Tries every other choice, and steps along each range and each pair of ranges, ever more finely.
     fn refine(&mut self) -> Result<()> {
         let mut step = if self.population.len() < LAST_POPULATION { 4.0 * FIRST_STEP } else { FIRST_STEP };
-        while step >= FINEST_STEP && self.judge.used() < 1.0 {
+        while step >= FINEST_STEP && self.objective.used() < 1.0 {
             let before = self.best.1;
             let active = Vec::from_iter(
                 (0..self.space.axes.len()).filter(|&axis| self.space.is_active(axis, &self.best.0)),
@@ -162,24 +162,24 @@ impl<'a, J: Judge> Search<'a, J> {
         Ok(has_helped)
     }
 
-    /// Tries the best place with these coordinates moved, and returns whether that is better.
+    /// Tries the best point with these coordinates moved, and returns whether that is better.
     fn shift(&mut self, moves: &[(usize, f64)]) -> Result<bool> {
-        let (mut place, best) = self.best.clone();
+        let (mut point, best) = self.best.clone();
         for &(axis, length) in moves {
-            place[axis] = match self.space.axes[axis].range() {
+            point[axis] = match self.space.axes[axis].range() {
                 // A lone move of a whole number changes it by at least 1.
                 Some(range) if range.is_whole && moves.len() == 1 => {
-                    let now = libm::exp(place[axis]).round();
+                    let now = libm::exp(point[axis]).round();
                     let change = (now * libm::expm1(length)).abs().round().max(1.0).copysign(length);
                     libm::log((now + change).clamp(range.limits[0], range.limits[1]))
                 }
                 Some(range) => {
-                    (place[axis] + length).clamp(libm::log(range.limits[0]), libm::log(range.limits[1]))
+                    (point[axis] + length).clamp(libm::log(range.limits[0]), libm::log(range.limits[1]))
                 }
-                None => place[axis] + length,
+                None => point[axis] + length,
             };
         }
-        Ok(self.attempt(&place, best)? < best)
+        Ok(self.attempt(&point, best)? < best)
     }
 }
 
@@ -188,15 +188,15 @@ mod tests {
     use super::super::space::{Axis, Range};
     use super::*;
 
-    /// Knows a function of the place, and 400 trials.
+    /// Knows a function of the point, and 400 trials.
     struct Formula(fn(&[f64]) -> f64, usize);
 
-    impl Judge for Formula {
-        fn score(&mut self, _: &Space, place: &[f64], _: Score) -> Result<Score> {
+    impl Objective for Formula {
+        fn score(&mut self, _: &Space, point: &[f64], _: Score) -> Result<Score> {
             self.1 += 1;
-            Ok(Some(self.0(place))
+            Ok(Some(self.0(point))
                 .filter(|price| price.is_finite())
-                .map_or(Score::Diverged, |price| Score::Held(price, 0.0)))
+                .map_or(Score::Diverged, |price| Score::Held(super::super::score::Charge::Paid(price), 0.0)))
         }
 
         fn used(&self) -> f64 {
@@ -225,9 +225,9 @@ mod tests {
             parent: None,
         };
         let space = Space { axes: [&range, &range, &range, &choice, &choice].map(axis).into() };
-        let mut judge = Formula(formula, 0);
-        let best = Search::run(space, 400, &mut judge).unwrap().1.remove(0);
-        assert!(judge.1 <= 400);
+        let mut objective = Formula(formula, 0);
+        let best = Search::run(space, 400, &mut objective).unwrap().1.remove(0);
+        assert!(objective.1 <= 400);
         formula(&best)
     }
 

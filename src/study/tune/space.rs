@@ -1,4 +1,4 @@
-//! The settings that tuning may choose among for one entry, laid out as a place in a box.
+//! The settings that tuning may choose among for one entry, laid out as a point in a box.
 
 use crate::math::Stream;
 use crate::scenario::assign;
@@ -6,7 +6,7 @@ use crate::settings::three_digits;
 use serde_json::{Map, Value};
 
 /// One coordinate for each axis: the logarithm of a number, or the index of a choice.
-pub(super) type Place = Vec<f64>;
+pub(super) type Point = Vec<f64>;
 
 #[derive(Clone)]
 pub(in crate::study) struct Space {
@@ -77,25 +77,25 @@ impl Axis {
 }
 
 impl Space {
-    pub(super) fn start(&self) -> Place {
+    pub(super) fn start(&self) -> Point {
         self.axes.iter().map(|axis| axis.start).collect()
     }
 
-    /// Whether an axis has any effect at this place.
-    pub(super) fn is_active(&self, axis: usize, place: &[f64]) -> bool {
+    /// Whether an axis has any effect at this point.
+    pub(super) fn is_active(&self, axis: usize, point: &[f64]) -> bool {
         self.axes[axis]
             .parent
             .as_ref()
-            .is_none_or(|(parent, choices)| choices.contains(&(place[*parent] as usize)))
+            .is_none_or(|(parent, choices)| choices.contains(&(point[*parent] as usize)))
     }
 
     /// What to set in the entry. With `given_only`, the keys whose values the user did not choose keep their defaults.
-    pub(super) fn changes(&self, place: &[f64], given_only: bool) -> Map<String, Value> {
+    pub(super) fn changes(&self, point: &[f64], given_only: bool) -> Map<String, Value> {
         let mut changes = Map::new();
         let mut references = Vec::new();
         for (number, axis) in self.axes.iter().enumerate() {
-            let value = axis.value(place[number]);
-            if !self.is_active(number, place) || (!axis.is_given && (given_only || value.is_null())) {
+            let value = axis.value(point[number]);
+            if !self.is_active(number, point) || (!axis.is_given && (given_only || value.is_null())) {
                 continue;
             }
             match axis.key.split_once('.').and_then(|(outer, inner)| Some((changes.get_mut(outer)?, inner))) {
@@ -110,22 +110,22 @@ impl Space {
         changes
     }
 
-    /// `count` places, spread evenly along every axis at once: a Latin hypercube.
-    pub(super) fn spread(&self, count: usize, stream: &mut Stream) -> Vec<Place> {
-        let mut places = vec![Vec::new(); count];
+    /// `count` points, spread evenly along every axis at once: a Latin hypercube.
+    pub(super) fn spread(&self, count: usize, stream: &mut Stream) -> Vec<Point> {
+        let mut points = vec![Vec::new(); count];
         let mut strata = Vec::from_iter(0..count);
         for axis in &self.axes {
             stream.shuffle(&mut strata);
-            for (place, &stratum) in places.iter_mut().zip(&strata) {
-                place.push(axis.at_share((stratum as f64 + 0.999 * stream.uniform()) / count as f64));
+            for (point, &stratum) in points.iter_mut().zip(&strata) {
+                point.push(axis.at_share((stratum as f64 + 0.999 * stream.uniform()) / count as f64));
             }
         }
-        places
+        points
     }
 
-    /// Widens each range at whose edge this place lies, by half its length.
-    pub(super) fn widen_around(&mut self, place: &[f64]) {
-        for (axis, &at) in self.axes.iter_mut().zip(place) {
+    /// Widens each range at whose edge this point lies, by half its length.
+    pub(super) fn widen_around(&mut self, point: &[f64]) {
+        for (axis, &at) in self.axes.iter_mut().zip(point) {
             let Values::Range(Range { ends: [low, high], limits, .. }) = &mut axis.values else { continue };
             let length = (*high - *low).max(1.0);
             if at < *low + EDGE * length {

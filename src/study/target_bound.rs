@@ -5,9 +5,8 @@
 //! L/2 times the squared distance. One tangent near the agents' mean thus decides for many agents and rows.
 
 use crate::math::{Vector, dot, squared_distance};
+use crate::metrics::{Metric, Subject, View, Where};
 use crate::problem::Problem;
-use crate::study::metrics::View;
-use crate::study::{Run, Target};
 
 struct Tangent {
     point: Vector,
@@ -18,7 +17,7 @@ struct Tangent {
     slack: f64,
 }
 
-pub(super) struct Screen<'a> {
+pub(super) struct TargetBound<'a> {
     problem: &'a Problem,
     /// What the metric subtracts from F, and the level that it must then meet.
     base: f64,
@@ -28,28 +27,17 @@ pub(super) struct Screen<'a> {
     tangent: Option<Tangent>,
 }
 
-impl<'a> Screen<'a> {
+impl<'a> TargetBound<'a> {
     /// `None` unless the target is on F, and the bounds hold.
-    pub fn new(run: &'a Run, target: &Target) -> Option<Self> {
-        let problem = &*run.instance.problem;
+    pub fn new(problem: &'a Problem, metric: &Metric, level: f64) -> Option<Self> {
         let is_plain = problem.is_convex() && problem.penalty.l1 == 0.0 && problem.functions.is_none();
-        if !is_plain || run.own_metrics.iter().any(|own| own.name == target.metric) {
+        let (Subject::Objective(at @ (Where::Mean | Where::WorstAgent)), true) = (metric.subject, is_plain)
+        else {
             return None;
-        }
-        let base = match target.metric {
-            "gap" | "worst_gap" => problem.optimum().ok()?.value,
-            "objective" | "worst_objective" => 0.0,
-            _ => return None,
         };
+        let base = if metric.uses_optimum() { problem.optimum().ok()?.value } else { 0.0 };
         let smoothness = problem.holders() as f64 * problem.smoothness()?;
-        Some(Self {
-            problem,
-            base,
-            level: target.value,
-            is_of_mean: !target.metric.starts_with("worst"),
-            smoothness,
-            tangent: None,
-        })
+        Some(Self { problem, base, level, is_of_mean: at == Where::Mean, smoothness, tangent: None })
     }
 
     /// The same answer as measuring would give.

@@ -4,7 +4,7 @@ use crate::problem::{Problem, TestScore};
 
 /// Whose output is scored, and on which rows.
 #[derive(Clone, Copy)]
-enum Whose {
+pub(crate) enum Whose {
     WorstAgent,
     MeanAgent,
     /// x̄.
@@ -14,26 +14,14 @@ enum Whose {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct TestMetric(TestScore, Whose);
+pub(crate) struct TestMetric(pub TestScore, pub Whose);
 
 /// The columns of `test.csv`, for all test rows and then for the agent's own.
-pub(super) const AGENT_SCORES: [&str; 7] =
+pub(crate) const AGENT_SCORES: [&str; 7] =
     ["accuracy", "test_loss", "auc", "own_rows", "own_accuracy", "own_test_loss", "own_auc"];
-pub(super) type AgentScores = [Option<f64>; AGENT_SCORES.len()];
+pub(crate) type AgentScores = [Option<f64>; AGENT_SCORES.len()];
 
 impl TestMetric {
-    pub fn named(name: &str) -> Option<Self> {
-        Some(match name {
-            "accuracy" => Self(TestScore::Accuracy, Whose::WorstAgent),
-            "mean_accuracy" => Self(TestScore::Accuracy, Whose::MeanAgent),
-            "pooled_accuracy" => Self(TestScore::Accuracy, Whose::MeanOutput),
-            "own_accuracy" => Self(TestScore::Accuracy, Whose::Owner),
-            "test_loss" => Self(TestScore::Loss, Whose::MeanOutput),
-            "auc" => Self(TestScore::Auc, Whose::MeanOutput),
-            _ => return None,
-        })
-    }
-
     /// Why it does not apply, and the cure.
     pub fn objection(self, problem: &Problem) -> Option<(&'static str, &'static str)> {
         let Some(test) = &problem.test else { return Some(("there are no test data", "give problem.test")) };
@@ -77,7 +65,7 @@ impl TestMetric {
     }
 }
 
-pub(super) fn agent_scores(problem: &Problem, outputs: &[&[f64]]) -> Vec<AgentScores> {
+pub(crate) fn agent_scores(problem: &Problem, outputs: &[&[f64]]) -> Vec<AgentScores> {
     let of_agent = |agent: usize| {
         let own = problem.own_test.get(agent).and_then(Option::as_ref);
         let [[accuracy, loss, auc], [own_accuracy, own_loss, own_auc]] =

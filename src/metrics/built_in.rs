@@ -1,0 +1,282 @@
+//! The metrics that every scenario can name. xᵢ is the method's output at agent i, and x̄ their mean.
+
+use super::test_rows::{TestMetric, Whose};
+use super::view::{View, worst};
+use super::{Metric, Need, Scale, Subject, Where};
+use crate::math::{self, Vector};
+use crate::problem::{Optimum, Problem, TestScore};
+
+/// The metric that a target on F also asks about, where an output can be infeasible.
+pub(crate) const FEASIBILITY: &str = "feasibility";
+
+/// An error that tends to zero, and is recorded only if the scenario asks for it.
+fn error(
+    name: &'static str,
+    (rank, title): (u8, &'static str),
+    doc: &'static str,
+    measure: impl Fn(&View) -> f64 + Send + Sync + 'static,
+) -> Metric {
+    // A user's function that fails gives NaN, and is then asked why.
+    let checked = move |view: &View| match measure(view) {
+        value if value.is_nan() => view.failure().map_or(Ok(value), Err),
+        value => Ok(value),
+    };
+    let metric = Metric::of_view(name, doc, checked);
+    Metric { title, rank, scale: Scale::Log, subject: Subject::Optimality, is_usual: |_| false, ..metric }
+}
+
+fn objective(name: &'static str, heading: (u8, &'static str), doc: &'static str, at: Where) -> Metric {
+    let metric = error(name, heading, doc, move |view| view.objective(at));
+    Metric { subject: Subject::Objective(at), scale: Scale::Linear, ..metric }
+}
+
+fn gap(name: &'static str, heading: (u8, &'static str), doc: &'static str, at: Where) -> Metric {
+    let measure = move |view: &View| view.with_optimum(|optimum| view.objective(at) - optimum.value);
+    Metric { subject: Subject::Objective(at), needs: &[Need::Optimum], ..error(name, heading, doc, measure) }
+}
+
+fn on_test_rows(
+    name: &'static str,
+    heading: (u8, &'static str),
+    doc: &'static str,
+    test: TestMetric,
+) -> Metric {
+    Metric {
+        subject: Subject::TestRows(test),
+        scale: Scale::Linear,
+        higher_is_better: !matches!(test.0, TestScore::Loss),
+        needs: &[Need::LocalFunctions],
+        ..error(name, heading, doc, move |view| test.measure(view.problem, &view.outputs, view.mean()))
+    }
+}
+
+pub(crate) fn built_in() -> Vec<Metric> {
+    const WORST_ACCURACY: TestMetric = TestMetric(TestScore::Accuracy, Whose::WorstAgent);
+    let accuracy = |whose| TestMetric(TestScore::Accuracy, whose);
+    vec![
+        Metric {
+            is_usual: |_| true,
+            floor: below_optimum,
+            ..objective(
+                "objective",
+                (11, "Objective"),
+                "F(x̄), the objective at the mean of the agents' outputs.",
+                Where::Mean,
+            )
+        },
+        Metric {
+            subject: Subject::Agreement,
+            is_usual: |problem| problem.program.is_none(),
+            ..error("consensus", (14, "Consensus error"), "Σᵢ‖xᵢ − x̄‖², the agents' disagreement.", consensus)
+        },
+        Metric {
+            is_usual: Problem::optimum_is_cheap,
+            ..gap(
+                "gap",
+                (0, "Optimality gap"),
+                "F(x̄) − F*, how far the objective is above its minimum.",
+                Where::Mean,
+            )
+        },
+        Metric {
+            floor: below_optimum,
+            ..objective(
+                "worst_objective",
+                (12, "Objective of the worst agent"),
+                "maxᵢ F(xᵢ), the objective at the worst agent's output.",
+                Where::WorstAgent,
+            )
+        },
+        gap(
+            "worst_gap",
+            (2, "Gap of the worst agent"),
+            "maxᵢ F(xᵢ) − F*, the gap at the worst agent's output.",
+            Where::WorstAgent,
+        ),
+        Metric {
+            needs: &[Need::Optimum, Need::Minimiser],
+            floor: among_minimisers,
+            ..error(
+                "distance",
+                (17, "Relative distance to the solution"),
+                "maxᵢ‖xᵢ − x*‖/‖x*‖; not divided if x* is zero.",
+                distance,
+            )
+        },
+        Metric {
+            needs: &[Need::LocalFunctions],
+            ..objective(
+                "local_objective",
+                (13, "Sum of local objectives"),
+                "Σᵢ fᵢ(xᵢ), which can lie below F*.",
+                Where::EachOwn,
+            )
+        },
+        Metric {
+            needs: &[Need::LocalFunctions, Need::Optimum, Need::Minimiser],
+            ..error("bregman", (3, "Bregman distance"), "Σᵢ fᵢ(xᵢ) − fᵢ(x*) − ∇fᵢ(x*)·(xᵢ − x*).", bregman)
+        },
+        Metric {
+            subject: Subject::Agreement,
+            is_usual: Problem::can_be_infeasible,
+            ..error(
+                FEASIBILITY,
+                (15, "Constraint violation"),
+                "‖ΛX‖; under equality constraints or in a linear program, how far Ax is from its bounds.",
+                |view| view.problem.violation(view.outputs[0]).unwrap_or_else(|| laplacian_norm(view)),
+            )
+        },
+        Metric {
+            needs: &[Need::LocalFunctions],
+            floor: steep_at_optimum,
+            ..error(
+                "gradient_norm",
+                (4, "Gradient norm"),
+                "maxᵢ‖∇F(xᵢ)‖, without an l1 term.",
+                |view| worst(view.outputs.iter().map(|x| math::norm(&view.problem.gradient(x)))),
+            )
+        },
+        Metric {
+            is_usual: |_| true,
+            ..on_test_rows(
+                "accuracy",
+                (5, "Test accuracy of the worst agent"),
+                "The worst agent's share of test rows classified rightly.",
+                WORST_ACCURACY,
+            )
+        },
+        on_test_rows(
+            "mean_accuracy",
+            (6, "Test accuracy, mean over the agents"),
+            "The agents' mean accuracy.",
+            accuracy(Whose::MeanAgent),
+        ),
+        on_test_rows(
+            "pooled_accuracy",
+            (7, "Test accuracy of the mean model"),
+            "The accuracy of x̄.",
+            accuracy(Whose::MeanOutput),
+        ),
+        on_test_rows(
+            "own_accuracy",
+            (8, "Accuracy on each agent's own test rows"),
+            "The share of test rows that their owners classify rightly.",
+            accuracy(Whose::Owner),
+        ),
+        Metric {
+            is_usual: |problem| WORST_ACCURACY.objection(problem).is_some(),
+            ..on_test_rows(
+                "test_loss",
+                (10, "Test loss of the mean model"),
+                "The mean loss of x̄ on the test rows, without penalties.",
+                TestMetric(TestScore::Loss, Whose::MeanOutput),
+            )
+        },
+        on_test_rows(
+            "auc",
+            (9, "Test AUC of the mean model"),
+            "The area under the ROC curve of x̄ on the test rows.",
+            TestMetric(TestScore::Auc, Whose::MeanOutput),
+        ),
+        Metric {
+            subject: Subject::Agreement,
+            needs: &[Need::LocalFunctions],
+            ..error(
+                "mirror_drift",
+                (16, "Mirror drift"),
+                "In a compressed method, how far lost messages have put the neighbours' copies of x̂ out of step.",
+                |view| view.snapshot.drift.sqrt(),
+            )
+        },
+        Metric {
+            needs: &[Need::Program],
+            is_usual: |_| true,
+            ..error("kkt", (1, "KKT residual"), "A linear program's residual of optimality.", kkt)
+        },
+    ]
+}
+
+fn consensus(view: &View) -> f64 {
+    view.outputs.iter().map(|x| math::squared_distance(x, view.mean())).sum()
+}
+
+fn distance(view: &View) -> f64 {
+    view.with_optimum(|Optimum { point, .. }| {
+        let scale = Some(math::norm(point)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
+        worst(view.outputs.iter().map(|x| math::squared_distance(x, point))).sqrt() / scale
+    })
+}
+
+fn bregman(view: &View) -> f64 {
+    let problem = view.problem;
+    let l1_slope = |entry: f64| if entry == 0.0 { 0.0 } else { problem.penalty.l1.copysign(entry) };
+    view.with_optimum(|Optimum { point, .. }| {
+        problem.sum_over_agents(|agent| {
+            let x = view.outputs[agent];
+            let mut gradient = Vector::zeros(x.len());
+            problem.local_gradient(agent, point, &mut gradient);
+            let linear: f64 =
+                (0..x.len()).map(|j| (gradient[j] + l1_slope(point[j])) * (x[j] - point[j])).sum();
+            problem.local_value(agent, x) - problem.local_value(agent, point) - linear
+        })
+    })
+}
+
+/// Each leaf's output is the dual of its own rows.
+fn kkt(view: &View) -> f64 {
+    let Some(program) = &view.problem.program else { return f64::NAN };
+    match view.snapshot.iteration {
+        0 => program.kkt(view.outputs[0], &vec![0.0; program.rows.height()]),
+        _ => program.kkt(view.outputs[0], view.snapshot.outputs_from(1)),
+    }
+}
+
+/// ‖ΛX‖, in which a hub is given the mean of the agents below it.
+fn laplacian_norm(view: &View) -> f64 {
+    let graph = &view.network.graph;
+    let hubs = (graph.agents()..graph.nodes()).filter_map(|hub| {
+        let leaves = view.network.hierarchy.as_ref()?.leaves[hub].clone();
+        let mut mean = Vector::zeros(view.problem.dimension);
+        let share = 1.0 / leaves.len() as f64;
+        math::weighted_sum(&mut mean, leaves.map(|leaf| (share, view.outputs[leaf as usize])));
+        Some(mean)
+    });
+    let hubs: Vec<Vector> = hubs.collect();
+    let at = |node: usize| view.outputs.get(node).copied().unwrap_or_else(|| &hubs[node - graph.agents()]);
+    let mut row = Vector::zeros(view.problem.dimension);
+    let squared = |node: usize| {
+        let others = graph.senders(node).iter().map(|&other| (-1.0, at(other as usize)));
+        math::weighted_sum(
+            &mut row,
+            [(graph.senders(node).len() as f64, at(node))].into_iter().chain(others),
+        );
+        math::dot(&row, &row)
+    };
+    (0..graph.nodes()).map(squared).sum::<f64>().sqrt()
+}
+
+fn known_optimum(problem: &Problem) -> Option<&Optimum> {
+    problem.optimum_is_cheap().then(|| problem.optimum().ok())?
+}
+
+fn below_optimum(problem: &Problem, level: f64) -> Option<String> {
+    let least = known_optimum(problem)?.value;
+    (level < least).then(|| format!("F is {least:.6e} even at the minimiser; raise the level, or use gap"))
+}
+
+fn among_minimisers(problem: &Problem, _: f64) -> Option<String> {
+    problem.may_have_many_minimisers().then(|| {
+        "the minimiser is not unique, and distance is measured to just one; use gap, or give problem.l2"
+            .to_owned()
+    })
+}
+
+fn steep_at_optimum(problem: &Problem, level: f64) -> Option<String> {
+    let is_bare = problem.constraint.is_none() && problem.equality.is_none() && problem.penalty.l1 == 0.0;
+    let is_flat = |optimum: &Optimum| math::norm(&problem.gradient(&optimum.point)) <= level;
+    let may_be_steep = !(is_bare && problem.is_smooth()) && !known_optimum(problem).is_some_and(is_flat);
+    may_be_steep.then(|| {
+        "under a constraint, an l1 term or a kink, the gradient need not vanish at the minimiser; use gap"
+            .to_owned()
+    })
+}

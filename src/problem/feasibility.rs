@@ -1,0 +1,35 @@
+//! The constraints that a method's output need not meet, so that it can lie below F*.
+
+use super::Problem;
+use super::names::LINEAR_PROGRAM;
+use crate::Settings;
+use crate::math::SparseRows;
+
+impl Problem {
+    pub fn can_be_infeasible(&self) -> bool {
+        self.program.is_some() || self.equality.is_some()
+    }
+
+    /// The same from the keys under `problem`, before it is built.
+    pub fn will_allow_infeasible(settings: &Settings) -> bool {
+        settings.word("loss") == LINEAR_PROGRAM || settings.at("equality").is_set()
+    }
+
+    /// The norm of the violation at x, if there are such constraints.
+    pub fn violation(&self, x: &[f64]) -> Option<f64> {
+        let residual = |rows: &SparseRows, bounds: &dyn Fn(usize) -> (f64, f64)| {
+            let squared = |row: usize| {
+                let product = rows.row_dot(row, x);
+                let (low, high) = bounds(row);
+                let excess = product - product.max(low).min(high);
+                excess * excess
+            };
+            (0..rows.height()).map(squared).sum::<f64>().sqrt()
+        };
+        if let Some(program) = &self.program {
+            return Some(residual(&program.rows, &|row| program.row_bounds[row]));
+        }
+        let equality = self.equality.as_ref()?;
+        Some(residual(&equality.rows, &|row| (equality.right[row], equality.right[row])))
+    }
+}
