@@ -60,20 +60,10 @@ impl Run {
         let rules = Rules::read(scenario, algorithm, registry)?;
         let record = scenario.at("record");
         let Instance { problem, network, compute, seed } = instance.clone();
-        let mut setup = Setup {
-            problem: &problem,
-            network: &network,
-            compute: &compute,
-            registry,
-            settings: algorithm.clone(),
-            iterations: rules.iterations,
-            is_exact: spec.is_exact,
-            pins: &Default::default(),
-            record: SetupRecord::default(),
-        };
-        spec.check_suits(&mut setup)?;
-        let method = (spec.build)(&mut setup).map_err(|error| error.at_key(algorithm.path()))?;
-        let mut learnt = setup.record;
+        let pins = Default::default();
+        let setup =
+            Setup::new(&problem, &network, &compute, registry, algorithm.clone(), rules.iterations, &pins);
+        let (method, mut learnt) = spec.set_up(setup)?;
         let references = algorithm.at("relative_to");
         let mut named = references.value().as_object().into_iter().flat_map(Map::keys);
         if let Some(key) = named.find(|key| spec.keys.iter().all(|declared| declared.name != *key)) {

@@ -23,6 +23,12 @@ pub trait Compressor: Send + Sync + 'static {
         None
     }
 
+    /// Whether its own keys offer the form that is divided by 1 + ω, so that methods need not make that.
+    #[doc(hidden)]
+    fn has_shrunk_form(&self) -> bool {
+        false
+    }
+
     /// Encodes and decodes, and returns the size in bits. Override it only to skip the packing,
     /// with the same values, size and draws; that is checked before a run.
     fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {

@@ -92,6 +92,10 @@ impl Compressor for Qsgd {
         self.unbiased.then_some(self.variance)
     }
 
+    fn has_shrunk_form(&self) -> bool {
+        true
+    }
+
     fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
         let norm = precision.round(math::norm(x));
         self.quantize(x, norm, self.unit(norm), stream, out);

@@ -48,7 +48,7 @@ impl AccDngd {
         let iterations = setup.iterations() as f64;
         let smoothness = setup.smoothness()?;
         setup.predict(iterations + iterations.min(1.0), iterations, 3.0 * setup.vector_bits());
-        let boldness = if setup.settings.at("decay").is_set() { 10.0 } else { 1.0 };
+        let boldness = if setup.settings().at("decay").is_set() { 10.0 } else { 1.0 };
         let step = setup.parameter("step", |setup| {
             // Momentum outruns slow mixing, so the step shrinks with the gap.
             let share = boldness * (0.3 * setup.spectrum(Operator::Mixing)?.second).min(0.05);

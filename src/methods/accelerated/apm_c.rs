@@ -52,8 +52,8 @@ impl ApmC {
         let root = (gap * (2.0 - gap)).sqrt();
         let method = Self {
             smoothness: setup.smoothness()?,
-            penalty: setup.settings.get("penalty")?,
-            depth_scale: setup.settings.get::<f64>("depth_factor")? / gap.sqrt(),
+            penalty: setup.settings().get("penalty")?,
+            depth_scale: setup.settings().get::<f64>("depth_factor")? / gap.sqrt(),
             largest: spectrum.largest,
             momentum: (1.0 - root) / (1.0 + root),
             batch: Batch::read(setup)?,

@@ -26,6 +26,11 @@ impl Setup<'_> {
         self.record.prediction =
             Some(Prediction { gradients, rounds, messages, bits: messages * message_bits });
     }
+
+    /// What has been predicted, for a part of the method to amend.
+    pub(crate) fn prediction(&mut self) -> Option<&mut Prediction> {
+        self.record.prediction.as_mut()
+    }
 }
 
 /// Beyond this many iterations a sum is estimated from as many evenly spaced terms.

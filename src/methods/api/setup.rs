@@ -17,15 +17,14 @@ use std::collections::BTreeMap;
 /// A method's parameters and the constants of its run. Each constant is computed only if it is
 /// asked for, and is then recorded with the results.
 pub struct Setup<'a> {
-    pub(crate) problem: &'a Problem,
-    pub(crate) network: &'a Network,
-    pub(crate) compute: &'a Compute,
-    pub(crate) registry: &'a Registry,
-    pub(crate) settings: Settings<'a>,
-    pub(crate) iterations: u64,
-    pub(crate) is_exact: bool,
-    pub(crate) pins: &'a Pins,
-    pub(crate) record: SetupRecord,
+    pub(super) problem: &'a Problem,
+    pub(super) network: &'a Network,
+    pub(super) compute: &'a Compute,
+    pub(super) registry: &'a Registry,
+    settings: Settings<'a>,
+    iterations: u64,
+    pins: &'a Pins,
+    pub(super) record: SetupRecord,
 }
 
 /// What an earlier set-up of the same run came to. It takes the place of what is computed now, so that the run
@@ -65,6 +64,28 @@ pub(crate) struct SetupRecord {
 }
 
 impl<'a> Setup<'a> {
+    /// For the entry `settings` of `algorithms`. `MethodSpec::set_up` takes it from here.
+    pub(crate) fn new(
+        problem: &'a Problem,
+        network: &'a Network,
+        compute: &'a Compute,
+        registry: &'a Registry,
+        settings: Settings<'a>,
+        iterations: u64,
+        pins: &'a Pins,
+    ) -> Self {
+        Self {
+            problem,
+            network,
+            compute,
+            registry,
+            settings,
+            iterations,
+            pins,
+            record: SetupRecord::default(),
+        }
+    }
+
     /// Keys that any method takes, to override a constant.
     pub(crate) fn constant_keys() -> [Key; 2] {
         [
@@ -166,6 +187,11 @@ impl<'a> Setup<'a> {
         self.record
             .searches
             .insert(key.to_owned(), Search::Among(values.into_iter().map(Into::into).collect()));
+    }
+
+    /// Whether the method is declared to reach the optimum with a constant step.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.registry.method(self.settings.word("method")).is_some_and(|spec| spec.is_exact)
     }
 
     /// The length of x.

@@ -1,7 +1,7 @@
 //! What a method tells the simulator about itself.
 
 use crate::Result;
-use crate::methods::Setup;
+use crate::methods::{Setup, SetupRecord};
 use crate::settings::Key;
 use crate::sim::{DynMethod, Method};
 use std::sync::Arc;
@@ -193,5 +193,12 @@ impl MethodSpec {
     #[must_use]
     pub fn asynchronous(self) -> Self {
         Self { asynchronous: true, ..self }
+    }
+
+    /// Makes the method for one run, unless it does not suit that, and tells what it asked for and declared.
+    pub(crate) fn set_up(&self, mut setup: Setup) -> Result<(Arc<dyn DynMethod>, SetupRecord)> {
+        self.check_suits(&mut setup)?;
+        let method = (self.build)(&mut setup).map_err(|error| error.at_key(setup.settings().path()))?;
+        Ok((method, setup.record))
     }
 }

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::methods::{Ability, MethodSpec, Need, Setup};
 
 impl MethodSpec {
-    pub(crate) fn check_suits(&self, setup: &mut Setup) -> Result<()> {
+    pub(super) fn check_suits(&self, setup: &mut Setup) -> Result<()> {
         let problem = setup.problem;
         let network = setup.network;
         let is_program = problem.program.is_some();

@@ -2,7 +2,7 @@
 
 use super::setup::Setup;
 use crate::Result;
-use crate::network::{Delay, Graph, Hierarchy};
+use crate::network::{Delay, Graph, Hierarchy, LinkSpec, Trial, Weighting};
 
 /// What one direction of an edge is like.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,6 +36,46 @@ impl<'a> Setup<'a> {
     /// Whether the graph changes from round to round.
     pub fn is_time_varying(&self) -> bool {
         self.network.variation.is_some()
+    }
+
+    /// Whether the even rounds alone link all agents, and the odd ones too.
+    pub(crate) fn connects_by_turns(&self) -> bool {
+        self.network.variation.as_ref().is_none_or(|variation| variation.connects_by_turns(self.agents()))
+    }
+
+    /// Whether the columns of each round's W sum to 1, as its rows do.
+    pub(crate) fn is_doubly_stochastic(&self) -> bool {
+        self.network.is_doubly_stochastic()
+    }
+
+    /// Whether W is made to average fastest, which can take its least eigenvalue near −1.
+    pub(crate) fn has_fastest_weights(&self) -> bool {
+        self.network.weighting == Weighting::Fastest
+    }
+
+    /// The weights that a node gives its senders, in their order.
+    pub(crate) fn weights_at(&self, node: usize) -> &'a [f64] {
+        &self.network.weights.by_inlet[self.graph().inlets_of(node)]
+    }
+
+    /// The share of 1/L that the trial bears as its step, where no eigenvalue tells that.
+    pub(crate) fn step_limit(&mut self, trial: Trial) -> Option<f64> {
+        self.network.step_limit(trial).map(|limit| self.constant("step_limit", limit))
+    }
+
+    /// 1 − |λ₂| of the weights 1/(in-degree + 1).
+    pub(crate) fn directed_gap(&mut self) -> f64 {
+        self.constant("directed_gap", self.network.directed_gap())
+    }
+
+    /// The largest eigenvalue of degree plus adjacency.
+    pub(crate) fn signless_norm(&mut self) -> f64 {
+        self.constant("signless_laplacian_largest", self.network.signless_norm())
+    }
+
+    /// The bits of one number on the wire.
+    pub(crate) fn precision(&self) -> u32 {
+        self.network.precision
     }
 
     /// The tree, if the topology is a hierarchy.
@@ -74,6 +114,11 @@ impl<'a> Setup<'a> {
         (0..self.graph().links()).map(|link| self.link_info(link))
     }
 
+    /// A link's own properties. Unlike [`Self::link`], they leave out the capacities that it shares.
+    pub(crate) fn link_spec(&self, from: usize, to: usize) -> Option<&'a LinkSpec> {
+        self.graph().link(from, to).map(|link| self.network.spec(link))
+    }
+
     fn link_info(&self, link: usize) -> LinkInfo {
         let spec = self.network.spec(link);
         LinkInfo {
@@ -102,6 +147,11 @@ impl<'a> Setup<'a> {
     /// `compute.dual_cost`: one cost for all dual updates, or one for each group of [`Agent::dual_update`](crate::Agent::dual_update).
     pub fn dual_costs(&self) -> &'a [f64] {
         &self.compute.dual_costs
+    }
+
+    /// The cost of one dual update in this group.
+    pub(crate) fn dual_cost(&self, group: usize) -> f64 {
+        self.compute.dual_cost(group)
     }
 
     /// Makes this one run [asynchronous](crate::MethodSpec::asynchronous), as a parameter may call for.

@@ -20,14 +20,14 @@ impl Distance {
     }
 
     pub fn read(setup: &Setup) -> Result<Self> {
-        if setup.settings.word("distance") != "entropy" {
+        if setup.settings().word("distance") != "entropy" {
             return Ok(Self::Euclidean);
         }
-        let Some(Constraint::Simplex { total }) = setup.problem.constraint else {
+        let Some(Constraint::Simplex { total }) = setup.constraint() else {
             let cure = "set problem.constraint to {\"simplex\": 1}, or use the distance \"euclidean\"";
             return Err(setup.refusal("needs a simplex for the entropy distance", cure));
         };
-        if setup.problem.starts.iter().any(|start| start.iter().any(|&entry| entry <= 0.0)) {
+        if setup.least_start_entry() <= 0.0 {
             let cure = "give a start whose entries are all above 0, or leave problem.start out";
             return Err(setup.refusal("cannot leave the simplex's boundary with the entropy distance", cure));
         }

@@ -31,7 +31,7 @@ impl Chebyshev {
     }
 
     pub(crate) fn operator(setup: &Setup) -> Operator {
-        if setup.settings.word("operator") == "mixing" { Operator::Mixing } else { Operator::Laplacian }
+        if setup.settings().word("operator") == "mixing" { Operator::Mixing } else { Operator::Laplacian }
     }
 
     /// The key `depth`; `formula` tells users its default.

@@ -18,7 +18,7 @@ impl Compression {
     pub fn read(setup: &mut Setup) -> Result<Self> {
         let compressor = setup.compressor()?;
         // A compressor from another crate may say so only by its key.
-        let has_key = setup.settings.at("compressor").value()["unbiased"] == true;
+        let has_key = setup.settings().at("compressor").value()["unbiased"] == true;
         let unbiased = has_key || compressor.variance().is_some();
         Ok(Self { delta: compressor.contraction(), compressor, unbiased, starts_agree: setup.starts_agree() })
     }
@@ -26,10 +26,8 @@ impl Compression {
     /// For a method that takes each difference in full, and so has no way to damp its noise.
     pub(crate) fn read_contractive(setup: &mut Setup) -> Result<Self> {
         let compression = Self::read(setup)?;
-        // QSGD has a shrunk form of its own, and is taken in the form that was asked for.
-        if compression.compressor.variance().is_some()
-            && setup.settings.at("compressor").word("kind") != "qsgd"
-        {
+        // Whoever could have asked for a shrunk form, and has not, gets the form that they asked for.
+        if compression.compressor.variance().is_some() && !compression.compressor.has_shrunk_form() {
             return Ok(compression.shrunk(setup));
         }
         if compression.unbiased && compression.delta <= 0.5 {

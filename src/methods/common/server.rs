@@ -13,8 +13,8 @@ pub(crate) fn form_key(doc: &'static str) -> Key {
 }
 
 pub(crate) fn is_star_form(setup: &mut Setup) -> Result<bool> {
-    let has_hubs = setup.network.hierarchy.is_some();
-    let usual = if has_hubs || setup.network.star_centre().is_some() { "star" } else { "graph" };
+    let has_hubs = setup.hierarchy().is_some();
+    let usual = if has_hubs || setup.star_centre().is_some() { "star" } else { "graph" };
     let is_star = setup.parameter("form", |_| Ok(usual.to_owned()))? == "star";
     if has_hubs && !is_star {
         return Err(setup.refusal("cannot take hubs in the form graph", "use the form \"star\""));
@@ -25,7 +25,7 @@ pub(crate) fn is_star_form(setup: &mut Setup) -> Result<bool> {
 /// The centre of the star, or a refusal.
 pub(crate) fn centre(setup: &Setup) -> Result<usize> {
     let cure = "use the topology \"star\", or a hierarchy with one hub";
-    setup.network.star_centre().ok_or_else(|| setup.refusal("needs a star in this form", cure))
+    setup.star_centre().ok_or_else(|| setup.refusal("needs a star in this form", cure))
 }
 
 /// The centre of a star, which calls on a random sample of the clients in each iteration. Every agent

@@ -1,7 +1,7 @@
 //! Step sizes and mini-batches, for the methods that take them.
 
 use crate::methods::Setup;
-use crate::network::{Operator, Trial, Weighting};
+use crate::network::{Operator, Trial};
 use crate::settings::{Key, Shape};
 use crate::{Agent, Result};
 use serde_json::{Value, json};
@@ -18,8 +18,11 @@ pub(crate) fn step_or(setup: &mut Setup, share: f64) -> Result<f64> {
 
 /// 1 + λmin(W) for the fastest weights, which take it near 0 on a slow graph; otherwise infinity.
 pub(crate) fn margin_of_fastest(setup: &mut Setup) -> Result<f64> {
-    let is_fastest = setup.network.weighting == Weighting::Fastest;
-    Ok(if is_fastest { 2.0 - setup.spectrum(Operator::Mixing)?.largest } else { f64::INFINITY })
+    Ok(if setup.has_fastest_weights() {
+        2.0 - setup.spectrum(Operator::Mixing)?.largest
+    } else {
+        f64::INFINITY
+    })
 }
 
 /// The default step of a method that mixes and then steps, for [`step_key`].
@@ -27,8 +30,8 @@ pub(crate) const DESCENT_STEP: &str = "0.1/L, or less where the fastest weights 
 
 /// That step as a share of 1/L. The step pushes W's eigenvalues down, and none may pass −1.
 pub(crate) fn descent_share(setup: &mut Setup) -> Result<f64> {
-    let limit = match setup.network.step_limit(Trial::Descent) {
-        Some(limit) => setup.constant("step_limit", limit),
+    let limit = match setup.step_limit(Trial::Descent) {
+        Some(limit) => limit,
         None => margin_of_fastest(setup)? / 2.0,
     };
     Ok(limit.min(0.1))
@@ -38,13 +41,13 @@ pub(crate) fn descent_share(setup: &mut Setup) -> Result<f64> {
 /// agents' disagreement circles as it fades, and a step that is large beside the gap ρ feeds it.
 /// Where rounds bring their own weights, no eigenvalue tells the limit, and a trial finds it.
 pub(crate) fn tracking_share(setup: &mut Setup, usual: f64) -> f64 {
-    if let Some(limit) = setup.network.step_limit(Trial::Tracking) {
-        return usual.min(setup.constant("step_limit", limit));
+    if let Some(limit) = setup.step_limit(Trial::Tracking) {
+        return usual.min(limit);
     }
-    if !setup.network.graph.is_directed() || setup.settings.at("step").is_set() {
+    if !setup.graph().is_directed() || setup.settings().at("step").is_set() {
         return usual;
     }
-    let gap = setup.constant("directed_gap", setup.network.directed_gap());
+    let gap = setup.directed_gap();
     usual.min(gap * gap.sqrt())
 }
 
@@ -73,10 +76,10 @@ impl Decay {
 
     /// Reads the key. Tuning leaves it out where a constant step reaches the optimum.
     pub fn read(setup: &mut Setup) -> Result<Self> {
-        if setup.is_exact && setup.problem.is_smooth() && !setup.settings.at("batch").is_set() {
+        if setup.is_exact() && setup.is_smooth() && !setup.settings().at("batch").is_set() {
             setup.tune_among::<Value>("decay", []);
         }
-        let decay = setup.settings.at("decay");
+        let decay = setup.settings().at("decay");
         Ok(Self(if decay.is_set() { Some((decay.get("power")?, decay.get("after")?)) } else { None }))
     }
 
@@ -114,12 +117,12 @@ impl Batch {
 
     /// Reads the key.
     pub fn read(setup: &Setup) -> Result<Self> {
-        match setup.settings.optional::<f64>("batch")? {
+        match setup.settings().optional::<f64>("batch")? {
             None => Ok(Self::All),
             Some(share) if share < 1.0 => Ok(Self::Share(share)),
             Some(rows) if rows.fract() == 0.0 => Ok(Self::Rows(rows as usize)),
             Some(_) => Err(setup
-                .settings
+                .settings()
                 .at("batch")
                 .error("this is not a number of rows")
                 .cure("give a whole number, or a share below 1")),

@@ -83,11 +83,11 @@ impl Push {
         (vectors, numbers): (f64, f64),
         rounds: f64,
     ) -> Result<Self> {
-        let bits = vectors * setup.vector_bits() + numbers * f64::from(setup.network.precision);
+        let bits = vectors * setup.vector_bits() + numbers * f64::from(setup.precision());
         let iterations = setup.iterations() as f64;
         setup.predict(iterations + first_gradients.min(iterations), iterations * rounds, bits);
-        let varies = setup.network.variation.is_some();
-        let uses_weights = varies && setup.network.is_doubly_stochastic();
+        let varies = setup.is_time_varying();
+        let uses_weights = varies && setup.is_doubly_stochastic();
         // An agent that sends for some rounds without hearing is left a tiny weight, which magnifies its step.
         let is_delicate = first_gradients > 0.0 || (varies && !uses_weights);
         let share = if is_delicate { tracking_share(setup, 0.1) } else { 0.1 };
@@ -168,8 +168,7 @@ struct PushPull {
 impl PushPull {
     fn new(setup: &mut Setup) -> Result<Self> {
         let is_ab = setup.settings().word("variant") == "ab";
-        let variation = setup.network.variation.as_ref();
-        if is_ab && variation.is_some_and(|variation| !variation.connects_by_turns(setup.agents())) {
+        if is_ab && !setup.connects_by_turns() {
             let reason =
                 "as ab sends each vector in every other round, and here that does not link all agents";
             return Err(setup.refusal(reason, "use the variant \"push-pull\""));

@@ -60,7 +60,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
 }
 
 fn balanced_penalty(setup: &mut Setup) -> Result<f64> {
-    let signless = setup.constant("signless_laplacian_largest", setup.network.signless_norm());
+    let signless = setup.signless_norm();
     Ok(typical_curvature(setup)? / (setup.spectrum(Operator::Laplacian)?.second * signless).sqrt())
 }
 

@@ -70,10 +70,10 @@ struct Outer {
 
 impl Schedule {
     fn read(setup: &mut Setup, norm: f64) -> Result<Self> {
-        if setup.settings.word("schedule") == "convex" {
+        if setup.settings().word("schedule") == "convex" {
             // Below L/2, the first local step of each iteration would overshoot.
             let eta = setup.parameter("eta", |setup| {
-                let known = setup.settings.at("smoothness").is_set() || setup.problem.smoothness().is_some();
+                let known = setup.settings().at("smoothness").is_set() || setup.known_smoothness().is_some();
                 Ok((2.0 * norm).max(if known { setup.smoothness()? / 2.0 } else { 0.0 }))
             })?;
             return Ok(Self::Convex { eta });
@@ -81,9 +81,9 @@ impl Schedule {
         let mu = setup.strong_convexity()?;
         let (reason, cure) = if mu == 0.0 {
             ("needs strong convexity for this schedule", "give problem.l2 a value above 0")
-        } else if setup.problem.constraint.is_none() {
+        } else if setup.constraint().is_none() {
             ("needs a bounded set for this schedule", "give problem.constraint a ball or a box")
-        } else if setup.settings.at("eta").is_set() {
+        } else if setup.settings().at("eta").is_set() {
             ("has no use for eta in this schedule", "remove eta")
         } else {
             return Ok(Self::StronglyConvex { mu });
@@ -123,8 +123,8 @@ impl Dcs {
         let method = Self {
             schedule: Schedule::read(setup, norm)?,
             norm,
-            most_steps: setup.settings.get("inner")?,
-            growth: setup.settings.get("inner_growth")?,
+            most_steps: setup.settings().get("inner")?,
+            growth: setup.settings().get("inner_growth")?,
             batch: Batch::read(setup)?,
         };
         let gradients = total(setup.iterations(), |k| method.steps(k));

@@ -78,10 +78,10 @@ struct PrimalDual {
 
 fn plain_horizon(setup: &mut Setup) -> Result<Horizon> {
     let cure = "remove it, or set accelerated to true";
-    if setup.settings.at("horizon").is_set() {
+    if setup.settings().at("horizon").is_set() {
         return Err(setup.refusal("has a horizon only when accelerated", cure));
     }
-    if setup.settings.optional("restart")? == Some(true) {
+    if setup.settings().optional("restart")? == Some(true) {
         return Err(setup.refusal("has a restart only when accelerated", cure));
     }
     // Tuning may turn the acceleration on, and must be able to leave the horizon out where it does not.
@@ -91,11 +91,11 @@ fn plain_horizon(setup: &mut Setup) -> Result<Horizon> {
 
 impl PrimalDual {
     fn new(setup: &mut Setup) -> Result<Self> {
-        let accelerated = setup.settings.get("accelerated")?;
+        let accelerated = setup.settings().get("accelerated")?;
         let horizon = if accelerated { Horizon::read(setup)? } else { plain_horizon(setup)? };
         let (gamma, dual_divisor) = horizon.steps(setup)?;
         let largest = setup.spectrum(Operator::Mixing)?.largest;
-        let (weight, power, largest) = match setup.settings.word("matrices") {
+        let (weight, power, largest) = match setup.settings().word("matrices") {
             "squared" => (1.0, 2, largest * largest),
             _ => (0.5, 1, largest),
         };
@@ -111,7 +111,7 @@ impl PrimalDual {
             horizon,
             accelerated,
             starts_dual,
-            averages: setup.settings.word("output") == "mean",
+            averages: setup.settings().word("output") == "mean",
             batch: Batch::read(setup)?,
         })
     }

@@ -60,22 +60,20 @@ enum Blocks {
 
 impl Spdhg {
     fn new(setup: &mut Setup) -> Result<Self> {
-        let problem = setup.problem;
-        let graph = &setup.network.graph;
-        if !problem.is_convex() {
+        let graph = setup.graph();
+        if !setup.is_convex() {
             return Err(setup.refusal("needs a convex problem", "use a method such as scaffold or nids"));
         }
         Server::refuse_deadline(setup)?;
-        let is_least_squares = problem.loss == "least-squares" && problem.penalty.nonconvex == 0.0;
         let (blocks, count) = if is_star_form(setup)? {
-            let least_squares_l2 = is_least_squares.then_some(problem.penalty.l2);
+            let least_squares_l2 = setup.is_least_squares().then_some(setup.l2());
             let has_hub = graph.nodes() > graph.agents();
             (Blocks::Clients { server: Server::new(setup, 1)?, least_squares_l2, has_hub }, graph.agents())
         } else {
             (Blocks::Edges(graph.edges().to_vec()), graph.edges().len().max(1))
         };
         let groups = if graph.nodes() > graph.agents() { 1 } else { count };
-        if ![1, groups].contains(&setup.compute.dual_costs.len()) {
+        if ![1, groups].contains(&setup.dual_costs().len()) {
             let reason = format!("cannot match the entries of compute.dual_cost to its {count} blocks");
             return Err(
                 setup.refusal(&reason, "give one number or, without hubs, one for each client or edge")

@@ -29,7 +29,7 @@ impl Horizon {
     }
 
     pub fn read(setup: &mut Setup) -> Result<Self> {
-        let restarts = setup.settings.optional("restart")?.unwrap_or(false);
+        let restarts = setup.settings().optional("restart")?.unwrap_or(false);
         let length = setup.parameter("horizon", |setup| {
             if !restarts {
                 return Ok(setup.iterations().max(1));
@@ -37,7 +37,7 @@ impl Horizon {
             let smoothness = setup.smoothness()?;
             let ideal = 2.0 * (smoothness / setup.strong_convexity()?).sqrt();
             // The primal step is 1/(L + T/ν), so a longer period would lose in step what it gains in momentum.
-            let affordable = setup.settings.get::<f64>("nu")? * smoothness / 4.0;
+            let affordable = setup.settings().get::<f64>("nu")? * smoothness / 4.0;
             Ok(ideal.min(affordable).ceil().max(2.0) as u64)
         })?;
         if !restarts && setup.iterations() > 3 * length {
@@ -50,7 +50,7 @@ impl Horizon {
 
     /// The primal step γ, and νT, by which the dual step is divided.
     pub fn steps(self, setup: &mut Setup) -> Result<(f64, f64)> {
-        let nu: f64 = setup.settings.get("nu")?;
+        let nu: f64 = setup.settings().get("nu")?;
         let smoothness = setup.smoothness()?;
         // ν has the unit of 1/L, which its default ignores.
         setup.tune_between("nu", 0.1 / smoothness, 1e6 / smoothness);

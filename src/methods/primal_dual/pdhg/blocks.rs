@@ -41,7 +41,7 @@ impl Groups {
         setup: &Setup,
         key: &str,
     ) -> Result<Option<Vec<T>>> {
-        let given = setup.settings.at(key);
+        let given = setup.settings().at(key);
         if !given.value().is_array() {
             return Ok(given.read::<Option<T>>()?.map(|one| vec![one; self.count]));
         }
@@ -53,7 +53,7 @@ impl Groups {
     }
 
     pub fn check_dual_costs(self, setup: &Setup) -> Result<()> {
-        match setup.compute.dual_costs.len() {
+        match setup.dual_costs().len() {
             length if length == 1 || length == self.count => Ok(()),
             length => {
                 Err(setup
@@ -101,7 +101,7 @@ pub(super) enum Layout {
 
 impl Layout {
     pub fn read(setup: &mut Setup) -> Result<Self> {
-        let hierarchy = setup.network.hierarchy.as_ref();
+        let hierarchy = setup.hierarchy();
         if hierarchy.is_some() {
             setup.tune_among::<&str>("blocks", []);
         }
@@ -116,8 +116,8 @@ impl Layout {
                 "cannot put edge or node blocks on a hierarchy, whose hubs have no x",
                 "use the blocks \"tree\"",
             )),
-            ("edges", None) => Ok(Self::Graph(GraphBlocks::edges(setup.network))),
-            (_, None) => Ok(Self::Graph(GraphBlocks::nodes(setup.network))),
+            ("edges", None) => Ok(Self::Graph(GraphBlocks::edges(setup))),
+            (_, None) => Ok(Self::Graph(GraphBlocks::nodes(setup))),
         }
     }
 

@@ -115,12 +115,11 @@ impl Consensus {
 /// μ, where steps that rest on it are sound.
 fn usable_convexity(setup: &mut Setup, purpose: &str) -> Result<f64> {
     let mu = setup.strong_convexity()?;
-    let problem = setup.problem;
     let (lack, cure) = if mu == 0.0 {
         ("strong convexity", "give problem.l2 a value above 0")
     } else if Distance::read(setup)? != Distance::Euclidean {
         ("the Euclidean distance", "remove \"distance\"")
-    } else if problem.constraint.is_none() && problem.subgradient_bound().is_none() {
+    } else if setup.constraint().is_none() && setup.subgradient_bound().is_none() {
         // The first steps have length 1/μ, and blow up where the gradient grows with x.
         ("bounded subgradients", "give problem.constraint a ball that holds the optimum")
     } else {
@@ -134,7 +133,7 @@ fn whole_steps(setup: &Setup, steps: f64, key: &str, cure: &str) -> Result<u64> 
         return Ok(steps.ceil().max(1.0) as u64);
     }
     Err(setup
-        .settings
+        .settings()
         .at(key)
         .error(format!("this asks for {steps:.1e} gradient steps at a time"))
         .cure(cure))
@@ -142,7 +141,7 @@ fn whole_steps(setup: &Setup, steps: f64, key: &str, cure: &str) -> Result<u64> 
 
 /// T. The theory's is that of Corollary 3.3, or with μ above 0 of Corollary 3.4.
 fn inner_steps(setup: &mut Setup, scales: &Timescales, coupling: f64, mu: f64) -> Result<u64> {
-    if setup.settings.word("inner") != "theory" {
+    if setup.settings().word("inner") != "theory" {
         return setup.parameter("inner", |setup| {
             let steps = setup.iterations().max(1);
             let note = format!("each iteration takes {steps} gradients, as in the paper; a handful, set with \"inner\", is usually enough");
@@ -166,7 +165,7 @@ fn inner_steps(setup: &mut Setup, scales: &Timescales, coupling: f64, mu: f64) -
 
 /// Corollary 4.3.
 fn warm_start(setup: &mut Setup, layout: &Layout) -> Result<Option<Slide>> {
-    if !setup.settings.get::<bool>("warm_start")? {
+    if !setup.settings().get::<bool>("warm_start")? {
         return Ok(None);
     }
     let mu = usable_convexity(setup, "the warm start")?;

@@ -3,7 +3,8 @@
 use super::blocks::{Block, Dual, Groups};
 use super::history::History;
 use crate::math::{self, Vector};
-use crate::network::{Network, Operator};
+use crate::methods::Setup;
+use crate::network::Operator;
 use crate::{Agent, Arrivals, Message, Part, each};
 
 /// KₛX = Σ weight · (the keeper's x − the member's).
@@ -29,29 +30,29 @@ pub(super) struct GraphBlocks {
 }
 
 impl GraphBlocks {
-    pub fn edges(network: &Network) -> Self {
+    pub fn edges(setup: &Setup) -> Self {
         let stencil = |&(i, j): &(u32, u32)| Stencil {
             keeper: i.min(j) as usize,
             members: vec![(i.max(j) as usize, 1.0)],
         };
-        Self::new(network, Operator::Laplacian, network.graph.edges().iter().map(stencil).collect())
+        Self::new(setup, Operator::Laplacian, setup.graph().edges().iter().map(stencil).collect())
     }
 
-    pub fn nodes(network: &Network) -> Self {
-        let graph = &network.graph;
+    pub fn nodes(setup: &Setup) -> Self {
+        let graph = setup.graph();
         let stencil = |keeper| {
-            let weights = network.weights.by_inlet[graph.inlets_of(keeper)].iter().copied();
+            let weights = setup.weights_at(keeper).iter().copied();
             Stencil {
                 keeper,
                 members: graph.senders(keeper).iter().map(|&node| node as usize).zip(weights).collect(),
             }
         };
         let stencils = (0..graph.agents()).map(stencil).filter(|stencil| !stencil.members.is_empty());
-        Self::new(network, Operator::Mixing, stencils.collect())
+        Self::new(setup, Operator::Mixing, stencils.collect())
     }
 
-    fn new(network: &Network, operator: Operator, stencils: Vec<Stencil>) -> Self {
-        let agents = network.graph.agents();
+    fn new(setup: &Setup, operator: Operator, stencils: Vec<Stencil>) -> Self {
+        let agents = setup.graph().agents();
         let mut kept = vec![Vec::new(); agents];
         let mut joined = vec![Vec::new(); agents];
         for (block, stencil) in stencils.iter().enumerate() {

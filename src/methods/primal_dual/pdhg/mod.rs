@@ -125,7 +125,7 @@ fn consensus_keys(accelerated: bool) -> impl Iterator<Item = Key> {
 /// Refuses any of these keys that is given a value of its own, and keeps tuning off them.
 fn rule_out(setup: &mut Setup, keys: impl IntoIterator<Item = Key>, reason: &str) -> Result<()> {
     for key in keys {
-        let given = setup.settings.at(key.name);
+        let given = setup.settings().at(key.name);
         let is_default = matches!(&key.presence, Presence::Default(usual)
             if usual == given.value() || usual.as_f64().is_some_and(|usual| given.value() == usual));
         // Stored scenarios spell out the paper's penalty for linear programs too.
@@ -144,7 +144,7 @@ enum MtPdhg {
 
 impl MtPdhg {
     fn new(setup: &mut Setup) -> Result<Self> {
-        if setup.problem.program.is_none() {
+        if setup.program().is_none() {
             rule_out(setup, program::keys(), "this key applies only to a linear program")?;
             return Consensus::new(setup, false).map(Self::Consensus);
         }

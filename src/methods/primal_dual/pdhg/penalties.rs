@@ -2,7 +2,7 @@
 
 use super::blocks::{Block, Groups, Layout};
 use crate::Result;
-use crate::math::{self, Vector};
+use crate::math;
 use crate::methods::Setup;
 use crate::methods::common::bregman::Distance;
 use crate::network::Operator;
@@ -33,21 +33,22 @@ impl DualBound {
     pub fn read(setup: &mut Setup) -> Result<Self> {
         let bounded_key = key_for_bounded_duals(setup)?;
         let name: String = setup.parameter("penalty", |setup| {
-            let suits = setup.problem.smoothness().map_or(setup.problem.constraint.is_none(), f64::is_normal)
+            let suits = setup.known_smoothness().map_or(setup.constraint().is_none(), f64::is_normal)
                 && Distance::read(setup)? == Distance::Euclidean;
-            let is_free = setup.settings.at("step").is_set() || suits && bounded_key.is_none();
+            let is_free = setup.settings().at("step").is_set() || suits && bounded_key.is_none();
             Ok(if is_free { "none" } else { "objective" }.to_owned())
         })?;
         let (penalty, misfit, idle): (_, _, &[&str]) = match name.as_str() {
             "none" => (Self::Free, bounded_key, &["eta", "subgradient_bound"]),
             name => (
                 if name == "consensus" { Self::Consensus } else { Self::Objective },
-                setup.settings.at("step").is_set().then_some("step"),
+                setup.settings().at("step").is_set().then_some("step"),
                 &["step"],
             ),
         };
         if let Some(key) = misfit {
-            let error = setup.settings.at(key).error(format!("this does not go with the penalty \"{name}\""));
+            let error =
+                setup.settings().at(key).error(format!("this does not go with the penalty \"{name}\""));
             return Err(error
                 .cure("give either step, for the penalty \"none\", or eta and the keys of the dual radius"));
         }
@@ -58,7 +59,7 @@ impl DualBound {
 
 /// A key of this entry that has a meaning only where the duals have a radius.
 fn key_for_bounded_duals(setup: &Setup) -> Result<Option<&'static str>> {
-    let settings = &setup.settings;
+    let settings = setup.settings();
     let given = ["eta", "dual_radius", "similarity", "subgradient_bound", "radius"]
         .map(|key| (key, settings.at(key).is_set()));
     let changed = [
@@ -93,17 +94,6 @@ pub(super) fn keys() -> [Key; 5] {
     ]
 }
 
-/// Σfᵢ at the start, and the sum and the largest of the norms of the gradients there.
-fn at_start(setup: &Setup) -> (f64, f64, f64) {
-    let problem = setup.problem;
-    let mut gradient = Vector::zeros(setup.dimension());
-    (0..setup.agents()).fold((0.0, 0.0, 0.0), |(value, sum, largest), agent| {
-        problem.local_gradient(agent, problem.start(agent), &mut gradient);
-        let norm = math::norm(&gradient);
-        (value + problem.local_value(agent, problem.start(agent)), sum + norm, norm.max(largest))
-    })
-}
-
 /// Any scale serves a problem that is flat at its start.
 fn positive_or_one(size: f64) -> f64 {
     if size > 0.0 && size.is_finite() { size } else { 1.0 }
@@ -113,19 +103,18 @@ fn radius(setup: &mut Setup) -> Result<f64> {
     setup.parameter("radius", |setup| {
         if let Distance::Entropy { total } = Distance::read(setup)? {
             // The farthest point is the corner of the start's least entry.
-            let least =
-                setup.problem.starts.iter().flat_map(|start| start.iter().copied()).fold(total, f64::min);
+            let least = setup.least_start_entry().min(total);
             return Ok(positive_or_one(total * (2.0 * libm::log(total / least)).sqrt()));
         }
-        if let Some(constraint) = setup.problem.constraint {
+        if let Some(constraint) = setup.constraint() {
             return Ok(positive_or_one(constraint.radius(setup.dimension())));
         }
         let note =
             "without a constraint, the distance to the optimum is a guess; give \"radius\" if you know it";
         setup.note(note);
         // It is exact for a parabola whose least value is 0.
-        let (value, slope, _) = at_start(setup);
-        Ok(positive_or_one(2.0 * value / slope))
+        let start = setup.sizes_at_start();
+        Ok(positive_or_one(2.0 * start.value / start.total_slope))
     })
 }
 
@@ -137,13 +126,13 @@ pub(super) fn primal_size(setup: &mut Setup) -> Result<f64> {
 
 fn subgradient_bound(setup: &mut Setup) -> Result<f64> {
     setup.parameter("subgradient_bound", |setup| {
-        let bound = match setup.problem.subgradient_bound() {
+        let bound = match setup.subgradient_bound() {
             Some(bound) => bound,
             // No bound holds everywhere, so take one that holds within the radius.
-            None if setup.problem.smoothness().is_some() => {
-                at_start(setup).2 + setup.smoothness()? * radius(setup)?
+            None if setup.known_smoothness().is_some() => {
+                setup.sizes_at_start().steepest + setup.smoothness()? * radius(setup)?
             }
-            None => at_start(setup).2,
+            None => setup.sizes_at_start().steepest,
         };
         Ok(positive_or_one(bound))
     })
@@ -151,7 +140,7 @@ fn subgradient_bound(setup: &mut Setup) -> Result<f64> {
 
 /// M², by which Σfᵢ can rise above a tangent: each agent's part of M is twice the largest subgradient.
 pub(super) fn squared_roughness(setup: &mut Setup) -> Result<f64> {
-    let part = 2.0 * (subgradient_bound(setup)? + setup.problem.penalty.l2 * radius(setup)?);
+    let part = 2.0 * (subgradient_bound(setup)? + setup.l2() * radius(setup)?);
     Ok(setup.agents() as f64 * part * part)
 }
 
@@ -163,7 +152,7 @@ fn overall_similarity(setup: &mut Setup) -> Result<f64> {
 /// aₛ for each hub's block, or else the one number that holds for all blocks together.
 fn similarities(setup: &mut Setup, layout: &Layout) -> Result<Vec<f64>> {
     let Layout::Tree(tree) = layout else {
-        let given = setup.settings.at("similarity");
+        let given = setup.settings().at("similarity");
         if given.value().is_array() {
             return Err(given.error("edge and node blocks share one similarity").cure("give one number"));
         }
@@ -204,13 +193,13 @@ pub(super) fn dual_radii(
         });
     }
     if let Some(given) = groups.read::<f64>(setup, "dual_radius")? {
-        if setup.settings.at("similarity").is_set() && !setup.settings.get::<bool>("warm_start")? {
-            let error = setup.settings.at("similarity").error("this has no effect beside dual_radius");
+        if setup.settings().at("similarity").is_set() && !setup.settings().get::<bool>("warm_start")? {
+            let error = setup.settings().at("similarity").error("this has no effect beside dual_radius");
             return Err(error.cure("remove one of the two"));
         }
         return Ok(blocks.iter().map(|block| given[block.group]).collect());
     }
-    let xi = setup.settings.get::<f64>("xi")?;
+    let xi = setup.settings().get::<f64>("xi")?;
     let for_consensus = penalty == DualBound::Consensus;
     let size = |similarity: f64, sigma: f64| {
         if for_consensus { (xi + similarity) / sigma } else { (1.0 + xi) * similarity / sigma }

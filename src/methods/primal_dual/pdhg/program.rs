@@ -44,8 +44,8 @@ pub(super) struct ProgramPdhg {
 
 /// Reads a flag for which the centre and the leaves must stay of one mind.
 fn agreed_option(setup: &mut Setup, key: &str) -> Result<bool> {
-    let is_on = setup.settings.optional(key)?.unwrap_or(false);
-    if setup.network.drops_messages() {
+    let is_on = setup.settings().optional(key)?.unwrap_or(false);
+    if setup.drops_messages() {
         if is_on {
             let cure = format!("set on_loss to \"retransmit\", or remove {key}");
             return Err(setup.refusal(&format!("needs every message to arrive for \"{key}\""), &cure));
@@ -57,14 +57,14 @@ fn agreed_option(setup: &mut Setup, key: &str) -> Result<bool> {
 
 impl ProgramPdhg {
     pub fn new(setup: &mut Setup, multi_timescale: bool) -> Result<Self> {
-        let Some(program) = &setup.problem.program else {
+        let Some(program) = setup.program() else {
             return Err(
                 setup.refusal("takes only a linear program", "use mt-pdhg, whose rates are 1 by default")
             );
         };
-        let leaves = setup.network.graph.nodes() - 1;
+        let leaves = setup.graph().nodes() - 1;
         let height = program.rows.height();
-        if setup.network.star_centre() != Some(CENTRE) || leaves == 0 {
+        if setup.star_centre() != Some(CENTRE) || leaves == 0 {
             let cure = "use the topology \"star\", with one agent for x and one for each block of rows";
             return Err(setup.refusal("needs a star around agent 0 for a linear program", cure));
         }
@@ -218,8 +218,8 @@ async fn receive_surely(agent: &mut Agent, sender: usize) -> Message {
 
 /// Adds to the prediction exchanges in which so many `messages` with so many `numbers` in all cross each edge.
 fn predict_more(setup: &mut Setup, leaves: usize, rounds: f64, messages: f64, numbers: f64) {
-    let precision = f64::from(setup.network.precision);
-    if let Some(prediction) = &mut setup.record.prediction {
+    let precision = f64::from(setup.precision());
+    if let Some(prediction) = setup.prediction() {
         prediction.rounds += rounds;
         prediction.messages += leaves as f64 * messages;
         prediction.bits += leaves as f64 * numbers * precision;

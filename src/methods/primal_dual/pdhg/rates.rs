@@ -37,7 +37,7 @@ pub(super) type EdgesOf<'a> = &'a dyn Fn(usize) -> Vec<(usize, usize)>;
 /// Each block's rate.
 pub(super) fn read(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -> Result<Vec<u64>> {
     groups.check_dual_costs(setup)?;
-    let rates = if setup.settings.word("rates") == "auto" {
+    let rates = if setup.settings().word("rates") == "auto" {
         let mut shares = vec![0.0; groups.count];
         blocks.iter().for_each(|block| shares[block.group] += block.share);
         let rates = suit(&costs(setup, groups, blocks, edges), &shares);
@@ -51,7 +51,6 @@ pub(super) fn read(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: 
 /// By group, what one update of all its blocks costs. Where nothing has a price, the time that its
 /// messages take stands in, or failing that their number.
 fn costs(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -> Vec<f64> {
-    let network = setup.network;
     let vector_bits = setup.vector_bits();
     let measures = |spec: &LinkSpec| {
         let bits = vector_bits + spec.header_bits as f64;
@@ -60,13 +59,10 @@ fn costs(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -
     };
     let mut totals: [Vec<f64>; 3] = std::array::from_fn(|_| vec![0.0; groups.count]);
     for (block, &Demand { group, .. }) in blocks.iter().enumerate() {
-        totals[0][group] += setup.compute.dual_cost(group);
+        totals[0][group] += setup.dual_cost(group);
         let links = edges(block).into_iter().flat_map(|(i, j)| [(i, j), (j, i)]);
-        for link in links.filter_map(|(from, to)| network.graph.link(from, to)) {
-            totals
-                .iter_mut()
-                .zip(measures(network.spec(link)))
-                .for_each(|(total, part)| total[group] += part);
+        for link in links.filter_map(|(from, to)| setup.link_spec(from, to)) {
+            totals.iter_mut().zip(measures(link)).for_each(|(total, part)| total[group] += part);
         }
     }
     let [prices, times, messages] = totals;
@@ -75,10 +71,7 @@ fn costs(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -
         return prices;
     }
     let (costs, measure) = if tells(&times) { (times, "time") } else { (messages, "number") };
-    setup
-        .record
-        .notes
-        .push(format!("no link or dual update has a cost, so the rates suit the {measure} of the messages"));
+    setup.note(format!("no link or dual update has a cost, so the rates suit the {measure} of the messages"));
     costs
 }
 

@@ -34,8 +34,8 @@ impl Coupling {
     }
 
     pub fn read(setup: &mut Setup, distance: Distance) -> Result<(Self, Size)> {
-        let incidence = setup.settings.word("operator") == "incidence";
-        if let Some(equality) = &setup.problem.equality {
+        let incidence = setup.settings().word("operator") == "incidence";
+        if let Some(equality) = setup.equality() {
             if incidence {
                 return Err(setup.refusal("takes its operator from problem.equality", "remove operator"));
             }
@@ -61,8 +61,7 @@ impl Coupling {
     pub fn predict(&self, setup: &mut Setup, rounds: f64) {
         setup.predict(setup.iterations() as f64, rounds, setup.vector_bits());
         // On the star, a round goes only down or only up.
-        if let (Self::Rows(_), Some(Prediction { messages, bits, .. })) = (self, &mut setup.record.prediction)
-        {
+        if let (Self::Rows(_), Some(Prediction { messages, bits, .. })) = (self, setup.prediction()) {
             *messages /= 2.0;
             *bits /= 2.0;
         }
@@ -132,20 +131,20 @@ pub(super) async fn answer(
 fn deal_rows(setup: &mut Setup, equality: &Equality) -> Result<Vec<Equality>> {
     let leaves = setup.agents() - 1;
     let height = equality.right.len();
-    if leaves == 0 || setup.network.star_centre() != Some(CENTRE) {
+    if leaves == 0 || setup.star_centre() != Some(CENTRE) {
         let cure =
             "use the topology \"star\" with 2 agents or more; agent 0 holds the data, the others the rows";
         return Err(setup.refusal("needs a star for equality constraints", cure));
     }
-    if setup.network.drops_messages() {
+    if setup.drops_messages() {
         let reason = "needs every message to arrive under equality constraints";
         return Err(setup.refusal(reason, "set on_loss to \"retransmit\""));
     }
-    if ![1, leaves].contains(&setup.compute.dual_costs.len()) {
+    if ![1, leaves].contains(&setup.dual_costs().len()) {
         let cure = format!("give compute.dual_cost one number, or {leaves}");
         return Err(setup.refusal("has one dual block for each leaf", &cure));
     }
-    setup.record.speaker = Some(CENTRE);
+    setup.take_output_from(CENTRE)?;
     let first = |leaf: usize| leaf * (height / leaves) + leaf.min(height % leaves);
     let block = |leaf: usize| {
         let run = first(leaf)..first(leaf + 1);

@@ -81,13 +81,13 @@ struct Pds {
 /// L̃ and μ. The entropy is not the l2 term's distance, so there that term stays in the smooth part.
 fn curvature(setup: &mut Setup, distance: Distance) -> Result<(f64, f64)> {
     if distance != Distance::Euclidean {
-        let in_l1 = setup.problem.smoothness_in_l1().filter(|&value| value > 0.0 && value.is_finite());
-        return match in_l1.filter(|_| !setup.settings.at("smoothness").is_set()) {
+        let in_l1 = setup.smoothness_in_l1().filter(|&value| value > 0.0 && value.is_finite());
+        return match in_l1.filter(|_| !setup.settings().at("smoothness").is_set()) {
             Some(value) => Ok((setup.constant("smoothness_in_l1", value), 0.0)),
             None => Ok((setup.smoothness()?, 0.0)),
         };
     }
-    let mu = setup.settings.optional("strong_convexity")?.unwrap_or(setup.problem.penalty.l2);
+    let mu = setup.settings().optional("strong_convexity")?.unwrap_or(setup.l2());
     let smoothness = setup.smoothness()? - setup.constant("strong_convexity", mu);
     if smoothness <= 0.0 {
         return Err(setup.refusal("needs L to exceed μ", &format!("give a smoothness above {mu}")));
@@ -98,7 +98,7 @@ fn curvature(setup: &mut Setup, distance: Distance) -> Result<(f64, f64)> {
 impl Pds {
     fn new(setup: &mut Setup, sampled: bool) -> Result<Self> {
         let distance = Distance::read(setup)?;
-        if !sampled && matches!(setup.problem.constraint, Some(Constraint::Simplex { .. })) {
+        if !sampled && matches!(setup.constraint(), Some(Constraint::Simplex { .. })) {
             setup.tune_among("distance", ["euclidean", "entropy"]);
         }
         let (coupling, size) = Coupling::read(setup, distance)?;
@@ -108,8 +108,8 @@ impl Pds {
         let constants = Constants { smoothness, mu, norm: size.norm, radius, rounds_per_step, sampled };
         let schedule = Schedule::read(setup, constants)?;
         coupling.predict(setup, schedule.price_after(setup.iterations()).0);
-        let sampling = match setup.settings.optional("sample_time")? {
-            Some(Duration(time)) => Some(Sampling { time, overlap: setup.settings.get("overlap")? }),
+        let sampling = match setup.settings().optional("sample_time")? {
+            Some(Duration(time)) => Some(Sampling { time, overlap: setup.settings().get("overlap")? }),
             None => None,
         };
         Ok(Self { schedule, coupling, distance, sampling })

@@ -77,7 +77,7 @@ impl Schedule {
     /// Chooses the schedule, and refuses one that could not be finished.
     pub fn read(setup: &mut Setup, constants: Constants) -> Result<Self> {
         let horizon = setup.parameter("horizon", |setup| Ok(setup.iterations().max(1)))?;
-        let given = setup.settings.optional("batch_factor")?;
+        let given = setup.settings().optional("batch_factor")?;
         let make = |strongly_convex, iterations| Self::new(constants, strongly_convex, iterations, given);
         let name: String = setup.parameter("schedule", |setup| {
             if constants.mu > 0.0 {

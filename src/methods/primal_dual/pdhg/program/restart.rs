@@ -35,7 +35,7 @@ pub(super) fn check_period(scales: &Timescales) -> u64 {
 
 pub(super) fn predict(setup: &mut Setup, leaves: usize, period: u64) {
     let checks = (setup.iterations().saturating_sub(1) / period) as f64;
-    let verdict = 1.0 + f64::from(VERDICT_BITS) / f64::from(setup.network.precision);
+    let verdict = 1.0 + f64::from(VERDICT_BITS) / f64::from(setup.precision());
     let numbers = 4.0 * setup.dimension() as f64 + 6.0 + verdict;
     predict_more(setup, leaves, 2.0 * checks, 3.0 * checks, numbers * checks);
 }
