@@ -47,6 +47,7 @@ impl Problem {
                 l1: settings.get("l1")?,
                 nonconvex: settings.get("nonconvex")?,
             },
+            is_pooled: data::is_pooled(settings),
             constraint: Constraint::build(&settings.at("constraint"))?,
             program: None,
             functions: None,
@@ -97,7 +98,7 @@ impl Problem {
             Some(_) => Task::Regression,
         };
         let data = data::load(settings, task, agents, names, seed, cache)?;
-        if data::is_pooled(settings) {
+        if self.is_pooled {
             let Penalty { l2, l1, nonconvex } = &mut self.penalty;
             [l2, l1, nonconvex].into_iter().for_each(|weight| *weight /= data.local_data.len() as f64);
         }

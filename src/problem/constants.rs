@@ -14,6 +14,7 @@ const LARGE_GRAM: usize = 1000;
 #[derive(Default)]
 pub(super) struct Constants {
     smoothness: OnceLock<Option<f64>>,
+    smoothness_of_means: OnceLock<Option<f64>>,
     row_smoothness: OnceLock<Option<f64>>,
     smoothness_in_l1: OnceLock<Option<f64>>,
     convexity: OnceLock<f64>,
@@ -49,15 +50,19 @@ fn is_beyond(matrix: &Array2<f64>, sign: f64, bound: f64) -> bool {
 
 /// ω‖A‖₂², or perhaps `known` if that is larger.
 fn weighted_norm(local: &LocalData, known: f64) -> f64 {
-    let matrix = &local.matrix;
+    scaled_norm(local.weight, &local.matrix, known)
+}
+
+/// The same for any weight.
+fn scaled_norm(weight: f64, matrix: &Matrix, known: f64) -> f64 {
     if matrix.height().min(matrix.width()) > SMALL_GRAM {
-        return local.weight * math::largest_eigenvalue(matrix.width(), gram_product(matrix));
+        return weight * math::largest_eigenvalue(matrix.width(), gram_product(matrix));
     }
     let gram = gram::short_side(matrix);
-    if is_beyond(&gram, -1.0, known / local.weight) {
+    if is_beyond(&gram, -1.0, known / weight) {
         return known;
     }
-    local.weight * math::eigenvalues(gram).last().copied().unwrap_or(0.0)
+    weight * math::eigenvalues(gram).last().copied().unwrap_or(0.0)
 }
 
 /// ω·λmin(AᵀA), or 0 where it is lost in rounding. May return `known` if that is less.
@@ -125,7 +130,21 @@ impl Problem {
         })
     }
 
-    /// The same from the ℓ₁ norm to the ℓ∞ norm, for the entropy distance.
+    /// For a pooled problem: the largest smoothness constant of any agent's mean loss with the whole penalty.
+    pub fn smoothness_of_means(&self) -> Option<f64> {
+        once(&self.constants.smoothness_of_means, || {
+            let rows = self.total_rows() as f64;
+            let size = |local: &LocalData, known| {
+                scaled_norm(local.weight * rows / local.labels.len() as f64, &local.matrix, known)
+            };
+            Some(
+                self.model.curvature()? * self.largest(size)
+                    + self.holders() as f64 * self.with_penalties(0.0),
+            )
+        })
+    }
+
+    /// The largest smoothness constant from the ℓ₁ norm to the ℓ∞ norm, for the entropy distance.
     pub fn smoothness_in_l1(&self) -> Option<f64> {
         let largest_diagonal_entry = |local: &LocalData, _| {
             let mut squares = vec![0.0; local.matrix.width()];

@@ -54,6 +54,8 @@ pub(crate) struct Problem {
     pub local_data: Vec<LocalData>,
     pub model: Box<dyn Model>,
     pub penalty: Penalty,
+    /// Whether F is the mean over all rows, of which each agent has its own rows' part.
+    pub is_pooled: bool,
     pub constraint: Option<Constraint>,
     /// If there is one, it stands in for the local data, the model and the constraint.
     pub program: Option<LinearProgram>,
@@ -97,6 +99,11 @@ impl Problem {
             (None, Some(own)) if node < own.agents => own.functions.rows(node),
             _ => 0,
         }
+    }
+
+    /// The rows of data that all agents hold together.
+    pub fn total_rows(&self) -> usize {
+        self.local_data.iter().map(|local| local.labels.len()).sum()
     }
 
     /// Whether every gradient is continuous, even if no constant is known.

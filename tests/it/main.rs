@@ -3,6 +3,7 @@
 mod browser;
 mod capacity;
 mod cli;
+mod corrections;
 mod determinism;
 mod diagnostics;
 mod engine;

@@ -27,6 +27,11 @@ impl<'a> Setup<'a> {
         self.problem.loss == "least-squares" && self.problem.penalty.nonconvex == 0.0
     }
 
+    /// Whether F is the mean over all rows, so that an agent's fᵢ grows with its rows.
+    pub(crate) fn is_pooled(&self) -> bool {
+        self.problem.is_pooled
+    }
+
     /// The weight of the l2 term in one fᵢ.
     pub(crate) fn l2(&self) -> f64 {
         self.problem.penalty.l2

@@ -219,7 +219,12 @@ impl<'a> Setup<'a> {
 
     /// L, the largest smoothness constant of any fᵢ.
     pub fn smoothness(&mut self) -> Result<f64> {
-        let known = self.settings.optional("smoothness")?.or_else(|| self.problem.smoothness());
+        self.smoothness_from(Problem::smoothness)
+    }
+
+    /// The entry's L, or else what is `measured`.
+    fn smoothness_from(&mut self, measured: fn(&Problem) -> Option<f64>) -> Result<f64> {
+        let known = self.settings.optional("smoothness")?.or_else(|| measured(self.problem));
         match known.filter(|&value| value > 0.0 && value.is_finite()) {
             Some(value) => Ok(self.constant("smoothness", value)),
             None => Err(self.refusal(
@@ -232,16 +237,30 @@ impl<'a> Setup<'a> {
     /// L or, for a loss that has none, such as the hinge or a neural network, a nominal value. The user
     /// is then told that the default step is a guess.
     pub fn smoothness_or_nominal(&mut self) -> Result<f64> {
-        /// With it, a step of 1/L is about the largest that a network on unit-range inputs, or a hinge
-        /// loss on unit rows, bears.
-        const NOMINAL: f64 = 2.0;
         if self.settings.at("smoothness").is_set() || self.problem.smoothness().is_some() {
             return self.smoothness();
         }
         let weights = self.problem.local_data.iter().map(|local| local.weight * local.labels.len() as f64);
         let heaviest = weights.reduce(f64::max).unwrap_or(f64::from(self.problem.functions.is_some()));
+        Ok(self.nominal_smoothness(heaviest, self.l2()))
+    }
+
+    /// The same for the agents' mean losses with the whole penalty, where the problem is pooled.
+    pub(crate) fn smoothness_of_means(&mut self) -> Result<f64> {
+        if self.settings.at("smoothness").is_set() || self.problem.smoothness_of_means().is_some() {
+            return self.smoothness_from(Problem::smoothness_of_means);
+        }
+        let scale = self.problem.local_data[0].weight * self.problem.total_rows() as f64;
+        Ok(self.nominal_smoothness(scale, self.agents() as f64 * self.l2()))
+    }
+
+    /// For a function whose rows together have this `weight`.
+    fn nominal_smoothness(&mut self, weight: f64, l2: f64) -> f64 {
+        /// With it, a step of 1/L is about the largest that a network on unit-range inputs, or a hinge
+        /// loss on unit rows, bears.
+        const NOMINAL: f64 = 2.0;
         self.note("this loss has no smoothness constant, so the default step is a guess; give one, or use `saddlenet tune`");
-        Ok(NOMINAL * heaviest + self.problem.penalty.l2)
+        NOMINAL * weight + l2
     }
 
     /// The largest smoothness constant of any [row function](crate::Agent::rows), from which

@@ -2,9 +2,10 @@
 //! gives their mean to an outer step with momentum.
 
 use super::replicas::Replicas;
-use crate::methods::common::steps::{step_key, step_or};
+use crate::methods::common::local_loss::LocalLoss;
+use crate::methods::common::steps::step_key;
 use crate::parts::{AllReduce, Batch, Decay};
-use crate::{Ability, Agent, Key, Method, MethodSpec, Need, Result, Setup, Shape, Vector, add_scaled, each};
+use crate::{Ability, Agent, Key, Method, MethodSpec, Need, Result, Setup, Shape, Vector, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let spec = |name, doc, step| {
@@ -21,7 +22,8 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         .also_called(["local-gd", "periodic-averaging"])
         .rule(
             "y = x;  K times y ← y − α·g(y)\n\
-             x ← mean(y), the exact mean over all agents",
+             x ← mean(y), the exact mean over all agents\n\
+             If the problem is pooled, g is for the agent's mean loss, and the mean is weighted by rows.",
         )
         .reference("Stich, Local SGD converges fast and communicates little, ICLR, 2019.")
         .choose_when(
@@ -61,6 +63,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
 
 struct LocalSgd {
     replicas: Replicas,
+    loss: LocalLoss,
     step: f64,
     decay: Decay,
     batch: Batch,
@@ -81,12 +84,14 @@ impl LocalSgd {
             Some("adam") => Some([settings.get("beta1")?, settings.get("beta2")?]),
             _ => None,
         };
+        let loss = LocalLoss::new(setup);
         let step = match adam {
             Some(_) => setup.parameter("step", |_| Ok(0.001))?,
-            None => step_or(setup, 0.2 / local_steps as f64)?,
+            None => loss.step_or(setup, 0.2 / local_steps as f64)?,
         };
         Ok(Self {
             replicas: Replicas::new(setup, local_steps)?,
+            loss,
             step,
             decay: Decay::read(setup)?,
             batch: Batch::read(setup)?,
@@ -103,21 +108,22 @@ impl Method for LocalSgd {
     async fn run(&self, agent: &mut Agent) {
         let &Self { weight_decay, outer_step, momentum, .. } = self;
         let mut x = self.replicas.start(agent).await;
-        let [mut y, mut direction, mut velocity] = agent.zeros();
+        let [mut y, mut direction, mut velocity, mut room] = agent.zeros();
         let mut adam = self.adam.map(|memory| Adam::new(agent, memory));
         let local_steps = if agent.is_hub() { 0 } else { self.local_steps };
+        let weight = self.loss.weight(agent.rows());
         loop {
             let step = self.step * self.decay.factor(agent);
             y.assign(&x);
             for _ in 0..local_steps {
-                self.batch.gradient(agent, &y, &mut direction);
+                self.loss.gradient(agent, self.batch, &y, &mut direction, &mut room);
                 if let Some(adam) = &mut adam {
                     adam.turn(&mut direction);
                 }
                 each!((y in &mut y, direction in &direction) { *y -= step * (direction + weight_decay * *y) });
             }
             // The move is sent rather than y, since rounding takes far less off it.
-            add_scaled(&mut y, -1.0, &x);
+            each!((y in &mut y, x in &x) { *y = weight * (*y - x) });
             self.replicas.all_reduce.mean(agent, &mut y).await;
             each!((x in &mut x, velocity in &mut velocity, moved in &y) {
                 *velocity = momentum * *velocity + moved;

@@ -88,7 +88,7 @@ impl Caller {
         request: &Message,
         others: impl Iterator<Item = usize> + Clone,
         own: Option<impl FnOnce(&mut Agent, &Message) -> Message>,
-        mut collect: impl FnMut(&Message),
+        mut collect: impl FnMut(usize, &Message),
     ) {
         let numbered = request.with_integer(agent.iterations(), NUMBER_BITS);
         let mut missing = 0;
@@ -118,8 +118,10 @@ impl Caller {
         if is_drawn {
             agent.wait_until(self.busy_until.min(end)).await;
         }
-        own_answer.iter().filter(|_| self.busy_until <= end).for_each(&mut collect);
-        others.filter_map(|client| self.answers[client].take()).for_each(|answer| collect(&answer));
+        own_answer.iter().filter(|_| self.busy_until <= end).for_each(|answer| collect(agent.id(), answer));
+        for client in others {
+            self.answers[client].take().inspect(|answer| collect(client, answer));
+        }
     }
 }
 

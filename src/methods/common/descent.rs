@@ -20,11 +20,13 @@ impl Descent {
 
     /// The default step is `share`/L.
     pub fn read(setup: &mut Setup, share: f64) -> Result<Self> {
-        Ok(Self {
-            first_step: step_or(setup, share)?,
-            decay: Decay::read(setup)?,
-            batch: Batch::read(setup)?,
-        })
+        let first_step = step_or(setup, share)?;
+        Self::with_step(setup, first_step)
+    }
+
+    /// For a method that has read `step` itself.
+    pub fn with_step(setup: &mut Setup, first_step: f64) -> Result<Self> {
+        Ok(Self { first_step, decay: Decay::read(setup)?, batch: Batch::read(setup)? })
     }
 
     /// For a `share` that only full gradients bear: with mini-batches the default is a tenth of it.

@@ -6,6 +6,7 @@ pub(super) mod chebyshev;
 mod deadline;
 pub(super) mod descent;
 pub(super) mod fast_mix;
+pub(super) mod local_loss;
 pub(super) mod local_solver;
 pub(super) mod mirror;
 pub(super) mod server;

@@ -118,6 +118,16 @@ impl Member {
         answer: impl FnOnce(&mut Agent, &Message) -> Message,
         mut collect: impl FnMut(&Message),
     ) {
+        self.call_by_client(agent, answer, |_, reply| collect(reply)).await;
+    }
+
+    /// Like [`Self::call`], where `collect` is also told whose answer it is.
+    pub(crate) async fn call_by_client(
+        &mut self,
+        agent: &mut Agent,
+        answer: impl FnOnce(&mut Agent, &Message) -> Message,
+        mut collect: impl FnMut(usize, &Message),
+    ) {
         let Server { centre, sample, agents, deadline } = self.server;
         if deadline.is_some() && !self.is_server {
             if let Some(request) = deadline::serve(agent, centre, answer).await {
@@ -135,10 +145,10 @@ impl Member {
             } else {
                 others.clone().for_each(|client| agent.send(client, &self.request));
                 if is_drawn {
-                    collect(&answer(agent, &self.request));
+                    collect(centre, &answer(agent, &self.request));
                 }
                 for client in others {
-                    agent.receive(client).await.iter().for_each(&mut collect);
+                    agent.receive(client).await.iter().for_each(|reply| collect(client, reply));
                 }
             }
             if agents > 1 || agent.is_hub() {

@@ -3,6 +3,7 @@
 
 use super::fedopt::{Adaptive, Moments};
 use crate::methods::common::descent::Descent;
+use crate::methods::common::local_loss::LocalLoss;
 use crate::parts::Server;
 use crate::{
     Ability, Agent, Key, Message, Method, MethodSpec, Need, Part, Result, Setup, Shape, Vector, add_scaled,
@@ -60,7 +61,8 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         .also_called(["federated-averaging"])
         .rule(
             "drawn client:  y = the server's x;  K times y ← y − α·g(y);  send y − x\n\
-             server:  x ← x + η·the mean of the answers",
+             server:  x ← x + η·the mean of the answers\n\
+             If the problem is pooled, g is for the client's mean loss, and the mean is weighted by rows.",
         )
         .reference(
             "McMahan, Moore, Ramage, Hampson and Agüera y Arcas, Communication-efficient learning of deep \
@@ -139,22 +141,31 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     vec![fedavg, fedprox, scaffold, adaptive(fedadam), adaptive(fedyogi)]
 }
 
+/// What a variant adds to FedAvg.
+#[derive(Clone, Copy)]
+enum Addition {
+    Nothing,
+    /// FedProx's pull towards the server's model, with its λ.
+    Pull(f64),
+    /// SCAFFOLD's control variates. Without them the controls stay 0, and are not sent.
+    Controls,
+    ServerMoments(Adaptive),
+}
+
 struct Federated {
     server: Server,
+    loss: LocalLoss,
+    /// By client, what its answer counts for.
+    weights: Vec<f64>,
     descent: Descent,
     local_steps: u64,
     server_step: f64,
-    /// FedProx's λ, or else 0.
-    penalty: f64,
-    /// SCAFFOLD. Without it the control variates stay 0, and are not sent.
-    corrects: bool,
-    adaptive: Option<Adaptive>,
+    addition: Addition,
 }
 
 impl Federated {
     fn new(setup: &mut Setup, variant: Variant) -> Result<Self> {
         let agents = setup.agents();
-        let corrects = variant == Variant::Scaffold;
         let local_steps = setup.settings().get::<u64>("local_steps")?;
         let clients = setup.parameter("clients", |_| Ok(agents))?;
         if clients > agents {
@@ -162,57 +173,80 @@ impl Federated {
                 setup.settings().at("clients").error(format!("there are only {agents} agents to draw"));
             return Err(error.cure("give no more than that, or leave it out"));
         }
+        // SCAFFOLD's controls take it to the minimiser of Σfᵢ, however the rows are weighed within the fᵢ.
+        let loss = if variant == Variant::Scaffold { LocalLoss::Own } else { LocalLoss::new(setup) };
         let mut share = 0.2 / local_steps as f64;
-        let mut penalty = 0.0;
-        if variant == Variant::Proximal {
-            penalty = setup.parameter("penalty", Setup::smoothness_or_nominal)?;
-            if setup.settings().optional::<f64>("step")?.is_none() {
-                share = share.min(1.0 / (1.0 + penalty / setup.smoothness_or_nominal()?));
+        let addition = match variant {
+            Variant::Plain => Addition::Nothing,
+            Variant::Proximal => {
+                let penalty = setup.parameter("penalty", |setup| loss.smoothness(setup))?;
+                if setup.settings().optional::<f64>("step")?.is_none() {
+                    share = share.min(1.0 / (1.0 + penalty / loss.smoothness(setup)?));
+                }
+                if penalty > 0.0 { Addition::Pull(penalty) } else { Addition::Nothing }
             }
-        }
+            Variant::Scaffold => Addition::Controls,
+            Variant::Adam | Variant::Yogi => {
+                Addition::ServerMoments(Adaptive::read(setup, variant == Variant::Yogi)?)
+            }
+        };
         let mut server = Server::new(setup, clients)?;
-        let descent = Descent::read(setup, share)?;
-        if corrects {
-            Server::refuse_deadline(setup)?;
-        } else {
-            server = server.with_deadline(setup, local_steps, descent.batch)?;
+        let step = loss.step_or(setup, share)?;
+        let descent = Descent::with_step(setup, step)?;
+        match addition {
+            Addition::Controls => Server::refuse_deadline(setup)?,
+            _ => server = server.with_deadline(setup, local_steps, descent.batch)?,
         }
+        let weights = (0..agents).map(|client| loss.weight(setup.rows(client))).collect();
+        let server_step = setup.settings().get("server_step")?;
+        let method = Self { server, loss, weights, descent, local_steps, server_step, addition };
         if clients == agents && !server.has_deadline() {
             let iterations = setup.iterations() as f64;
-            let vectors = if corrects { 2.0 } else { 1.0 };
-            setup.predict(iterations * local_steps as f64, iterations, vectors * setup.vector_bits());
+            let bits = method.vectors() as f64 * setup.vector_bits();
+            setup.predict(iterations * local_steps as f64, iterations, bits);
         }
-        let adaptive = match variant {
-            Variant::Adam | Variant::Yogi => Some(Adaptive::read(setup, variant == Variant::Yogi)?),
-            _ => None,
-        };
-        let server_step = setup.settings().get("server_step")?;
-        Ok(Self { server, descent, local_steps, server_step, penalty, corrects, adaptive })
+        Ok(method)
+    }
+
+    fn has_controls(&self) -> bool {
+        matches!(self.addition, Addition::Controls)
+    }
+
+    /// The vectors in a request or an answer.
+    fn vectors(&self) -> usize {
+        1 + usize::from(self.has_controls())
     }
 
     fn pack(&self, agent: &mut Agent, model: &[f64], control: &[f64]) -> Message {
-        agent.pack(&[Part::Vector(model), Part::Vector(control)][..1 + usize::from(self.corrects)])
+        agent.pack(&[Part::Vector(model), Part::Vector(control)][..self.vectors()])
     }
 
     /// A client's steps from the server's model. It answers with the changes of that and of its own control.
-    fn train(&self, agent: &mut Agent, request: &Message, [y, gradient, own]: &mut [Vector; 3]) -> Message {
+    fn train(
+        &self,
+        agent: &mut Agent,
+        request: &Message,
+        [y, gradient, own, room]: &mut [Vector; 4],
+    ) -> Message {
         let step = self.descent.step(agent);
         let x = request.vector(0);
         y.assign(x);
         for _ in 0..self.local_steps {
-            self.descent.gradient(agent, y, gradient);
-            if self.corrects {
-                each!((y in &mut *y, g in &*gradient, own in &*own, c in request.vector(1)) {
-                    *y -= step * (g - own + c);
-                });
-            } else if self.penalty > 0.0 {
-                each!((y in &mut *y, g in &*gradient, x in x) { *y -= step * (g + self.penalty * (*y - x)) });
-            } else {
-                add_scaled(y, -step, gradient);
+            self.loss.gradient(agent, self.descent.batch, y, gradient, room);
+            match self.addition {
+                Addition::Controls => {
+                    each!((y in &mut *y, g in &*gradient, own in &*own, c in request.vector(1)) {
+                        *y -= step * (g - own + c);
+                    });
+                }
+                Addition::Pull(penalty) => {
+                    each!((y in &mut *y, g in &*gradient, x in x) { *y -= step * (g + penalty * (*y - x)) });
+                }
+                Addition::Nothing | Addition::ServerMoments(_) => add_scaled(y, -step, gradient),
             }
         }
         add_scaled(y, -1.0, x);
-        if !self.corrects {
+        if !self.has_controls() {
             return self.pack(agent, y, &[]);
         }
         let length = step * self.local_steps as f64;
@@ -230,21 +264,26 @@ impl Method for Federated {
         let mut client = agent.zeros();
         let first = self.pack(agent, &x, &control);
         let mut member = self.server.join(agent, first);
-        let mut moments = self.adaptive.filter(|_| member.is_server).map(|rule| Moments::new(agent, rule));
+        let mut moments = match self.addition {
+            Addition::ServerMoments(rule) if member.is_server => Some(Moments::new(agent, rule)),
+            _ => None,
+        };
         loop {
-            let mut answers = 0.0;
-            let collect = |reply: &Message| {
-                answers += 1.0;
-                add_scaled(&mut moves, 1.0, reply.vector(0));
-                if self.corrects {
+            let mut weight = 0.0;
+            let collect = |sender: usize, reply: &Message| {
+                weight += self.weights[sender];
+                add_scaled(&mut moves, self.weights[sender], reply.vector(0));
+                if self.has_controls() {
                     add_scaled(&mut control, 1.0 / self.server.agents as f64, reply.vector(1));
                 }
             };
-            member.call(agent, |agent, request| self.train(agent, request, &mut client), collect).await;
-            if answers > 0.0 {
-                let mut share = self.server_step / answers;
+            member
+                .call_by_client(agent, |agent, request| self.train(agent, request, &mut client), collect)
+                .await;
+            if weight > 0.0 {
+                let mut share = self.server_step / weight;
                 if let Some(moments) = &mut moments {
-                    moments.turn(&mut moves, answers);
+                    moments.turn(&mut moves, weight);
                     share = self.server_step;
                 }
                 each!((x in &mut x, moves in &mut moves) { (*x, *moves) = (*x + share * *moves, 0.0) });

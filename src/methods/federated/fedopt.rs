@@ -48,11 +48,12 @@ impl Moments {
         Self { rule, mean, square }
     }
 
-    /// Takes in the sum of the `moves` of so many clients, and overwrites it with the server's direction.
-    pub fn turn(&mut self, moves: &mut [f64], clients: f64) {
+    /// Takes in the sum of the clients' `moves`, whose weights add up to `weight`, and overwrites it with the
+    /// server's direction.
+    pub fn turn(&mut self, moves: &mut [f64], weight: f64) {
         let Adaptive { beta1, beta2, tau, is_yogi } = self.rule;
         each!((entry in &mut *moves, mean in &mut self.mean, square in &mut self.square) {
-            let moved = *entry / clients;
+            let moved = *entry / weight;
             let excess = *square - moved * moved;
             let fall = if is_yogi && excess != 0.0 { (moved * moved).copysign(excess) } else { excess };
             *mean = beta1 * *mean + (1.0 - beta1) * moved;

@@ -87,9 +87,8 @@ impl Problem {
         if self.functions.is_some() {
             return self.given_optimum().is_some();
         }
-        let rows: usize = self.local_data.iter().map(|local| local.labels.len()).sum();
         let entries = self.entries();
-        let rows = rows as f64;
+        let rows = self.total_rows() as f64;
         let dimension = self.dimension as f64;
         let factoring = entries * entries / rows / 2.0 + dimension * dimension * dimension / 6.0;
         let solves = if self.equality.is_some() { 5.0 } else { 1.0 };

@@ -1,0 +1,207 @@
+//! Results that are easy to get wrong in silence, each held to a form that is worked out apart from the simulator.
+
+use crate::workspace::assert_has;
+use saddlenet::ndarray::{Array1, Array2, s};
+use saddlenet::{Reporter, Result, RunResult, Scenario, Simulator};
+use serde_json::{Value, json};
+use std::sync::{Arc, Mutex};
+
+#[derive(Default)]
+struct Heard {
+    notes: Mutex<String>,
+    warnings: Mutex<String>,
+}
+
+impl Reporter for Heard {
+    fn note(&self, text: &str) {
+        *self.notes.lock().unwrap() += &format!("{text}\n");
+    }
+
+    fn warn(&self, text: &str) {
+        *self.warnings.lock().unwrap() += &format!("{text}\n");
+    }
+}
+
+struct Outcome {
+    result: RunResult,
+    notes: String,
+    warnings: String,
+}
+
+/// `changes` are as `--set` makes them.
+fn try_run(simulator: Simulator, scenario: &Value, changes: &Value) -> Result<Outcome> {
+    let set = |scenario: Scenario, (key, value): (&String, &Value)| scenario.set(key, &value.to_string());
+    let scenario =
+        changes.as_object().unwrap().iter().try_fold(Scenario::parse(&scenario.to_string())?, set)?;
+    let heard = Arc::new(Heard::default());
+    let result = simulator.reporter(heard.clone()).run(&scenario)?.remove(0);
+    let [notes, warnings] = [&heard.notes, &heard.warnings].map(|texts| texts.lock().unwrap().clone());
+    Ok(Outcome { result, notes, warnings })
+}
+
+fn file_with(text: &str) -> tempfile::NamedTempFile {
+    let file = tempfile::Builder::new().suffix(".csv").tempfile().unwrap();
+    std::fs::write(&file, text).unwrap();
+    file
+}
+
+type Point = Array1<f64>;
+
+const SIZES: [usize; 4] = [5, 10, 25, 160];
+const L2: f64 = 0.3;
+const STEP: f64 = 0.2;
+
+/// Pooled least squares on four clients of unequal size, each with a model of its own.
+struct Clients {
+    data: Vec<(Array2<f64>, Point)>,
+    file: tempfile::NamedTempFile,
+}
+
+impl Clients {
+    fn new() -> Self {
+        let client = |(client, &rows): (usize, &usize)| {
+            let entry = |(row, column)| libm::sin(((1 + 500 * client + 3 * row + column) as f64).powi(2));
+            let features = Array2::from_shape_fn((rows, 3), entry);
+            let targets =
+                features.dot(&Point::from_iter((0..3).map(|j| libm::cos((1 + client * (j + 2)) as f64))));
+            (features, targets)
+        };
+        let data = Vec::from_iter(SIZES.iter().enumerate().map(client));
+        let rows = data.iter().flat_map(|(features, targets)| features.outer_iter().zip(targets));
+        let file =
+            file_with(&String::from_iter(rows.map(|(a, b)| format!("{},{},{},{b}\n", a[0], a[1], a[2]))));
+        Self { data, file }
+    }
+
+    /// Around a hub, with 8 local steps.
+    fn run(&self, method: &str, iterations: u64, changes: Value) -> Outcome {
+        let scenario = json!({
+            "problem": {
+                "loss": "least-squares", "reduction": "pooled", "l2": L2,
+                "data": {"file": self.file.path()}, "split": {"kind": "sizes", "sizes": SIZES},
+            },
+            "network": {"topology": {"kind": "hierarchy", "fanout": [4]}},
+            "algorithms": [{"method": method, "step": STEP, "local_steps": 8}],
+            "stop": {"iterations": iterations},
+            "record": {"metrics": ["distance"]},
+        });
+        try_run(Simulator::new(), &scenario, &changes).unwrap()
+    }
+
+    /// Of a client's mean loss with the whole penalty.
+    fn gradient(&self, client: usize, x: &Point) -> Point {
+        let (features, targets) = &self.data[client];
+        features.t().dot(&(features.dot(x) - targets)) / targets.len() as f64 + L2 * x
+    }
+
+    /// The moves of these clients from `x`, weighted by their rows.
+    fn mean_move(&self, clients: &[usize], x: &Point, pull: f64) -> Point {
+        let rows: usize = clients.iter().map(|&client| SIZES[client]).sum();
+        clients.iter().fold(Point::zeros(3), |sum, &client| {
+            let y = (0..8).fold(x.clone(), |y, _| &y - STEP * (self.gradient(client, &y) + pull * (&y - x)));
+            sum + (y - x) * SIZES[client] as f64 / rows as f64
+        })
+    }
+
+    fn fedavg(&self, clients: &[usize], iterations: u64, pull: f64) -> Point {
+        (0..iterations).fold(Point::zeros(3), |x, _| self.mean_move(clients, &x, pull) + x)
+    }
+}
+
+fn ends_at(outcome: &Outcome, expected: &Point) -> bool {
+    outcome.result.solution()[0]
+        .iter()
+        .zip(expected)
+        .all(|(found, expected)| (found - expected).abs() < 1e-12)
+}
+
+const ALL: [usize; 4] = [0, 1, 2, 3];
+
+#[test]
+fn pooled_local_steps_are_on_the_mean_loss_and_are_weighed_by_rows() {
+    let clients = Clients::new();
+    for topology in [json!({"kind": "hierarchy", "fanout": [4]}), json!({"kind": "star", "agents": 4})] {
+        let run = |method, mut changes: Value| {
+            changes["network.topology"] = topology.clone();
+            clients.run(method, 12, changes)
+        };
+        for method in ["fedavg", "local-sgd"] {
+            assert!(ends_at(&run(method, json!({})), &clients.fedavg(&ALL, 12, 0.0)), "{method}");
+        }
+        assert!(ends_at(
+            &run("fedprox", json!({"algorithms.0.penalty": 0.5})),
+            &clients.fedavg(&ALL, 12, 0.5)
+        ));
+        for method in ["fedadam", "fedyogi"] {
+            let [mut x, mut u, mut v] = [(); 3].map(|()| Point::zeros(3));
+            for _ in 0..12 {
+                let moved = clients.mean_move(&ALL, &x, 0.0);
+                let square = &moved * &moved;
+                let excess = &v - &square;
+                u = 0.9 * u + 0.1 * moved;
+                v = v - 0.01 * if method == "fedadam" { excess } else { square * excess.signum() };
+                x = x + 0.01 * &u / (v.sqrt() + 0.001);
+            }
+            assert!(ends_at(&run(method, json!({})), &x), "{method}");
+        }
+        let [mut x, mut u] = [(); 2].map(|()| Point::zeros(3));
+        for _ in 0..12 {
+            let moved = clients.mean_move(&ALL, &x, 0.0);
+            u = 0.9 * u + &moved;
+            x = x + 0.7 * (moved + 0.9 * &u);
+        }
+        assert!(ends_at(&run("diloco", json!({"algorithms.0.optimizer": "sgd"})), &x));
+    }
+}
+
+#[test]
+fn a_pooled_server_weighs_only_the_answers_that_it_has() {
+    let clients = Clients::new();
+    let late = json!({
+        "compute": {"time": 1, "overrides": [{"agents": [2], "time": 100}]},
+        "algorithms.0.deadline": 9,
+    });
+    let lost = json!({"network.overrides": [{"from": 2, "loss": 1, "on_loss": "stale"}]});
+    for changes in [late, lost] {
+        let outcome = clients.run("fedavg", 5, changes.clone());
+        assert!(ends_at(&outcome, &clients.fedavg(&[0, 1, 3], 5, 0.0)), "{changes}");
+    }
+    for seed in 0..4 {
+        let outcome = clients.run("fedavg", 1, json!({"algorithms.0.clients": 2, "seed": seed}));
+        let gradients = outcome.result.agents("gradients");
+        let drawn = Vec::from_iter(ALL.into_iter().filter(|&client| gradients[client] > 0.0));
+        assert!(drawn.len() == 2 && ends_at(&outcome, &clients.fedavg(&drawn, 1, 0.0)), "{drawn:?}");
+    }
+}
+
+#[test]
+fn pooled_defaults_suit_the_mean_losses() {
+    let clients = Clients::new();
+    let curvature = |(features, _): &(Array2<f64>, Point)| {
+        let hessian = features.t().dot(features) / features.nrows() as f64;
+        let length = |x: &Point| x.dot(x).sqrt();
+        length(&(0..5000).fold(features.slice(s![0, ..]).to_owned(), |x, _| hessian.dot(&x) / length(&x)))
+    };
+    let smoothness = clients.data.iter().map(curvature).fold(0.0, f64::max) + L2;
+    let default = |method, key: &str, loss: &str| {
+        let mut changes = json!({"algorithms.0.step": null, "record.metrics": ["objective"]});
+        if loss == "hinge" {
+            changes["problem.loss"] = json!(loss);
+            changes["problem.data"] = json!({"generator": "classification"});
+        }
+        clients.run(method, 1, changes).result.parameters()[key].as_f64().unwrap()
+    };
+    for method in ["fedavg", "fedprox", "fedyogi", "local-sgd"] {
+        assert!((default(method, "step", "") * 8.0 * smoothness - 0.2).abs() < 1e-9, "{method}");
+        assert!((default(method, "step", "hinge") * 8.0 * (2.0 + L2) - 0.2).abs() < 1e-9, "{method}");
+    }
+    assert!((default("fedprox", "penalty", "") - smoothness).abs() < 1e-9);
+}
+
+#[test]
+fn scaffold_reaches_the_pooled_optimum_without_weights() {
+    for clients in [2, 4] {
+        let outcome = Clients::new().run("scaffold", 400, json!({"algorithms.0.clients": clients}));
+        assert!(outcome.result.value("distance").unwrap() < 1e-10);
+    }
+}
