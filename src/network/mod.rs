@@ -1,5 +1,6 @@
 //! Topologies, mixing weights, spectra, link properties and faults.
 
+mod burst;
 mod capacity;
 mod components;
 mod delay;

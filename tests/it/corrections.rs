@@ -205,3 +205,31 @@ fn scaffold_reaches_the_pooled_optimum_without_weights() {
         assert!(outcome.result.value("distance").unwrap() < 1e-10);
     }
 }
+
+#[test]
+fn a_deadline_s_factor_allows_for_what_the_links_share() {
+    let clients = Clients::new();
+    // A message has 3 numbers and a count, so it takes 1 s at this rate.
+    let rate = 3 * 64 + 32;
+    let underlay = json!({"topology": {"kind": "path", "agents": 2}, "links": {"bandwidth": rate}, "sites": [0, 0, 0, 0, 1]});
+    let cases = [
+        ("network.access", json!({"up": rate, "down": rate}), [8.0, 4.0]),
+        ("network.shared", json!([{"layer": 0, "bandwidth": rate}]), [8.0, 4.0]),
+        ("network.underlay", underlay, [8.0, 4.0]),
+        ("network.uplink", json!(rate), [5.0, 3.0]),
+        ("network.links", json!({"bandwidth": rate}), [2.0, 2.0]),
+    ];
+    for (key, value, times) in cases {
+        let all = clients.run("fedavg", 6, json!({key: value, "algorithms.0.deadline": {"factor": 1.05}}));
+        assert!(ends_at(&all, &clients.fedavg(&ALL, 6, 0.0)), "{key}");
+        for (drawn, usual) in [4, 2].into_iter().zip(times) {
+            // Nobody meets this deadline, so the iteration lasts just as long.
+            let changes = json!({
+                key: value, "algorithms.0.clients": drawn, "algorithms.0.deadline": {"factor": 0.25},
+            });
+            let outcome = clients.run("fedavg", 1, changes);
+            assert!((outcome.result.value("time").unwrap() - 0.25 * usual).abs() < 1e-6, "{key} {drawn}");
+            assert_has(&outcome.notes, &["the deadline is shorter"]);
+        }
+    }
+}

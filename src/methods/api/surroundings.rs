@@ -114,6 +114,17 @@ impl<'a> Setup<'a> {
         (0..self.graph().links()).map(|link| self.link_info(link))
     }
 
+    /// By agent, the usual nanoseconds in which a message of `bits` comes from `centre` and another goes back, when
+    /// `sample` agents are called at once.
+    pub(crate) fn round_trips(&self, centre: usize, sample: usize, bits: f64) -> Vec<f64> {
+        let chance = (sample - 1) as f64 / (self.agents() - 1).max(1) as f64;
+        let times = |ends: &dyn Fn(usize) -> (usize, usize)| {
+            self.network.burst_times(&Vec::from_iter((0..self.agents()).map(ends)), bits, chance)
+        };
+        let down = times(&|agent| (centre, agent));
+        down.into_iter().zip(times(&|agent| (agent, centre))).map(|(down, up)| down + up).collect()
+    }
+
     /// A link's own properties. Unlike [`Self::link`], they leave out the capacities that it shares.
     pub(crate) fn link_spec(&self, from: usize, to: usize) -> Option<&'a LinkSpec> {
         self.graph().link(from, to).map(|link| self.network.spec(link))

@@ -21,17 +21,21 @@ pub(super) fn key() -> Key {
     )
 }
 
-/// The deadline in nanoseconds, if there is one. An answer takes `gradients` gradients on a `batch`.
-pub(super) fn read(setup: &mut Setup, centre: usize, gradients: u64, batch: Batch) -> Result<Option<u64>> {
-    let mut times = Vec::from_iter((0..setup.agents()).map(|client| {
+/// The deadline in nanoseconds, if there is one. Each of `sample` clients answers after `gradients` gradients on a `batch`.
+pub(super) fn read(
+    setup: &mut Setup,
+    centre: usize,
+    sample: usize,
+    gradients: u64,
+    batch: Batch,
+) -> Result<Option<u64>> {
+    let travels = setup.round_trips(centre, sample, setup.vector_bits() + f64::from(NUMBER_BITS));
+    let mut times = Vec::from_iter(travels.into_iter().enumerate().map(|(client, travel)| {
         let share = match batch {
             Batch::All => 1.0,
             Batch::Rows(rows) => rows as f64 / setup.rows(client) as f64,
             Batch::Share(share) => share,
         };
-        let links = setup.link(centre, client).into_iter().chain(setup.link(client, centre));
-        let travel: f64 =
-            links.map(|link| link.crossing_time(setup.vector_bits() + f64::from(NUMBER_BITS))).sum();
         gradients as f64 * share * setup.gradient_time(client) + travel
     }));
     times.sort_by(f64::total_cmp);
@@ -50,7 +54,7 @@ pub(super) fn read(setup: &mut Setup, centre: usize, gradients: u64, batch: Batc
     }
     if (deadline as f64) < median {
         setup.note(
-            "half of the clients or more usually need longer than the deadline, so their data hardly count",
+            "the deadline is shorter than the usual time to answer, so some clients' data hardly count",
         );
     }
     let seconds = deadline as f64 / 1e9;

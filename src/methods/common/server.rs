@@ -62,7 +62,7 @@ impl Server {
     /// Late answers are dropped, so the server must not keep a sum of what the clients hold. Each iteration
     /// must end with [`Member::finish_iteration`]. Requests and answers gain a last part, of 32 bits.
     pub fn with_deadline(self, setup: &mut Setup, gradients: u64, batch: Batch) -> Result<Self> {
-        Ok(Self { deadline: deadline::read(setup, self.centre, gradients, batch)?, ..self })
+        Ok(Self { deadline: deadline::read(setup, self.centre, self.sample, gradients, batch)?, ..self })
     }
 
     /// Whether it may go on without some of the answers.
