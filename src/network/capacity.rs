@@ -3,9 +3,10 @@
 use super::graph::{LinkEnds, all_links};
 use super::topology::Topology;
 use super::{Graph, LinkSpec, selection};
-use crate::Result;
-use crate::settings::{BitRate, Key, Settings, Shape};
+use crate::settings::{Key, Settings, Shape};
+use crate::{Result, limits};
 use std::collections::BTreeMap;
+use std::iter::once;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Capacity {
@@ -60,6 +61,16 @@ impl Capacities {
         self.list.iter().any(|capacity| capacity.rate.is_some())
     }
 
+    /// About the bytes that a run takes to know which links use which capacities.
+    pub fn bytes_in_a_run(&self) -> f64 {
+        if self.are_shared() { 28.0 * self.by_link.iter().map(Vec::len).sum::<usize>() as f64 } else { 0.0 }
+    }
+
+    /// About the bytes that so many capacities take, with their names and a short list for each of the `links`.
+    pub(super) fn bytes_for(capacities: usize, links: usize) -> f64 {
+        (size_of::<Capacity>() + 80) as f64 * 2.0 * capacities as f64 + 48.0 * links as f64
+    }
+
     pub fn of_link(&self, link: usize) -> &[u32] {
         self.by_link.get(link).map_or(&[], Vec::as_slice)
     }
@@ -74,12 +85,24 @@ impl Capacities {
         self.list.len() as u32 - 1
     }
 
-    pub(super) fn attach(&mut self, graph: &Graph, link: u32, capacity: u32) {
+    pub(super) fn attach(
+        &mut self,
+        graph: &Graph,
+        link: u32,
+        capacities: impl ExactSizeIterator<Item = u32>,
+    ) {
         self.by_link.resize(graph.links(), Vec::new());
-        self.by_link[link as usize].push(capacity);
+        let used = &mut self.by_link[link as usize];
+        used.reserve_exact(capacities.len());
+        used.extend(capacities);
     }
 
-    pub(super) fn add_access(&mut self, settings: &Settings, topology: &Topology) -> Result<()> {
+    pub(super) fn add_access(
+        &mut self,
+        settings: &Settings,
+        topology: &Topology,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
         if !settings.is_set() {
             return Ok(());
         }
@@ -90,12 +113,13 @@ impl Capacities {
         {
             return Err(idle.error("this entry changes nothing").cure("add \"up\" or \"down\""));
         }
+        limits::check_memory(Self::bytes_for(2 * graph.nodes(), graph.links()), "the nodes' capacities")
+            .map_err(|error| error.at_key(settings.path()))?;
         for way in ["up", "down"] {
-            let mut rates = vec![settings.get::<BitRate>(way)?.0; graph.nodes()];
-            for entry in &entries {
-                if let Some(BitRate(rate)) = entry.optional(way)? {
-                    selection::nodes(entry, topology)?.iter().for_each(|&node| rates[node as usize] = rate);
-                }
+            let mut rates = vec![settings.at(way).bit_rate(notes); graph.nodes()];
+            for entry in entries.iter().filter(|entry| entry.at(way).is_set()) {
+                let rate = entry.at(way).bit_rate(notes);
+                selection::nodes(entry, topology)?.iter().for_each(|&node| rates[node as usize] = rate);
             }
             let add = |(node, rate): (u32, Option<u64>)| {
                 let (kind, verb) = if way == "up" {
@@ -114,17 +138,22 @@ impl Capacities {
             let of_node: Vec<Option<u32>> = (0..).zip(rates).map(add).collect();
             for link in all_links(graph) {
                 if let Some(capacity) = of_node[if way == "up" { link.from } else { link.to } as usize] {
-                    self.attach(graph, link.index, capacity);
+                    self.attach(graph, link.index, once(capacity));
                 }
             }
         }
         Ok(())
     }
 
-    pub(super) fn add_shared(&mut self, settings: &Settings, topology: &Topology) -> Result<()> {
+    pub(super) fn add_shared(
+        &mut self,
+        settings: &Settings,
+        topology: &Topology,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
         for entry in settings.items() {
             let links = selection::links(&entry, topology)?;
-            let BitRate(rate @ Some(_)) = entry.get("bandwidth")? else { continue };
+            let rate @ Some(_) = entry.at("bandwidth").bit_rate(notes) else { continue };
             let first_group = entry
                 .at("between")
                 .items()
@@ -153,7 +182,7 @@ impl Capacities {
                     })
                 };
                 let capacity = *by_direction.entry(direction(link)).or_insert_with_key(add);
-                self.attach(&topology.graph, link.index, capacity);
+                self.attach(&topology.graph, link.index, once(capacity));
             }
         }
         Ok(())

@@ -182,8 +182,8 @@ impl Network {
         let mut links = Links::build(settings, &topology, seed, &mut notes)?;
         let pauses = faults::build(&settings.at("faults"), &topology, &mut links)?;
         let mut capacities = Capacities::default();
-        capacities.add_access(&settings.at("access"), &topology)?;
-        capacities.add_shared(&settings.at("shared"), &topology)?;
+        capacities.add_access(&settings.at("access"), &topology, &mut notes)?;
+        capacities.add_shared(&settings.at("shared"), &topology, &mut notes)?;
         let underlay = underlay
             .map(|underlay| underlay.carry(&physical, &topology, &mut links, &mut capacities))
             .transpose()?;
@@ -198,7 +198,7 @@ impl Network {
         }
         Ok(Self {
             kind: wiring.topology.word("kind").to_owned(),
-            uplinks: uplink::build(&settings.at("uplink"), &topology)?,
+            uplinks: uplink::build(&settings.at("uplink"), &topology, &mut notes)?,
             variation: topology.variation,
             graph: topology.graph,
             hierarchy: topology.hierarchy,

@@ -55,6 +55,11 @@ impl<'a> Router<'a> {
         self.best[target as usize].map_or(Nanos::MAX, |((latency, _), _)| latency)
     }
 
+    /// The number of links on that route.
+    pub fn hops(&self, target: u32) -> u32 {
+        self.best[target as usize].map_or(0, |((_, hops), _)| hops)
+    }
+
     /// The links of that route, from the first to the last.
     pub fn route(&self, mut target: u32) -> Vec<u32> {
         let mut links = Vec::new();

@@ -6,14 +6,17 @@ use super::links::{self, Links};
 use super::routes::Router;
 use super::seed::Seed;
 use super::topology::{Sites, Topology};
-use super::{Delay, LinkSpec, LossModel, faults, lookup};
+use super::{Delay, Graph, Interval, LinkSpec, LossModel, faults, lookup};
 use crate::settings::{Key, Nanos, Settings, Shape};
 use crate::{Result, limits};
 
 pub(super) struct Underlay {
     topology: Topology,
-    /// By link.
+    /// The distinct ones.
     specs: Vec<LinkSpec>,
+    /// By link, its place in `specs`.
+    spec_of: Vec<u32>,
+    /// By link.
     latencies: Vec<Nanos>,
 }
 
@@ -67,13 +70,23 @@ impl Underlay {
             let topology = Topology::build(&settings.at("topology"), None, seed, &mut own_notes)?;
             let mut links = Links::build(settings, &topology, seed, &mut own_notes)?;
             faults::build(&settings.at("faults"), &topology, &mut links)?;
-            let (distinct, spec_of) = links.finish();
-            let specs = Vec::from_iter(spec_of.iter().map(|&spec| distinct[spec as usize].clone()));
-            let latencies = specs.iter().map(|spec| spec.mean_latency().round() as Nanos).collect();
-            Ok(Some(Self { topology, specs, latencies }))
+            let (specs, spec_of) = links.finish();
+            let graph = &topology.graph;
+            // A link has a latency and a capacity, and a node its residents and its place in a search.
+            let bytes = Capacities::bytes_for(graph.links(), 0)
+                + 12.0 * graph.links() as f64
+                + 96.0 * graph.nodes() as f64;
+            limits::check_memory(bytes, "the underlay").map_err(|error| error.at_key(settings.path()))?;
+            let latency = |&spec: &u32| specs[spec as usize].mean_latency().round() as Nanos;
+            let latencies = spec_of.iter().map(latency).collect();
+            Ok(Some(Self { topology, specs, spec_of, latencies }))
         });
         notes.extend(own_notes.into_iter().map(|note| format!("underlay: {note}")));
         underlay
+    }
+
+    fn spec(&self, link: u32) -> &LinkSpec {
+        &self.specs[self.spec_of[link as usize] as usize]
     }
 
     /// The nodes under `sites`, or else the first `count`. `settings` is the whole of `underlay`.
@@ -135,6 +148,35 @@ impl Underlay {
         })
     }
 
+    /// Refuses an overlay whose links have no room for what they take on from their routes.
+    fn check_room(&self, overlay: &Graph, sites: &[u32], links: &Links, router: &mut Router) -> Result<()> {
+        let is_random = |spec: &LinkSpec| !matches!(spec.latency, Delay::Constant(_));
+        let keeps_latencies = self.specs.iter().any(is_random) || links.any(is_random);
+        let outages = self.specs.iter().map(|spec| spec.outages.len());
+        let (all_outages, most_outages) = (outages.clone().sum::<usize>(), outages.max().unwrap_or(0));
+        // Lists that grow one entry at a time may have twice the room that they need.
+        let bytes_of_link = |hops: usize| {
+            let latencies = if keeps_latencies { hops * size_of::<Delay>() } else { 0 };
+            let outages = all_outages.min(hops * most_outages) * size_of::<Interval>();
+            (hops * size_of::<u32>() + 2 * (size_of::<LinkSpec>() + latencies + outages)) as f64
+        };
+        let check = |routes: f64| {
+            let bytes = routes + Capacities::bytes_for(0, overlay.links());
+            limits::check_memory(bytes, "routing the links over the underlay")
+        };
+        // Most networks fit even if every route passed every node, which spares them a second search.
+        check(overlay.links() as f64 * bytes_of_link(self.topology.graph.nodes())).or_else(|_| {
+            let mut bytes = 0.0;
+            for (node, &site) in sites.iter().enumerate() {
+                let targets = overlay.receivers(node).iter().map(|&to| sites[to as usize]);
+                router.search(site, targets.clone());
+                bytes += targets.map(|target| bytes_of_link(router.hops(target) as usize)).sum::<f64>();
+            }
+            check(bytes)
+                .map_err(|error| error.cure("use a sparser topology, or an underlay with shorter routes"))
+        })
+    }
+
     /// Routes each link of `overlay`, which takes on the latency, loss, outages and costs of its route and
     /// shares its capacities.
     pub fn carry(
@@ -146,28 +188,29 @@ impl Underlay {
     ) -> Result<SiteMap> {
         let graph = &overlay.graph;
         let sites = self.sites(settings, Some(graph.nodes()))?;
-        links::check_room_for_specs(settings, graph.links())?;
         let name = |node: u32| {
             self.topology.names.get(node as usize).cloned().unwrap_or_else(|| format!("node {node}"))
         };
         let add = |link: super::graph::LinkEnds| {
             let name = format!("the underlay's link from {} to {}", name(link.from), name(link.to));
             capacities.add(Capacity {
-                rate: self.specs[link.index as usize].bandwidth,
+                rate: self.spec(link.index).bandwidth,
                 kind: CapacityKind::Underlay(link.from, link.to),
                 name,
             })
         };
         let capacity_of: Vec<u32> = all_links(&self.topology.graph).map(add).collect();
         let mut router = Router::new(&self.topology.graph, &self.latencies);
+        self.check_room(graph, &sites, links, &mut router).map_err(|error| error.at_key(settings.path()))?;
         let mut residents = vec![Vec::new(); self.topology.graph.nodes()];
         for (node, &site) in (0..).zip(&sites) {
             residents[site as usize].push(node);
             router.search(site, graph.receivers(node as usize).iter().map(|&to| sites[to as usize]));
             for link in links_from(graph, node) {
-                for hop in router.route(sites[link.to as usize]) {
-                    capacities.attach(graph, link.index, capacity_of[hop as usize]);
-                    if extend(links.own_spec(&link), &self.specs[hop as usize]).is_none() {
+                let route = router.route(sites[link.to as usize]);
+                capacities.attach(graph, link.index, route.iter().map(|&hop| capacity_of[hop as usize]));
+                for hop in route {
+                    if extend(links.own_spec(&link), self.spec(hop)).is_none() {
                         let message = format!(
                             "the link from {} to {} would have two models of bursts, with its route's",
                             link.from, link.to

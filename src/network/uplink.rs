@@ -3,7 +3,7 @@
 use super::selection;
 use super::topology::Topology;
 use crate::Result;
-use crate::settings::{BitRate, Key, Settings, Shape};
+use crate::settings::{Key, Settings, Shape};
 
 pub(super) fn key() -> Key {
     let bandwidth = |doc| Key::new("bandwidth", Shape::bit_rate(), doc);
@@ -22,15 +22,22 @@ pub(super) fn key() -> Key {
 }
 
 /// By node; empty if no node has a limit.
-pub(super) fn build(settings: &Settings, topology: &Topology) -> Result<Vec<Option<u64>>> {
+pub(super) fn build(
+    settings: &Settings,
+    topology: &Topology,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Option<u64>>> {
     if !settings.is_set() {
         return Ok(Vec::new());
     }
-    let BitRate(usual) =
-        if settings.value().is_object() { settings.get("bandwidth")? } else { settings.read()? };
+    let usual = if settings.value().is_object() {
+        settings.at("bandwidth").bit_rate(notes)
+    } else {
+        settings.bit_rate(notes)
+    };
     let mut uplinks = vec![usual; topology.graph.nodes()];
     for entry in settings.at("overrides").items() {
-        let BitRate(rate) = entry.get("bandwidth")?;
+        let rate = entry.at("bandwidth").bit_rate(notes);
         selection::nodes(&entry, topology)?.iter().for_each(|&node| uplinks[node as usize] = rate);
     }
     Ok(if uplinks.iter().any(Option::is_some) { uplinks } else { Vec::new() })

@@ -1,5 +1,6 @@
 //! Notes on data and splits that are valid, but may not be what the user had in mind.
 
+use super::encoding::Encoding;
 use super::labels::Classes;
 use super::names::FROM_FILE;
 use super::split::Members;
@@ -44,10 +45,22 @@ fn uneven_scales(data: &Dataset, training: &[u32]) -> Option<String> {
     (ratio >= SCALES_APART).then(|| {
         format!(
             "{} is {ratio:.0e} times as large as {}, which slows every method; \"normalize\": \"columns\" in \
-             problem.data gives them one scale",
+             problem.data gives them one scale, but also centres them, which calls for \"intercept\": true, and \
+             penalties and constraints then apply to the rescaled weights",
             data.describe_feature(largest),
             data.describe_feature(smallest)
         )
+    })
+}
+
+/// Without an intercept, centred features make another model, and not just other units for x.
+pub(super) fn on_centring(problem: &Settings, encoding: &Encoding) -> Option<String> {
+    // A perceptron has biases of its own.
+    let has_intercept = problem.value()["intercept"] == true || problem.word("loss") == "mlp";
+    (!has_intercept && encoding.moves_origin()).then(|| {
+        "\"normalize\": \"columns\" subtracts each feature's mean, so the model can only predict 0 at the mean row; \
+         add \"intercept\": true unless that is meant"
+            .to_owned()
     })
 }
 

@@ -56,8 +56,10 @@ impl Problem {
             test: None,
             own_test: Vec::new(),
             notes: Vec::new(),
+            warnings: Vec::new(),
             loss: settings.word("loss").to_owned(),
             constants: Default::default(),
+            has_flat_direction: Default::default(),
             optimum: Default::default(),
         };
         if problem.loss == LINEAR_PROGRAM {
@@ -79,7 +81,11 @@ impl Problem {
         let size = (holders.max(1), *dimension);
         let mut starts = start::points(settings, size, seed, |stream, x| model.draw(stream, x), notes)?;
         starts.iter_mut().for_each(|start| problem.project(start));
-        Ok(Self { starts, ..problem })
+        problem.starts = starts;
+        if custom.iter().any(|loss| loss.name == problem.loss) {
+            problem.warnings.extend(problem.check_gradients());
+        }
+        Ok(problem)
     }
 
     fn load(

@@ -77,6 +77,7 @@ pub(super) fn load(
     }
     let encoding = Encoding::fit(&keys, &data, &order, &mut notes)?;
     notes.extend(advice::on_data(&keys, &data, &classes, &order));
+    notes.extend(encoding.as_ref().and_then(|encoding| advice::on_centring(settings, encoding)));
     let members = match &owners {
         Some(owners) => owners.deal(&split_keys, &order)?,
         None => split::assign(&split_keys, order, &data.labels, holders, seed)?,

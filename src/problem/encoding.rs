@@ -67,6 +67,11 @@ impl Encoding {
         !self.deviations.is_empty()
     }
 
+    /// Whether it centres some feature whose mean is far from 0, beside its spread.
+    pub fn moves_origin(&self) -> bool {
+        self.means.iter().zip(&self.deviations).any(|(mean, deviation)| mean.abs() > 0.1 * deviation)
+    }
+
     fn features_of(&self, column: usize) -> Range<usize> {
         self.starts[column]..self.starts[column + 1]
     }

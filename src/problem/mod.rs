@@ -10,6 +10,7 @@ mod encoding;
 mod equality;
 mod functions;
 mod generate;
+mod gradient_check;
 mod gram;
 mod keys;
 mod labels;
@@ -31,6 +32,7 @@ mod start;
 mod test_file;
 #[cfg(test)]
 pub(crate) mod tests;
+mod uniqueness;
 
 pub(crate) use constraint::Constraint;
 pub(crate) use data_cache::DataCache;
@@ -70,9 +72,12 @@ pub(crate) struct Problem {
     pub own_test: Vec<Option<LocalData>>,
     /// What was mended or assumed while reading, for the user.
     pub notes: Vec<String>,
+    /// What may make the results wrong, for the user.
+    pub warnings: Vec<String>,
     /// As the scenario names it.
     pub loss: String,
     constants: constants::Constants,
+    has_flat_direction: OnceLock<bool>,
     optimum: OnceLock<Result<Optimum, String>>,
 }
 

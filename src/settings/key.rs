@@ -302,7 +302,7 @@ impl Shape {
                 }
             }
             Form::Duration => "a duration of at least 0, in seconds or such as \"2ms\"".into(),
-            Form::BitRate => "a rate above 0, in bits per second or such as \"1Mbps\"".into(),
+            Form::BitRate => "a rate from 1 to 1e18 bits per second, as a number or such as \"1Mbps\"".into(),
             Form::Bits => "a size above 0, in bits or such as \"1Mbit\"".into(),
             Form::Among(numbers) => Vec::from_iter(numbers.iter().map(u64::to_string)).join(" or "),
             Form::Choice(words) if words.iter().all(|word| word.starts_with(char::is_alphanumeric)) => {

@@ -1,6 +1,6 @@
 //! Reading a validated scenario.
 
-use super::units::Duration;
+use super::units::{BitRate, Duration};
 use crate::{Error, Result};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -55,6 +55,19 @@ impl<'a> Settings<'a> {
 
     pub(crate) fn read<T: DeserializeOwned>(&self) -> Result<T> {
         T::deserialize(self.value).map_err(|error| self.error(error.to_string()))
+    }
+
+    /// This value as a rate, which is unlimited if it is not set. A note tells if rounding changes it much.
+    pub(crate) fn bit_rate(&self, notes: &mut Vec<String>) -> Option<u64> {
+        let BitRate(rate) = BitRate::parse(self.value)?;
+        let (whole, written) = rate.zip(BitRate::as_written(self.value))?;
+        if BitRate::is_changed_by_rounding(written) {
+            notes.push(format!(
+                "{}: rates are whole bits per second, so {written} is rounded to {whole}",
+                self.path
+            ));
+        }
+        rate
     }
 
     pub(crate) fn is_set(&self) -> bool {

@@ -67,26 +67,30 @@ impl BitRate {
         if value == "unlimited" {
             return Some(Self(None));
         }
+        Self::from_bits(Self::as_written(value)?)
+    }
+
+    /// The bits per second, before they are rounded.
+    pub(super) fn as_written(value: &Value) -> Option<f64> {
         let (number, unit) = number_and_unit(value)?;
         let prefix = ["bps", "bit/s", "b/s"].iter().find_map(|suffix| unit.strip_suffix(suffix));
         let prefix = prefix.or(unit.is_empty().then_some(""))?;
-        Self::from_bits(number * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1)
+        Some(number * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1)
     }
 
     pub fn from_bits(rate: f64) -> Option<Self> {
         (1.0..=1e18).contains(&rate).then(|| Self(Some(rate.round() as u64)))
+    }
+
+    /// Whether rounding changes this rate by enough to tell the user.
+    pub fn is_changed_by_rounding(rate: f64) -> bool {
+        (rate.round() - rate).abs() > 1e-3 * rate
     }
 }
 
 impl<'de> Deserialize<'de> for Duration {
     fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
         Self::parse(&Value::deserialize(source)?).ok_or_else(|| de::Error::custom("not a duration"))
-    }
-}
-
-impl<'de> Deserialize<'de> for BitRate {
-    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
-        Self::parse(&Value::deserialize(source)?).ok_or_else(|| de::Error::custom("not a bit rate"))
     }
 }
 

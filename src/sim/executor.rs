@@ -90,6 +90,7 @@ impl RunConfig {
         let links = self.network.graph.links();
         let per_node = 1400.0 + 10.0 * 8.0 * self.problem.dimension as f64;
         nodes as f64 * per_node
+            + self.network.capacities.bytes_in_a_run()
             + links as f64 * if self.network.capacities.are_shared() { 900.0 } else { 200.0 }
     }
 

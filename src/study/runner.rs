@@ -115,6 +115,7 @@ impl<'a> Runner<'a> {
             }
             run.rules.targets.clone_from(&self.plan.targets);
             instance.problem.notes.iter().chain(&instance.network.notes).for_each(|note| self.note(note));
+            instance.problem.warnings.iter().for_each(|warning| self.warn(warning));
             Ok(run)
         };
         prepare().map_err(|error| self.plan.locate(job, error))

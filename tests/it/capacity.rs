@@ -299,7 +299,7 @@ fn bad_sites_and_rates_are_refused_and_a_silent_assumption_is_noted() {
         ("underlay.sites=[0]", "one site for each agent"),
         ("underlay.topology.edges=[[0,1]]", "network.underlay.topology: the graph is not connected"),
         ("underlay.links.bandwidth=0", "network.underlay.links.bandwidth: 0 is not allowed"),
-        ("access.up=0", "a rate above 0"),
+        ("access.up=0", "a rate from 1"),
         ("shared=[{\"agents\":0,\"bandwidth\":0}]", "network.shared.0.bandwidth"),
         ("underlay=null --set network.topology=underlay-tree", "add network.underlay"),
     ] {

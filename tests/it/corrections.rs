@@ -1,9 +1,10 @@
 //! Results that are easy to get wrong in silence, each held to a form that is worked out apart from the simulator.
 
-use crate::workspace::assert_has;
+use crate::workspace::{PROGRAM, Workspace, assert_has, expect};
 use saddlenet::ndarray::{Array1, Array2, s};
-use saddlenet::{Reporter, Result, RunResult, Scenario, Simulator};
+use saddlenet::{Functions, Reporter, Result, RunResult, Scenario, Simulator};
 use serde_json::{Value, json};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 #[derive(Default)]
@@ -231,5 +232,210 @@ fn a_deadline_s_factor_allows_for_what_the_links_share() {
             assert!((outcome.result.value("time").unwrap() - 0.25 * usual).abs() < 1e-6, "{key} {drawn}");
             assert_has(&outcome.notes, &["the deadline is shorter"]);
         }
+    }
+}
+
+#[test]
+fn every_rate_that_rounding_changes_gets_a_note() {
+    let clients = Clients::new();
+    let map = file_with("source,target,bandwidth\n0,1,1.6\n0,2,\n0,3,5\n");
+    let cases = |rate: f64| {
+        let cable = json!({"topology": {"kind": "ring", "agents": 5}, "links": {"bandwidth": rate}});
+        [
+            ("links", ".bandwidth", json!({"bandwidth": rate})),
+            ("overrides", ".0.bandwidth", json!([{"from": 1, "bandwidth": format!("{rate}bps")}])),
+            ("uplink", "", json!(rate)),
+            ("uplink", ".overrides.0.bandwidth", json!({"overrides": [{"layer": 0, "bandwidth": rate}]})),
+            ("access", ".down", json!({"down": rate})),
+            ("access", ".overrides.0.up", json!({"overrides": [{"layer": 0, "up": rate}]})),
+            ("shared", ".0.bandwidth", json!([{"layer": 0, "bandwidth": rate}])),
+            ("underlay", ".links.bandwidth", cable),
+            (
+                "topology",
+                ".missing.bandwidth",
+                json!({"kind": "file", "file": map.path(), "missing": {"bandwidth": rate}}),
+            ),
+        ]
+    };
+    for (rate, is_told) in [(1.6, true), (2.0, false), (10_000.4, false)] {
+        for (key, rest, value) in cases(rate) {
+            let notes = clients.run("fedavg", 1, json!({format!("network.{key}"): value})).notes;
+            assert_eq!(
+                notes.contains(&format!("network.{key}{rest}: rates are whole")),
+                is_told,
+                "{key}{rest}: {notes}"
+            );
+            assert_eq!(notes.contains("bandwidths are rounded"), key == "topology");
+        }
+    }
+    // 192 bits go each way at 2 bits per second.
+    assert_eq!(
+        clients.run("fedavg", 1, json!({"network.links.bandwidth": 1.6})).result.value("time"),
+        Some(192.0)
+    );
+}
+
+#[test]
+fn following_the_advice_on_scales_keeps_an_exact_fit() {
+    let row = |k: i32| (f64::from(9000 + 137 * (k % 7)), 1.0 + 0.1 * f64::from(k % 5));
+    let file = file_with(&String::from_iter(
+        (0..24).map(row).map(|(v, a)| format!("{v},{a},{}\n", 0.002 * v + 3.0 * a)),
+    ));
+    let scenario = json!({
+        "problem": {"loss": "least-squares", "data": {"file": file.path()}},
+        "network": {"topology": {"kind": "ring", "agents": 4}},
+        "algorithms": ["nids"],
+        "stop": {"iterations": 1},
+        "record": {"metrics": ["objective", "gap"]},
+    });
+    let least_and_notes = |changes| {
+        let Outcome { result, notes, .. } = try_run(Simulator::new(), &scenario, &changes).unwrap();
+        (result.value("objective").unwrap() - result.value("gap").unwrap(), notes)
+    };
+    assert_has(&least_and_notes(json!({})).1, &["\"normalize\": \"columns\"", "\"intercept\": true"]);
+    let (least, notes) = least_and_notes(json!({"problem.data.normalize": "columns"}));
+    assert!(least > 100.0 && notes.contains("add \"intercept\": true"), "{least} {notes}");
+    let (least, notes) =
+        least_and_notes(json!({"problem.data.normalize": "columns", "problem.intercept": true}));
+    assert!(least.abs() < 1e-9 && notes.is_empty(), "{least} {notes}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn routes_that_do_not_fit_are_refused_and_short_ones_are_not() {
+    let random = json!({"kind": "uniform", "low": "1ms", "high": "2ms"});
+    // Sites that are 10 apart give 90 million hops, and neighbouring ones 9 million.
+    for (spacing, latency, status) in [(10, json!(0), 2), (1, random, 2), (0, json!(0), 0)] {
+        let underlay = json!({
+            "topology": {"kind": "path", "agents": 3000},
+            "links": {"latency": latency},
+            "sites": Vec::from_iter((0..300).map(|site| site * spacing)),
+        });
+        let here = Workspace::with(json!({
+            "problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 1}},
+            "network": {"topology": {"kind": "complete", "agents": 300}, "underlay": underlay},
+        }));
+        let mut shell = std::process::Command::new("sh");
+        shell
+            .args(["-c", "ulimit -c 0; ulimit -v 400000; exec \"$0\" check \"$1\"", PROGRAM])
+            .arg(here.path("s.json"));
+        let said = expect(status, &mut shell);
+        assert_eq!(
+            said.err.contains("routing the links over the underlay needs"),
+            status == 2,
+            "{}",
+            said.err
+        );
+    }
+}
+
+/// A sum over the entries of x, each with its distance from a centre that depends on the agent.
+#[derive(Clone)]
+struct Separable {
+    value: fn(f64) -> f64,
+    slope: fn(f64) -> f64,
+    /// What the total is rounded by.
+    round: fn(f64) -> f64,
+    calls: Arc<AtomicUsize>,
+}
+
+impl Separable {
+    fn offset(agent: usize, place: usize, x: f64) -> f64 {
+        x - 0.05 * libm::sin((1 + 7 * agent + place) as f64) * (agent % 4) as f64
+    }
+
+    /// The warnings, and the calls that the check has made.
+    fn check(value: fn(f64) -> f64, slope: fn(f64) -> f64, round: fn(f64) -> f64) -> (String, usize) {
+        let functions = Self { value, slope, round, calls: Arc::default() };
+        let calls = functions.calls.clone();
+        (warnings_for(functions, 40), calls.load(Relaxed))
+    }
+}
+
+impl Functions for Separable {
+    fn dimension(&self) -> usize {
+        30
+    }
+
+    fn value(&self, agent: usize, x: &[f64]) -> Result<f64> {
+        Ok((self.round)(
+            x.iter().enumerate().map(|(place, &x)| (self.value)(Self::offset(agent, place, x))).sum(),
+        ))
+    }
+
+    fn gradient(&self, agent: usize, x: &[f64], out: &mut [f64]) -> Result<()> {
+        self.calls.fetch_add(1, Relaxed);
+        (0..x.len()).for_each(|place| out[place] = (self.slope)(Self::offset(agent, place, x[place])));
+        Ok(())
+    }
+}
+
+/// The run itself takes no gradient.
+fn warnings_for(functions: impl Functions + Clone, agents: usize) -> String {
+    let scenario = json!({
+        "problem": {"loss": "own"},
+        "network": {"topology": {"kind": "ring", "agents": agents}},
+        "algorithms": [{"method": "dgd", "step": 0.1}],
+        "stop": {"iterations": 0},
+        "record": {"metrics": ["consensus"]},
+    });
+    let simulator = Simulator::new().problem("own", "", [], move |_, _, _| Ok(functions.clone()));
+    try_run(simulator, &scenario, &json!({})).unwrap().warnings
+}
+
+#[test]
+fn sound_gradients_pass_with_kinks_few_digits_and_any_scale() {
+    type Function = fn(f64) -> f64;
+    let sound: [(Function, Function); 9] = [
+        (|t| t * t, |t| 2.0 * t),
+        (f64::abs, f64::signum),
+        (|t| t.max(0.0), |t| f64::from(t > 0.0)),
+        (|t| (300.0 * t - (300.0 * t).round()).abs(), |t| 300.0 * (300.0 * t - (300.0 * t).round()).signum()),
+        (|t| libm::sin(1e5 * t), |t| 1e5 * libm::cos(1e5 * t)),
+        (|t| libm::exp(200.0 * t), |t| 200.0 * libm::exp(200.0 * t)),
+        (|t| 1e-30 * t * t, |t| 2e-30 * t),
+        (|t| (t - 1e9) * (t - 1e9), |t| 2.0 * (t - 1e9)),
+        (|t| 1e4 + t, |_| 1.0),
+    ];
+    let roundings: [Function; 3] =
+        [|sum| sum, |sum| f64::from(sum as f32), |sum| f64::from_bits(sum.to_bits() >> 45 << 45)];
+    for (case, (value, slope)) in sound.into_iter().enumerate() {
+        for round in roundings {
+            assert_eq!(Separable::check(value, slope, round).0, "", "case {case}");
+        }
+    }
+    assert_eq!(Separable::check(|t| t * t, |t| 2.0 * t, |sum| sum).1, 16);
+}
+
+#[test]
+fn a_gradient_that_is_not_that_of_the_values_gets_a_warning() {
+    /// x·Px/2 + q·x with a triangular P, whose gradient is not Px + q.
+    #[derive(Clone)]
+    struct Triangle;
+
+    impl Functions for Triangle {
+        fn dimension(&self) -> usize {
+            2
+        }
+
+        fn value(&self, _: usize, x: &[f64]) -> Result<f64> {
+            Ok(x[0] * x[0] + 0.75 * x[0] * x[1] + x[1] * x[1] + x[0] - 4.0 * x[1])
+        }
+
+        fn gradient(&self, _: usize, x: &[f64], out: &mut [f64]) -> Result<()> {
+            out.copy_from_slice(&[2.0 * x[0] + 1.5 * x[1] + 1.0, 2.0 * x[1] - 4.0]);
+            Ok(())
+        }
+    }
+
+    for warnings in [
+        warnings_for(Triangle, 3),
+        Separable::check(|t| t * t, |t| t, |sum| sum).0,
+        Separable::check(|t| t * t, |t| t, |sum| f64::from(sum as f32)).0,
+        Separable::check(|t| 1e20 * t * t, |t| 2.1e20 * t, |sum| sum).0,
+        Separable::check(f64::abs, |t| -t.signum(), |sum| sum).0,
+        Separable::check(|_| 0.0, |t| t, |sum| sum).0,
+    ] {
+        assert_has(&warnings, &["gradient", "does not match"]);
     }
 }

@@ -180,7 +180,11 @@ impl Attributes {
                         "bandwidths without a unit are read as bits per second; write 10Mbps, or name them bandwidth_mbps, if they are not",
                     );
                 }
-                let rate = BitRate::from_bits(number * unit.unwrap_or(1.0));
+                let written = number * unit.unwrap_or(1.0);
+                if BitRate::is_changed_by_rounding(written) {
+                    self.assumptions.insert("bandwidths are rounded to whole bits per second");
+                }
+                let rate = BitRate::from_bits(written);
                 let rate = rate.ok_or_else(|| wrong("a bandwidth", "give from 1 to 1e18 bits per second"))?;
                 std::mem::replace(&mut edge.bandwidth, rate.0).is_some()
             }

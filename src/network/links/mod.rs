@@ -81,7 +81,7 @@ impl Links {
         stream: &mut Stream,
         notes: &mut Vec<String>,
     ) -> Result<()> {
-        let changes = properties::changes(settings)?;
+        let changes = properties::changes(settings, notes)?;
         self.edit_alike(links, |spec| changes.iter().for_each(|change| change(spec)));
         let place = settings.at("latency");
         if !place.is_set() {

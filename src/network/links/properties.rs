@@ -4,7 +4,7 @@ use super::latency;
 use crate::Result;
 use crate::network::delay::positive_nanos;
 use crate::network::{Budget, LinkSpec, LossModel, OnLoss};
-use crate::settings::{BitRate, Key, Settings, Shape};
+use crate::settings::{Key, Settings, Shape};
 use serde_json::Value;
 
 /// An override takes no defaults, since what it leaves out stays as it was.
@@ -79,13 +79,13 @@ fn set<T: Copy + 'static>(field: fn(&mut LinkSpec) -> &mut T, value: T) -> Chang
 }
 
 /// What `settings` changes, but for the latency.
-pub(super) fn changes(settings: &Settings) -> Result<Vec<Change>> {
+pub(super) fn changes(settings: &Settings, notes: &mut Vec<String>) -> Result<Vec<Change>> {
     let mut changes = Vec::new();
     for key in keys(false) {
         let place = settings.at(key.name);
         changes.push(match key.name {
             _ if !place.is_set() => continue,
-            "bandwidth" => set(|spec| &mut spec.bandwidth, place.read::<BitRate>()?.0),
+            "bandwidth" => set(|spec| &mut spec.bandwidth, place.bit_rate(notes)),
             "loss" => set(|spec| &mut spec.loss, loss(&place)?),
             "on_loss" => set(|spec| &mut spec.on_loss, on_loss(settings.word(key.name))),
             "timeout" => set(|spec| &mut spec.timeout, positive_nanos(settings, key.name)?),

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::network::graph::LinkEnds;
 use crate::network::topology::Topology;
 use crate::network::{Delay, LinkSpec, LossModel};
-use crate::settings::{BitRate, Duration, Settings};
+use crate::settings::{Duration, Settings};
 
 impl Links {
     /// Sets what the file has and `network.links` leaves out. `all` is every link.
@@ -47,8 +47,9 @@ impl Links {
             self.set_each(all, latencies, |spec, latency| spec.latency = Delay::Constant(latency));
         }
         if takes_bandwidth {
-            let rates = match missing.optional("bandwidth")? {
-                Some(BitRate(other)) => {
+            let rates = match Some(missing.at("bandwidth")).filter(Settings::is_set) {
+                Some(other) => {
+                    let other = other.bit_rate(notes);
                     all.iter().map(|link| at(&recorded.bandwidth, link).or(other)).collect()
                 }
                 None => {

@@ -36,6 +36,11 @@ impl Links {
         }
     }
 
+    /// Whether some link's spec passes the test, or did before it was changed.
+    pub fn any(&self, test: impl Fn(&LinkSpec) -> bool) -> bool {
+        self.specs.iter().any(test)
+    }
+
     /// The spec of `link`, copied first if other links share it.
     pub fn own_spec(&mut self, link: &LinkEnds) -> &mut LinkSpec {
         let old = self.spec_of[link.index as usize] as usize;

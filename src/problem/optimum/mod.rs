@@ -15,7 +15,7 @@ type Found<T> = Result<T, String>;
 const OVERFLOW: &str = "the numbers overflow; scale the data";
 
 /// Up to this dimension a Hessian is written out and factored.
-const NEWTON_UP_TO: usize = 1500;
+pub(super) const NEWTON_UP_TO: usize = 1500;
 
 /// Multiplications that take too little time to be noticed.
 const UNNOTICED: f64 = 3e8;

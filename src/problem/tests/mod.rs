@@ -7,6 +7,7 @@ mod optima;
 mod programs;
 mod public_data;
 mod tables;
+mod uniqueness;
 
 use super::{DataCache, Problem};
 use crate::Result;
