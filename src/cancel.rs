@@ -48,6 +48,14 @@ pub(crate) fn checkpoint() {
     }
 }
 
+/// A [`checkpoint`] for a loop whose steps take no longer than one: it looks only at every 65,536th `step`.
+#[inline]
+pub(crate) fn checkpoint_at(step: usize) {
+    if step as u16 == u16::MAX {
+        checkpoint();
+    }
+}
+
 /// Turns a cancel or a panic within `work` into an error. After a cancel, any error is taken for its doing, since a
 /// user's code may have been broken into.
 pub(crate) fn guard<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -1,6 +1,7 @@
 //! Binary arrays: IDX, as MNIST uses it, and NumPy's .npy.
 
 use super::source::quoted;
+use crate::cancel::checkpoint_at;
 use crate::{Error, Result, limits};
 
 const NPY_MAGIC: &[u8] = b"\x93NUMPY";
@@ -152,7 +153,10 @@ impl<'a> Array<'a> {
         let size = self.element.1;
         let count = self.data.len() / size;
         limits::check_memory(8.0 * count as f64, "the array")?;
-        Ok((0..count).map(|index| self.decode(&self.data[self.stored_at(index) * size..][..size])).collect())
+        Ok((0..count)
+            .inspect(|&index| checkpoint_at(index))
+            .map(|index| self.decode(&self.data[self.stored_at(index) * size..][..size]))
+            .collect())
     }
 
     fn stored_at(&self, mut index: usize) -> usize {

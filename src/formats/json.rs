@@ -2,6 +2,7 @@
 
 use super::source::Source;
 use super::table::comment;
+use crate::cancel::checkpoint;
 use crate::{Error, Result, limits};
 use jsonc_parser::ast::Value;
 use jsonc_parser::common::Ranged;
@@ -67,6 +68,7 @@ impl<'a> Json<'a> {
         let mut depth = 0usize;
         let mut tokens = 0.0;
         while let Ok(Some(token)) = scanner.scan() {
+            checkpoint();
             match token {
                 Token::OpenBrace | Token::OpenBracket => depth += 1,
                 Token::CloseBrace | Token::CloseBracket => depth = depth.saturating_sub(1),

@@ -3,6 +3,7 @@
 use super::number::Numbers;
 use super::source::{Source, end_of, quoted};
 use super::table::comment;
+use crate::cancel::checkpoint;
 use crate::{Result, limits};
 
 const BANNER: &str = "MatrixMarket";
@@ -93,6 +94,7 @@ impl<'a> Market<'a> {
         let mut places =
             (0..self.width).flat_map(|column| (first_row(column)..height).map(move |row| (row, column)));
         for text in lines {
+            checkpoint();
             let mut words = text.split_whitespace();
             let mut next = || words.next().unwrap_or(end_of(text));
             let index = |word: &str, most: usize| match word.parse::<usize>() {

@@ -1,6 +1,7 @@
 //! Places in a text. Parsers pass slices of it around, and a slice's address gives its place.
 
 use crate::Error;
+use crate::cancel::checkpoint;
 
 #[derive(Clone, Copy)]
 pub(super) struct Source<'a>(pub &'a str);
@@ -63,7 +64,8 @@ impl<'a> LineCounter<'a> {
 }
 
 pub(super) fn count(text: &str, byte: u8) -> usize {
-    text.bytes().filter(|&other| other == byte).count()
+    let chunks = text.as_bytes().chunks(1 << 20).inspect(|_| checkpoint());
+    chunks.map(|chunk| chunk.iter().filter(|&&other| other == byte).count()).sum()
 }
 
 /// A user's text as a message shows it: quoted, short, and with invisible characters spelt out.

@@ -1,5 +1,6 @@
 //! Reads a file's bytes, unpacking gz, bz2, xz and zst.
 
+use crate::cancel::checkpoint;
 use crate::memory_file::MemoryFile;
 use crate::{Error, Result, limits};
 use std::io::{self, Read};
@@ -14,6 +15,17 @@ enum Packing {
     Bzip2,
     Xz,
     Zstd,
+}
+
+/// Reads a little at a time, and hears of a cancel in between.
+pub(super) struct Cancellable<R>(pub R);
+
+impl<R: Read> Read for Cancellable<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        checkpoint();
+        let length = buffer.len().min(1 << 20);
+        self.0.read(&mut buffer[..length])
+    }
 }
 
 /// The content of a file, of at most `limit` bytes.
@@ -32,7 +44,7 @@ pub(super) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     check_size(facts.len(), limit)?;
     let mut bytes = Vec::with_capacity(facts.len() as usize);
     // A pipe has no size to check beforehand.
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    Cancellable(file).take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)?;
     if bytes.len() as u64 > facts.len() {
         check_size(bytes.len() as u64, limit)?;
     }
@@ -94,7 +106,8 @@ impl Budget {
     }
 
     /// The size of a part, which is unpacked but not kept.
-    pub fn measure(&mut self, mut part: impl Read, damaged: impl Fn(io::Error) -> Error) -> Result<usize> {
+    pub fn measure(&mut self, part: impl Read, damaged: impl Fn(io::Error) -> Error) -> Result<usize> {
+        let mut part = Cancellable(part);
         let before = self.unpacked;
         loop {
             match io::copy(&mut part.by_ref().take(UNMEASURED_BYTES), &mut io::sink()).map_err(&damaged)? {
@@ -144,8 +157,8 @@ impl Packing {
         }
     }
 
-    fn open(self, packed: &[u8]) -> Box<dyn Read + '_> {
-        match self {
+    fn open(self, packed: &[u8]) -> Cancellable<Box<dyn Read + '_>> {
+        Cancellable(match self {
             Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
             Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(packed)),
             Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(
@@ -154,7 +167,7 @@ impl Packing {
                 (limits::WINDOW_BYTES >> 10) as u32,
             )),
             Self::Zstd => Box::new(ZstdFrames { rest: packed, frame: None }),
-        }
+        })
     }
 
     fn unpack(self, packed: &[u8], limit: u64) -> Result<Vec<u8>> {

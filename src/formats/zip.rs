@@ -1,6 +1,6 @@
 //! Zip archives, in which .npz and .xlsx files are packed.
 
-use super::unpack::Budget;
+use super::unpack::{Budget, Cancellable};
 use crate::{Error, Result};
 use std::io::{Cursor, Read};
 
@@ -38,7 +38,7 @@ impl<'a> Archive<'a> {
     /// `size` is the member's, as measured.
     pub fn read(&mut self, index: usize, size: usize) -> Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(size);
-        self.zip.by_index(index).map_err(damaged)?.read_to_end(&mut bytes).map_err(damaged)?;
+        Cancellable(self.zip.by_index(index).map_err(damaged)?).read_to_end(&mut bytes).map_err(damaged)?;
         Ok(bytes)
     }
 }

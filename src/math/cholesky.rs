@@ -1,6 +1,7 @@
 //! Cholesky's factorization with pivoting, for matrices that may be singular.
 
 use super::{add_scaled, dot};
+use crate::cancel::checkpoint;
 
 /// H = LLᵀ for a positive semidefinite H, where L has a column for each independent column of H.
 #[derive(Clone)]
@@ -22,6 +23,7 @@ impl Cholesky {
         let mut this =
             Self { rows: vec![Vec::new(); width], pivots: Vec::new(), left_out: (0..width).collect() };
         loop {
+            checkpoint();
             let shares = this.left_out.iter().map(|&i| rest[i] / entry(i, i)).enumerate();
             let best = shares.filter(|&(_, share)| share > least_pivot).max_by(|a, b| a.1.total_cmp(&b.1));
             let Some((place, _)) = best else { return this };
@@ -72,6 +74,7 @@ impl Cholesky {
     /// Makes `x` the shortest vector with the same Hx.
     pub fn remove_null_part(&self, x: &mut [f64]) {
         let null_vector = |&column: &usize| {
+            checkpoint();
             let mut vector = vec![0.0; x.len()];
             vector[column] = 1.0;
             self.complete_null_vector(&mut vector);
@@ -80,6 +83,7 @@ impl Cholesky {
         let basis = Vec::from_iter(self.left_out.iter().map(null_vector));
         let mut products = vec![0.0; basis.len() * basis.len()];
         for (i, vector) in basis.iter().enumerate() {
+            checkpoint();
             (0..=i).for_each(|j| products[i * basis.len() + j] = dot(vector, &basis[j]));
         }
         let factor = Self::new(&products, basis.len(), 1e-14, &[]);

@@ -1,6 +1,7 @@
 //! The determinant and the inverse of a positive definite matrix.
 
 use super::dot;
+use crate::cancel::checkpoint;
 
 /// A = LLᵀ. Unlike [`Cholesky`](super::Cholesky), it tells whether A is positive definite.
 pub(super) struct Definite {
@@ -13,6 +14,7 @@ impl Definite {
     /// `None` if the symmetric `matrix` is not positive definite.
     pub fn new(mut matrix: Vec<f64>, width: usize) -> Option<Self> {
         for i in 0..width {
+            checkpoint();
             let (above, row) = matrix.split_at_mut(i * width);
             for (j, earlier) in above.chunks_exact(width).enumerate() {
                 row[j] = (row[j] - dot(&row[..j], &earlier[..j])) / earlier[j];
@@ -32,12 +34,14 @@ impl Definite {
         // Row j holds column j of L⁻¹, which is zero before its entry j.
         let mut columns = vec![0.0; n * n];
         for (j, column) in columns.chunks_exact_mut(n).enumerate() {
+            checkpoint();
             for (i, row) in self.lower.chunks_exact(n).enumerate().skip(j) {
                 column[i] = (f64::from(i == j) - dot(&row[j..i], &column[j..i])) / row[i];
             }
         }
         let mut inverse = vec![0.0; n * n];
         for (i, one) in columns.chunks_exact(n).enumerate() {
+            checkpoint();
             for (j, other) in columns.chunks_exact(n).enumerate().take(i + 1) {
                 inverse[i * n + j] = dot(&one[i..], &other[i..]);
                 inverse[j * n + i] = inverse[i * n + j];

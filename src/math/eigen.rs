@@ -1,5 +1,6 @@
 //! Eigenvalues of dense symmetric matrices: Householder reduction, then implicit QR steps.
 
+use crate::cancel::checkpoint;
 use ndarray::Array2;
 
 /// The eigenvalues of a symmetric matrix, rising. All are NaN if an entry is not finite.
@@ -66,6 +67,7 @@ fn tridiagonalize(n: usize, entries: &mut [f64]) -> (Vec<f64>, Vec<f64>) {
     let mut beside = vec![0.0; n - 1];
     let mut work = vec![0.0; n];
     for k in 0..n - 1 {
+        checkpoint();
         let (done, rest) = entries.split_at_mut((k + 1) * n);
         let normal = &mut done[k * n + k + 1..];
         let tail = inner(&normal[1..], &normal[1..]);

@@ -5,6 +5,7 @@
 
 use super::Stream;
 use super::eigen::{add_multiple, eigenvalues, inner, power_of_two_near};
+use crate::cancel::checkpoint;
 use ndarray::Array2;
 
 /// Up to this size, writing the matrix out takes fewer products than Lanczos's method.
@@ -47,6 +48,7 @@ fn least_eigenvalues<const ENDS: usize>(
     let mut next_test = 4;
     let mut scale = None;
     loop {
+        checkpoint();
         next.fill(0.0);
         apply(&current, &mut next);
         // Working in units of the first product keeps the squares below in range.
@@ -89,6 +91,7 @@ fn written_out(n: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> Array2<f6
     let mut unit = vec![0.0; n];
     let mut entries = vec![0.0; n * n];
     for row in 0..n {
+        checkpoint();
         unit[row] = 1.0;
         apply(&unit, &mut entries[row * n..][..n]);
         unit[row] = 0.0;

@@ -5,6 +5,7 @@
 
 use super::definite::Definite;
 use super::{Cholesky, add_scaled, dot};
+use crate::cancel::checkpoint;
 
 /// Minimise s over the weights v and s, where Λ(v) is the Laplacian that gives vₐ to each edge of group a.
 pub(crate) struct LaplacianProgram<'a> {
@@ -124,6 +125,7 @@ impl LaplacianProgram<'_> {
             gradient[last] -= inverse.iter().step_by(n + 1).sum::<f64>();
             hessian[last * width + last] += dot(&inverse, &inverse);
             for (group, (a, b)) in self.edges() {
+                checkpoint();
                 image.copy_from_slice(&inverse[a * n..][..n]);
                 add_scaled(&mut image, -1.0, &inverse[b * n..][..n]);
                 gradient[group] -= bound.sign * (image[a] - image[b]);

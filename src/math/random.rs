@@ -1,5 +1,6 @@
 //! Seeded random streams and the few samplers that we need, the same on every machine.
 
+use crate::cancel::checkpoint_at;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -63,6 +64,7 @@ impl Stream {
     /// Puts `items` in a uniformly random order.
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
         for last in (1..items.len()).rev() {
+            checkpoint_at(last);
             items.swap(last, self.below(last + 1));
         }
     }

@@ -1,5 +1,7 @@
 //! A data matrix, stored row by row.
 
+use crate::cancel::checkpoint;
+
 /// Dense or sparse rows of numbers.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Rows {
@@ -28,7 +30,9 @@ impl SparseRows {
         self.values.push(value);
     }
 
+    /// Readers and generators all pass through here, so this is where they hear of a cancel.
     pub fn end_row(&mut self) {
+        checkpoint();
         self.starts.push(self.values.len());
     }
 
@@ -106,9 +110,11 @@ impl Rows {
         }
     }
 
-    /// Visits the non-zero entries of a row, as (column, value), from left to right.
+    /// Visits the non-zero entries of a row, as (column, value), from left to right. Whatever prepares a data
+    /// set passes through here, so this is where it hears of a cancel.
     #[inline]
     pub fn for_each_in_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        checkpoint();
         let mut visit_non_zero = |column: usize, value: f64| {
             if value != 0.0 {
                 visit(column, value);

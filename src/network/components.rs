@@ -1,6 +1,7 @@
 //! The parts of a graph whose nodes can all reach each other.
 
 use super::Graph;
+use crate::cancel::checkpoint;
 
 pub(super) struct Components {
     /// By node.
@@ -22,6 +23,7 @@ impl Components {
             let mut size = 0;
             stack.push(root);
             while let Some(node) = stack.pop() {
+                checkpoint();
                 if part_of[node as usize] == UNSEEN {
                     part_of[node as usize] = sizes.len() as u32;
                     size += 1;
@@ -56,6 +58,7 @@ fn finishing_order(graph: &Graph) -> Vec<u32> {
             stack.push((root as u32, graph.receivers(root).iter()));
         }
         while let Some((node, rest)) = stack.last_mut() {
+            checkpoint();
             if let Some(&next) = rest.find(|&&next| !seen[next as usize]) {
                 seen[next as usize] = true;
                 stack.push((next, graph.receivers(next as usize).iter()));

@@ -3,6 +3,7 @@
 //! Links are numbered by (sender, receiver). An *inlet* is the same link numbered by
 //! (receiver, sender), so that a node's outgoing and incoming links are both runs of numbers.
 
+use crate::cancel::{checkpoint, checkpoint_at};
 use std::ops::Range;
 
 /// Nodes `0..agents` hold data; any after them are hubs. Each direction of an edge is a link.
@@ -29,11 +30,15 @@ impl Adjacency {
         (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
         let mut ends = vec![0; starts[nodes] as usize];
         let mut next = starts.clone();
-        for (from, to) in links {
+        for (link, (from, to)) in links.enumerate() {
+            checkpoint_at(link);
             ends[next[from as usize] as usize] = to;
             next[from as usize] += 1;
         }
-        starts.windows(2).for_each(|span| ends[span[0] as usize..span[1] as usize].sort_unstable());
+        for span in starts.windows(2) {
+            checkpoint();
+            ends[span[0] as usize..span[1] as usize].sort_unstable();
+        }
         Self { starts, ends }
     }
 
@@ -141,7 +146,9 @@ pub(super) struct LinkEnds {
     pub to: u32,
 }
 
+/// Whatever goes through all links passes through here, so this is where it hears of a cancel.
 pub(super) fn links_from(graph: &Graph, from: u32) -> impl Iterator<Item = LinkEnds> {
+    checkpoint();
     let links = graph.links_of(from as usize).zip(graph.receivers(from as usize));
     links.map(move |(index, &to)| LinkEnds { index: index as u32, from, to })
 }

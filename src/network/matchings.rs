@@ -4,6 +4,7 @@ use super::topology::{Topology, check_size, seed_key};
 use super::variation::{Phase, Variation};
 use super::{Graph, counted};
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::network::seed::Seed;
 use crate::settings::{Key, Settings, Shape};
 
@@ -36,6 +37,7 @@ pub(super) fn add(settings: &Settings, topology: &mut Topology, seed: &Seed) -> 
     let mut phases = Vec::new();
     seed.draw(settings.optional("seed")?, "matchings", 0, |stream| {
         while phases.len() < count.unwrap_or(USUAL_COUNT) || (count.is_none() && !new.is_empty()) {
+            checkpoint();
             let mut is_paired = vec![false; graph.nodes()];
             let mut pairs = Vec::new();
             let mut pair = |&mut (a, b): &mut (u32, u32)| {

@@ -1,6 +1,7 @@
 //! Routes of least latency, and then of fewest hops.
 
 use super::Graph;
+use crate::cancel::checkpoint;
 use crate::settings::Nanos;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -34,6 +35,7 @@ impl<'a> Router<'a> {
         self.visited.push(source);
         let mut frontier = BinaryHeap::from([Reverse(((0, 0), source))]);
         while let Some(Reverse((length, node))) = frontier.pop().filter(|_| !open.is_empty()) {
+            checkpoint();
             if self.best[node as usize].is_some_and(|(best, _)| best < length) {
                 continue;
             }
@@ -62,6 +64,7 @@ impl<'a> Router<'a> {
 
     /// The links of that route, from the first to the last.
     pub fn route(&self, mut target: u32) -> Vec<u32> {
+        checkpoint();
         let mut links = Vec::new();
         while let Some((_, (link, sender))) = self.best[target as usize].filter(|_| target != self.source) {
             links.push(link);

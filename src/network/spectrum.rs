@@ -1,6 +1,7 @@
 //! The extreme eigenvalues of a graph's operators, each found when it is first asked for.
 
 use super::{Cursor, Graph, Spectrum, Variation, Weights};
+use crate::cancel::checkpoint;
 use crate::math::{Stream, eigenvalues, extreme_eigenvalues, largest_eigenvalue};
 use ndarray::Array2;
 use std::f64::consts::PI;
@@ -161,6 +162,7 @@ fn directed_gap(graph: &Graph, variation: Option<&Variation>) -> f64 {
     let mut cursor = Cursor::default();
     let least_rounds = 20 * variation.map_or(1, Variation::period);
     while ranges.len() < (WORK / graph.links().max(1)).max(least_rounds) && ranges[ranges.len() - 1] > 1e-10 {
+        checkpoint();
         let mean = |node: usize| {
             let heard = graph.senders(node).iter().map(|&sender| values[sender as usize]);
             heard.fold(values[node], |sum, value| sum + value) / (graph.senders(node).len() + 1) as f64

@@ -1,6 +1,7 @@
 //! The constants that methods assume known, each computed on first use.
 
 use super::{LocalData, Problem, gram};
+use crate::cancel::checkpoint;
 use crate::math::{self, Matrix};
 use ndarray::Array2;
 use std::sync::OnceLock;
@@ -37,6 +38,7 @@ fn is_beyond(matrix: &Array2<f64>, sign: f64, bound: f64) -> bool {
     let size = matrix.nrows();
     let mut rest = Vec::from_iter(matrix.iter().map(|entry| sign * entry));
     (0..size).all(|k| {
+        checkpoint();
         let (done, below) = rest.split_at_mut((k + 1) * size);
         let pivot = done[k * size + k] - sign * bound;
         let line = &done[k * size + k + 1..];
@@ -149,6 +151,7 @@ impl Problem {
         let largest_diagonal_entry = |local: &LocalData, _| {
             let mut squares = vec![0.0; local.matrix.width()];
             for row in 0..local.labels.len() {
+                checkpoint();
                 local.matrix.for_each_in_row(row, |column, value| squares[column] += value * value);
             }
             local.weight * squares.into_iter().fold(0.0, larger)
@@ -215,6 +218,7 @@ impl Problem {
 
 fn longest_squared_row(local: &LocalData) -> f64 {
     let square = |row: usize| {
+        checkpoint();
         let mut sum = 0.0;
         local.matrix.for_each_in_row(row, |_, value| sum += value * value);
         sum
@@ -234,6 +238,8 @@ fn total_weight_times_longest_row(local: &LocalData) -> f64 {
 pub(super) fn once_by_reference<T>(cell: &OnceLock<T>, work: impl FnOnce() -> T) -> &T {
     cell.get().unwrap_or_else(|| {
         let value = work();
+        // A user's function that was broken into gives NaN, which must not be kept.
+        checkpoint();
         cell.get_or_init(|| value)
     })
 }

@@ -3,6 +3,7 @@
 use super::labels::Task;
 use super::names::LINEAR_PROGRAM;
 use super::split;
+use crate::cancel::checkpoint;
 use crate::formats::{Coded, Dataset};
 use crate::math::{self, Rows, Stream};
 use crate::parallel::in_pool;
@@ -173,6 +174,7 @@ impl Generator {
         let mut truth = self.truth.clone();
         let mut agent = None;
         for (index, (row, label)) in values.chunks_mut(self.deviations.len()).zip(labels).enumerate() {
+            checkpoint();
             if self.heterogeneity > 0.0 {
                 let owner = owner(chunk * CHUNK + index);
                 if agent.replace(owner) != Some(owner) {
@@ -199,6 +201,7 @@ impl Generator {
 }
 
 fn fill_normal(values: &mut [f64], mut stream: Stream) {
+    checkpoint();
     let (pairs, rest) = values.as_chunks_mut();
     pairs.fill_with(|| stream.normal_pair());
     rest.fill_with(|| stream.normal());

@@ -1,5 +1,6 @@
 //! Products of a data matrix with its own transpose.
 
+use crate::cancel::checkpoint;
 use crate::math::{self, Matrix};
 use ndarray::Array2;
 
@@ -20,6 +21,7 @@ impl Gram {
     /// Adds Aᵀ·diag(weight)·A.
     pub fn add(&mut self, matrix: &Matrix, weight: impl Fn(usize) -> f64) {
         for row in 0..matrix.height() {
+            checkpoint();
             self.entries.clear();
             matrix.for_each_in_row(row, |column, value| {
                 if value != 0.0 {
@@ -63,6 +65,7 @@ pub(super) fn short_side(matrix: &Matrix) -> Array2<f64> {
     } else {
         let mut dense = vec![0.0; width];
         for row in 0..height {
+            checkpoint();
             matrix.add_row(row, 1.0, &mut dense);
             (0..=row).for_each(|other| gram.lower[row * height + other] = matrix.row_dot(other, &dense));
             matrix.add_row(row, -1.0, &mut dense);

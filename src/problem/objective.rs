@@ -1,6 +1,7 @@
 //! Values, gradients and proximal steps of the local functions and of their sum.
 
 use super::{Constraint, Problem};
+use crate::cancel::checkpoint;
 use crate::math::{self, Vector};
 use crate::parallel::in_pool;
 use crate::{Error, Result, each};
@@ -153,7 +154,10 @@ impl Problem {
     pub fn map_runs<T: Send>(&self, work: impl Fn(std::ops::Range<usize>) -> T + Sync) -> Vec<T> {
         let agents = self.holders();
         let length = agents.div_ceil(RUNS).max(1);
-        let run = |index: usize| work(index * length..agents.min((index + 1) * length));
+        let run = |index: usize| {
+            checkpoint();
+            work(index * length..agents.min((index + 1) * length))
+        };
         let size = self.local_data.first().map_or(0, |local| local.labels.len() * self.dimension * agents);
         let runs = 0..agents.div_ceil(length);
         if size < PARALLEL_FROM {

@@ -1,6 +1,7 @@
 //! Splits in which the data or the scenario say who owns each row.
 
 use super::split::Members;
+use crate::cancel::checkpoint_at;
 use crate::formats::{Coded, Dataset, integer};
 use crate::{Result, Settings};
 use std::collections::BTreeMap;
@@ -93,6 +94,7 @@ impl Owners {
         let agent_of = Vec::from_iter(owners.names.iter().map(|name| agents.get(&format!("{name:?}"))));
         let mut lists = vec![Vec::new(); self.names.len()];
         for &row in rows {
+            checkpoint_at(row as usize);
             if let Some(&agent) = agent_of[owners.values[row as usize] as usize] {
                 lists[agent].push(row);
             }

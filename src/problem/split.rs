@@ -2,6 +2,7 @@
 
 use super::labels::ranks;
 use super::names::seed_key;
+use crate::cancel::checkpoint;
 use crate::math::Stream;
 use crate::settings::{Key, Settings, Shape, Variant};
 use crate::{Result, formats, limits};
@@ -149,6 +150,7 @@ fn dirichlet(
     let alpha = settings.get::<f64>("alpha")?.max(1e-100);
     let mut lists = vec![Vec::new(); agents];
     for mut class in classes {
+        checkpoint();
         stream.shuffle(&mut class);
         let logarithms: Vec<f64> = (0..agents).map(|_| log_gamma_draw(alpha, stream)).collect();
         let largest = logarithms.iter().copied().fold(f64::MIN, f64::max);

@@ -1,6 +1,7 @@
 //! Where the agents start.
 
 use super::names::seed_key;
+use crate::cancel::checkpoint;
 use crate::math::{Stream, Vector};
 use crate::parallel::in_pool;
 use crate::settings::{Key, Settings, Shape, Variant};
@@ -54,6 +55,7 @@ pub(super) fn points(
     let count = if settings.optional("shared")? == Some(false) { agents } else { 1 };
     limits::check_memory(8.0 * count as f64 * dimension as f64, "the starting points")?;
     let point = |agent: usize| {
+        checkpoint();
         let mut point = Vector::zeros(dimension);
         draw(&mut Stream::new(seed, "start", agent as u64), &mut point);
         point.iter_mut().for_each(|entry| *entry *= scale);

@@ -4,6 +4,7 @@ use super::constants::once_by_reference;
 use super::gram::Gram;
 use super::optimum::NEWTON_UP_TO;
 use super::{Constraint, Problem};
+use crate::cancel::checkpoint;
 use crate::math::{self, Cholesky, Matrix};
 
 /// A feature that the others explain up to this share of its square depends on them.
@@ -42,7 +43,7 @@ impl Problem {
             let mut is_used = vec![false; width];
             for matrix in matrices() {
                 for row in 0..matrix.height() {
-                    crate::cancel::checkpoint();
+                    checkpoint();
                     matrix.for_each_in_row(row, |column, value| is_used[column] |= value != 0.0);
                 }
             }

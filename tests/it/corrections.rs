@@ -2,7 +2,9 @@
 
 use crate::workspace::{PROGRAM, Workspace, assert_has, expect};
 use saddlenet::ndarray::{Array1, Array2, s};
-use saddlenet::{Functions, Reporter, Result, RunResult, Scenario, Simulator};
+use saddlenet::{
+    Agent, ErrorKind, Functions, Method, MethodSpec, Reporter, Result, RunResult, Scenario, Simulator,
+};
 use serde_json::{Value, json};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -437,5 +439,65 @@ fn a_gradient_that_is_not_that_of_the_values_gets_a_warning() {
         Separable::check(|_| 0.0, |t| t, |sum| sum).0,
     ] {
         assert_has(&warnings, &["gradient", "does not match"]);
+    }
+}
+
+#[test]
+fn a_cancel_ends_a_long_set_up_before_it_is_done() {
+    struct Cancels;
+
+    impl Reporter for Cancels {
+        fn is_cancelled(&self) -> bool {
+            true
+        }
+    }
+
+    struct Idle;
+
+    impl Method for Idle {
+        async fn run(&self, _: &mut Agent) {}
+    }
+
+    let ring = |agents: u64| json!({"kind": "ring", "agents": agents});
+    let data =
+        |rows: u64, features: u64| json!({"generator": "classification", "rows": rows, "features": features});
+    // Each takes many seconds, in the stage that is named.
+    let cases = [
+        (
+            "weights",
+            json!({"network": {"topology": {"kind": "random-regular", "agents": 600}, "weights": "fastest"}}),
+        ),
+        (
+            "spectrum",
+            json!({"network": {"topology": {"kind": "small-world", "agents": 100_000, "degree": 4, "rewire": 0}}}),
+        ),
+        ("overlay", json!({"network": {"topology": "underlay-ring", "underlay": {"topology": ring(6000)}}})),
+        ("newton", json!({"problem": {"loss": "logistic", "l2": 1e-6, "data": data(3000, 1500)}})),
+        ("conic", json!({"problem": {"loss": "hinge", "l2": 1e-3, "data": data(1200, 600)}})),
+    ];
+    for (stage, changes) in cases {
+        let mut scenario = json!({
+            "problem": {"loss": "least-squares", "data": {"generator": "regression", "features": 1, "rows_per_agent": 1}},
+            "network": {"topology": ring(3)},
+            "algorithms": ["first", "second"],
+            "record": {"metrics": ["gap"]},
+        });
+        changes.as_object().unwrap().iter().for_each(|(key, value)| scenario[key] = value.clone());
+        // The first method is set up before the optimum is sought, and the second after.
+        let finished = Arc::new(AtomicUsize::new(0));
+        let spec = |name| {
+            let finished = finished.clone();
+            let build = move |setup: &mut saddlenet::Setup| {
+                setup.spectrum(saddlenet::Operator::Mixing)?;
+                finished.fetch_add(1, Relaxed);
+                Ok(Idle)
+            };
+            MethodSpec::new(name, "", build).handles([saddlenet::Ability::Nonsmooth])
+        };
+        let simulator =
+            Simulator::new().method(spec("first")).method(spec("second")).reporter(Arc::new(Cancels));
+        let error = simulator.run(&Scenario::parse(&scenario.to_string()).unwrap()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Cancelled, "{stage}: {error}");
+        assert!(finished.load(Relaxed) <= usize::from(changes["problem"].is_object()), "{stage}");
     }
 }

@@ -5,7 +5,7 @@
 
 use super::variable::{Variable, damaged_sparse, decompressed};
 use crate::formats::array::Array;
-use crate::formats::unpack::Budget;
+use crate::formats::unpack::{Budget, Cancellable};
 use crate::{Error, Result, limits};
 use flate2::bufread::ZlibDecoder;
 use std::io::Read;
@@ -52,7 +52,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Option<Vec<Variable>>> {
         match elements.next()? {
             (COMPRESSED, packed) => {
                 let mut inner = Vec::with_capacity(budget.measure(ZlibDecoder::new(packed), |_| damaged())?);
-                ZlibDecoder::new(packed).read_to_end(&mut inner).map_err(|_| damaged())?;
+                Cancellable(ZlibDecoder::new(packed)).read_to_end(&mut inner).map_err(|_| damaged())?;
                 Elements { rest: &inner, big_endian }.matrix()?.read_matrix(None, 0, &mut variables)?;
             }
             (MATRIX, rest) => Elements { rest, big_endian }.read_matrix(None, 0, &mut variables)?,

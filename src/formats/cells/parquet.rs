@@ -2,6 +2,7 @@
 
 use super::records::{self, Records};
 use super::writer::{Cell, Cells};
+use crate::cancel::checkpoint;
 use crate::formats::options::Origin;
 use crate::formats::unpack::Budget;
 use crate::{Error, Result};
@@ -18,8 +19,11 @@ fn unreadable(error: impl std::fmt::Display) -> Error {
 
 pub(in crate::formats) fn read(bytes: Vec<u8>) -> Result<Cells> {
     // The crate panics on some damaged pages, and on types that it does not know.
-    catch_unwind(AssertUnwindSafe(|| read_rows(bytes)))
-        .unwrap_or_else(|_| Err(unreadable("it is damaged, or has a column of a rare type")))
+    catch_unwind(AssertUnwindSafe(|| read_rows(bytes))).unwrap_or_else(|_| {
+        // A cancel unwinds too, and is no damage.
+        checkpoint();
+        Err(unreadable("it is damaged, or has a column of a rare type"))
+    })
 }
 
 fn read_rows(bytes: Vec<u8>) -> Result<Cells> {

@@ -1,6 +1,7 @@
 //! Makes a table of records, whose fields are named. A list `x` gives the columns `x.0`, `x.1` and so on.
 
 use super::writer::{Cell, Cells, Writer};
+use crate::cancel::checkpoint;
 use crate::formats::options::Origin;
 use crate::{Error, Result, limits};
 use std::collections::BTreeMap;
@@ -84,6 +85,7 @@ impl Records {
     }
 
     pub fn end_record(&mut self) -> Result<()> {
+        checkpoint();
         let width = self.names.len();
         if self.written.is_none() {
             self.writer.row(&Vec::from_iter(self.names.iter().map(|name| Cell::Text(name.into()))))?;

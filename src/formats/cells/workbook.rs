@@ -1,6 +1,7 @@
 //! Excel's .xlsx workbooks.
 
 use super::writer::{Cell, Cells, Writer};
+use crate::cancel::checkpoint;
 use crate::formats::options::Origin;
 use crate::formats::source::{listed, quoted};
 use crate::formats::zip::Archive;
@@ -88,6 +89,7 @@ fn for_each_cell(
 ) -> Result<()> {
     let mut cells = book.worksheet_cells_reader(name).map_err(damaged)?;
     while let Some(found) = cells.next_cell().map_err(damaged)? {
+        checkpoint();
         let (row, column) = found.get_position();
         if row >= LARGEST.0 || column >= LARGEST.1 {
             return Err(damaged("a cell lies outside the sheet"));

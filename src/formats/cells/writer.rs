@@ -1,6 +1,7 @@
 //! Writes cells as tab-separated text, within the limits on size and packing.
 
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::formats::options::Origin;
 use crate::formats::text::composed;
 use crate::formats::unpack::Budget;
@@ -40,6 +41,7 @@ impl Writer {
 
     pub fn row(&mut self, cells: &[Cell]) -> Result<()> {
         const STEP: usize = 4 << 20;
+        checkpoint();
         for (column, cell) in cells.iter().enumerate() {
             if column > 0 {
                 self.text.push('\t');

@@ -1,6 +1,7 @@
 //! Collects nodes and edges, and puts the nodes in order.
 
 use super::{FileEdge, FileNode, GraphFile};
+use crate::cancel::checkpoint;
 use crate::formats::number::integer;
 use crate::formats::source::quoted;
 use crate::{Error, Result, limits};
@@ -28,6 +29,7 @@ pub(super) fn check_size(nodes: usize, edges: usize) -> Result<()> {
 
 impl Builder {
     pub fn find(&self, id: &str) -> Option<usize> {
+        checkpoint();
         self.places.get(id).copied()
     }
 

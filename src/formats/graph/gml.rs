@@ -3,6 +3,7 @@
 use super::GraphFile;
 use super::attributes::Attributes;
 use super::declared::{Declared, Value};
+use crate::cancel::checkpoint;
 use crate::formats::source::{Source, quoted};
 use crate::formats::table::comment;
 use crate::{Error, Result, limits};
@@ -93,6 +94,7 @@ struct Tokens<'a> {
 impl<'a> Tokens<'a> {
     /// A bracket, a word, or a string with its quotes.
     fn next(&mut self) -> Result<Option<&'a str>> {
+        checkpoint();
         let mut text = self.rest.trim_start();
         while text.starts_with('#') {
             text = Source(text).after_lines(1).trim_start();

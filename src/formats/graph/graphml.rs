@@ -3,6 +3,7 @@
 use super::GraphFile;
 use super::attributes::Attributes;
 use super::declared::{Declared, Value};
+use crate::cancel::checkpoint;
 use crate::formats::source::{Source, count, quoted};
 use crate::{Error, Result, limits};
 use roxmltree::{Document, Node, ParsingOptions};
@@ -34,6 +35,7 @@ pub(super) fn parse(text: &str, attributes: &mut Attributes, notes: &mut Vec<Str
     let mut declared = Declared::new(source, attributes);
     let mut directed = None;
     for element in graph.children() {
+        checkpoint();
         match element.tag_name().name() {
             "node" => declared.node(&reader.required(element, "id")?, &reader.data(element)?)?,
             "edge" => {
@@ -85,6 +87,7 @@ fn check_tags(source: Source, xml: &str) -> Result<()> {
     let mut rest = xml;
     let mut depth = 0usize;
     while let Some(at) = rest.find('<') {
+        checkpoint();
         let tag = &rest[at..];
         let closers = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")];
         if let Some((inside, closer)) =

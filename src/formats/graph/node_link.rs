@@ -3,6 +3,7 @@
 use super::GraphFile;
 use super::attributes::Attributes;
 use super::declared::{Declared, Value};
+use crate::cancel::checkpoint;
 use crate::formats::json::Json;
 use crate::{Error, Result};
 use jsonc_parser::ast::{self, Object};
@@ -38,6 +39,7 @@ pub(super) fn parse(json: Json, attributes: &mut Attributes, notes: &mut Vec<Str
         graph.node(&id, &values(json, object))?;
     }
     for edge in &edges.elements {
+        checkpoint();
         let end = |names: [&str; 2]| {
             let found = names.into_iter().find_map(|name| edge.as_object()?.get(name));
             let lacking = || not_node_link(json, edge.start(), &format!("this edge has no \"{}\"", names[0]));

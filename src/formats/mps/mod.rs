@@ -6,6 +6,7 @@ mod program;
 use super::number::{Numbers, decimal_mark};
 use super::options::Options;
 use super::source::{Source, quoted};
+use crate::cancel::checkpoint;
 use crate::math::SparseRows;
 use crate::{Error, Result, limits};
 use lines::{Form, Line, Section};
@@ -69,6 +70,7 @@ fn read(text: &str, form: Form) -> Result<Mps, (usize, Error)> {
     let mut program = MpsBuilder::new(source, Numbers::new(decimal, &Options::default()));
     let mut section = None;
     for (reach, line) in text.lines().enumerate() {
+        checkpoint();
         let step = match (lines::classify(line, section), section) {
             // PuLP gives the sense only in a comment at the top.
             (Line::Blank, None) => {

@@ -3,6 +3,7 @@
 //! The csv crate knows neither runs of blanks nor where in the text a cell lies, which errors need.
 
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::formats::number::{is_missing, is_number, is_spreadsheet_error};
 use crate::formats::source::Source;
 
@@ -97,6 +98,7 @@ impl<'a> Splitter<'a> {
     pub fn next_row(&mut self, cells: &mut Vec<&'a str>) -> Result<bool> {
         cells.clear();
         while !self.rest.is_empty() {
+            checkpoint();
             let (line, after) = self.rest.split_at(self.rest.find('\n').map_or(self.rest.len(), |at| at + 1));
             if let Some(text) = comment(line) {
                 self.comments = (self.comments.0 + 1, text);

@@ -2,6 +2,7 @@
 //! branch at the end of every short row.
 
 use super::{Slopes, with_scratch};
+use crate::cancel::checkpoint;
 use crate::math::SparseRows;
 use crate::math::simd::{Block, LANES};
 use std::sync::OnceLock;
@@ -42,6 +43,7 @@ impl Slices {
         let mut slices = Self { width: lines.width, ..Self::default() };
         let mut steps: Vec<[u32; LANES]> = Vec::new();
         for members in order.chunks(LANES) {
+            checkpoint();
             let start = steps.len();
             let longest = length(members[0]);
             let padded =

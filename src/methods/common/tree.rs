@@ -1,5 +1,6 @@
 //! Breadth-first trees, and what they tell of a graph: its centre and its diameter.
 
+use crate::cancel::checkpoint;
 use crate::{Graph, Setup};
 
 /// The nodes and links that all searches of one graph may visit. A large regular graph would need a
@@ -63,6 +64,7 @@ impl Search {
         let mut reached = vec![root];
         let mut done = 0;
         while done < reached.len() && reached.len() < nodes {
+            checkpoint();
             let node = reached[done];
             for next in neighbours(graph, node).iter().map(|&next| next as usize) {
                 search.visits += 1;

@@ -1,5 +1,6 @@
 //! The specs of all links, edited so that links which are alike keep sharing one.
 
+use crate::cancel::checkpoint;
 use crate::network::LinkSpec;
 use crate::network::graph::LinkEnds;
 use crate::settings::Nanos;
@@ -25,6 +26,7 @@ impl Links {
     pub fn edit_alike(&mut self, links: &[LinkEnds], change: impl Fn(&mut LinkSpec)) {
         let mut edited = BTreeMap::new();
         for link in links {
+            checkpoint();
             let old = self.spec_of[link.index as usize];
             if let Some(&new) = edited.get(&old) {
                 self.assign(link, new);

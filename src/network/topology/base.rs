@@ -4,6 +4,7 @@
 use super::keys::{agents_key, check_size, node_count};
 use super::layout::Topology;
 use crate::Result;
+use crate::cancel::checkpoint_at;
 use crate::network::variation::{Phase, Variation, WeightedEdge};
 use crate::settings::{Key, Settings, Variant};
 
@@ -71,6 +72,7 @@ impl Rounds {
         let mut unit = 1;
         for (round, factor) in (round..).zip(factors(count, self.radix).0) {
             for index in 0..count {
+                checkpoint_at(index);
                 for more in 1..factor - index / unit % factor {
                     self.link(round, agent(index), agent(index + more * unit), 1.0 / factor as f64);
                 }

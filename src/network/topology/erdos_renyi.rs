@@ -4,6 +4,7 @@ use super::keys::{agents_key, check_size, seed_key};
 use super::lattice;
 use super::layout::{Edges, Topology, lower_first};
 use super::random::connected_draw;
+use crate::cancel::checkpoint_at;
 use crate::math::Stream;
 use crate::network::components::Components;
 use crate::network::{Graph, counted};
@@ -75,6 +76,7 @@ fn draw(nodes: u32, probability: f64, stream: &mut Stream) -> Edges {
     let mut low = 0u64;
     let mut high = 1u32;
     loop {
+        checkpoint_at(edges.len());
         low = low.saturating_add((stream.exponential() / rate) as u64);
         while high < nodes && low >= u64::from(high) {
             low -= u64::from(high);

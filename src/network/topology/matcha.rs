@@ -3,6 +3,7 @@
 
 use super::layout::{Edges, Topology, lower_first};
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::math::{Bound, Inequality, LaplacianProgram, largest_eigenvalue, sum};
 use crate::network::variation::{Phase, Variation};
 use crate::network::weights::check_solvable;
@@ -48,6 +49,7 @@ fn split(agents: usize, edges: &[(u32, u32)]) -> Vec<Edges> {
     let mut matchings: Vec<Edges> = Vec::new();
     let mut taken = vec![Vec::new(); agents];
     for (a, b) in sorted {
+        checkpoint();
         let ends = [a as usize, b as usize];
         let is_free = |matching: &usize| ends.iter().all(|&end| !taken[end].contains(matching));
         let matching = (0..matchings.len()).find(is_free).unwrap_or(matchings.len());

@@ -4,6 +4,7 @@ use super::keys::{check_size, node_count};
 use super::layout::{Topology, lower_first};
 use super::listed;
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::network::graph::all_links;
 use crate::network::measured::Measured;
 use crate::settings::{Key, Settings, Variant};
@@ -30,6 +31,7 @@ pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topo
     let latency = |from: usize, to: usize| measured.latency(sites[from], sites[to]);
     let mut edges = Vec::new();
     for agent in 0..agents {
+        checkpoint();
         let round_trip = |other| Some((latency(agent, other)? + latency(other, agent)?, other as u32));
         let mut others: Vec<_> = (0..agents).filter(|&other| other != agent).filter_map(round_trip).collect();
         others.sort_unstable();

@@ -1,6 +1,7 @@
 //! Topologies that are made for an underlay, from the latencies between its sites.
 
 use super::layout::{Edges, Topology, lower_first};
+use crate::cancel::checkpoint;
 use crate::settings::{Nanos, Variant};
 
 /// The sites of an underlay, one for each agent.
@@ -54,6 +55,7 @@ fn spanning_tree(count: usize, distance: impl Fn(usize, usize) -> u128) -> Vec<(
     let mut outside = Vec::from_iter((1..count).map(|site| (distance(0, site), site, 0)));
     let mut edges = Vec::new();
     while let Some(nearest) = (0..outside.len()).min_by_key(|&place| outside[place]) {
+        checkpoint();
         let (_, joined, within) = outside.swap_remove(nearest);
         edges.push((within, joined));
         outside
@@ -67,6 +69,7 @@ fn spanning_tree(count: usize, distance: impl Fn(usize, usize) -> u128) -> Vec<(
 fn ring(count: usize, distance: impl Fn(usize, usize) -> u128) -> Vec<(usize, usize)> {
     let mut tour = Vec::from_iter(0..count);
     for place in 1..count {
+        checkpoint();
         let nearest =
             (place..count).min_by_key(|&other| (distance(tour[place - 1], tour[other]), tour[other]));
         tour.swap(place, nearest.unwrap_or(place));
@@ -74,6 +77,7 @@ fn ring(count: usize, distance: impl Fn(usize, usize) -> u128) -> Vec<(usize, us
     let mut is_shorter = true;
     while std::mem::take(&mut is_shorter) {
         for first in 1..count {
+            checkpoint();
             for last in first + 1..count {
                 let [before, a, b, after] =
                     [first - 1, first, last, (last + 1) % count].map(|place| tour[place]);
@@ -90,6 +94,7 @@ fn ring(count: usize, distance: impl Fn(usize, usize) -> u128) -> Vec<(usize, us
 /// A round lasts as long as the farthest site needs, and the sum of the distances breaks ties.
 fn star(count: usize, distance: impl Fn(usize, usize) -> u128) -> Vec<(usize, usize)> {
     let reach = |centre: usize| {
+        checkpoint();
         (0..count)
             .map(|site| distance(centre, site))
             .fold((0, 0), |(most, sum), one| (one.max(most), sum + one))

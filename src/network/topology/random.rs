@@ -4,6 +4,7 @@ use super::keys::{agents_key, check_size, node_count, seed_key};
 use super::lattice;
 use super::layout::{Edges, Topology, lower_first};
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::math::Stream;
 use crate::network::Graph;
 use crate::network::components::Components;
@@ -114,6 +115,7 @@ fn pair_off(nodes: u32, degree: usize, stream: &mut Stream) -> BTreeSet<(u32, u3
         stream.shuffle(&mut ends);
         let before = edges.len();
         for &[a, b] in std::mem::take(&mut ends).as_chunks().0 {
+            checkpoint();
             let edge = lower_first((a, b));
             if a != b && present.insert(edge) { edges.push(edge) } else { ends.extend([a, b]) }
         }
@@ -151,6 +153,7 @@ fn close_pairs(points: &[[f64; 2]], radius: f64) -> Edges {
     }
     let mut edges = Vec::new();
     for &(node, point) in cells.iter().flatten() {
+        checkpoint();
         let [columns, rows] = cell_of(&point).map(|place| place.saturating_sub(1)..(place + 2).min(side));
         for &(other, [x, y]) in rows.flat_map(|row| cells[row * side..][columns.clone()].iter().flatten()) {
             let across = x - point[0];
@@ -178,6 +181,7 @@ pub(super) fn small_world(settings: &Settings, stream: &mut Stream) -> Result<To
         let mut edges: BTreeSet<_> = ring.iter().copied().map(lower_first).collect();
         let mut degrees = vec![degree.min(agents - 1); agents];
         for &(near, far) in &ring {
+            checkpoint();
             if stream.chance(rewire) && degrees[near as usize] < agents - 1 {
                 let mut new = near;
                 while new == near || !edges.insert(lower_first((near, new))) {
@@ -200,6 +204,7 @@ pub(super) fn scale_free(settings: &Settings, stream: &mut Stream) -> Result<Top
     let mut edges = lattice::complete(attach as u32 + 1);
     let mut last_chosen_by = vec![0; agents];
     for new in attach as u32 + 1..agents as u32 {
+        checkpoint();
         let older = edges.len();
         while edges.len() < older + attach {
             // An end of a random edge is a node drawn in proportion to its degree.

@@ -12,6 +12,7 @@ pub(crate) use trial::Trial;
 use super::components::Components;
 use super::graph::all_links;
 use super::{Graph, Weights};
+use crate::cancel::checkpoint;
 use crate::math::Stream;
 use std::collections::BTreeSet;
 
@@ -210,6 +211,7 @@ impl Variation {
             }
         };
         for (phase, share) in self.shares() {
+            checkpoint();
             for node in 0..union.nodes() {
                 phase.row(node).for_each(|(sender, weight)| add(sender, node, share * weight));
             }

@@ -1,5 +1,6 @@
 //! EquiDyn's rounds (Song, Li, Jin, Shi, Yan, Yin, Yuan 2022), each found from one or two random numbers.
 
+use crate::cancel::checkpoint;
 use crate::math::Stream;
 
 /// Each round links agents that are one of `distances` apart round a ring.
@@ -74,6 +75,7 @@ impl Shifts {
     pub(super) fn mean_weights(&self, mut add: impl FnMut(usize, usize, f64)) {
         let ways = if self.directed { 1.0 } else { 2.0 };
         for &distance in &self.distances {
+            checkpoint();
             // The start is uniform, so all links of one distance are equally likely.
             let chance = self.links(distance) / (ways * (self.agents * self.distances.len()) as f64);
             for node in 0..self.agents {

@@ -1,6 +1,7 @@
 //! What no eigenvalue tells of a product of changing matrices, found by trying them on one number for each node.
 
 use super::{Cursor, Variation};
+use crate::cancel::checkpoint;
 use crate::math::{Stream, dot, sum};
 
 /// A trial visits about this many rows and links.
@@ -47,6 +48,7 @@ impl Variation {
         // Sums over whole periods smooth out the swings, and by the later ones the start is forgotten.
         let mut sums = [0.0; 4];
         for round in 0..4 * part {
+            checkpoint();
             self.advance(&mut cursor, 0);
             self.multiply(&cursor, &x, &mut mixed_x);
             if trial == Trial::Tracking {

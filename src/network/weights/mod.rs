@@ -11,6 +11,7 @@ use super::topology::Topology;
 use super::variation::{Phase, Variation};
 use super::{Graph, Spectrum};
 use crate::Result;
+use crate::cancel::checkpoint;
 use crate::settings::{Key, Settings, Shape};
 
 /// An eigenvalue of W this close to ±1 cannot be told from it.
@@ -60,6 +61,7 @@ impl Weights {
     pub(super) fn by_ends(graph: &Graph, weight: impl Fn(usize, usize) -> f64) -> Self {
         let mut by_inlet = Vec::with_capacity(graph.links());
         for node in 0..graph.nodes() {
+            checkpoint();
             by_inlet.extend(graph.senders(node).iter().map(|&other| weight(node, other as usize)));
         }
         Self::of_inlets(graph, by_inlet)
@@ -149,6 +151,7 @@ fn of_rounds(
         return Err(error.cure("give a rule: metropolis, lazy or max-degree"));
     }
     for phase in variation.phases_mut() {
+        checkpoint();
         phase.weights = by_degrees(settings, &phase.graph);
     }
     Ok(if !union.is_directed() {

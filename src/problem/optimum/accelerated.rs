@@ -2,6 +2,7 @@
 
 use super::smooth::Augmented;
 use super::{Found, OVERFLOW, moved};
+use crate::cancel::checkpoint;
 use crate::each;
 use crate::math::{self, Vector};
 
@@ -32,6 +33,7 @@ impl Descent<'_> {
         let mut age = 0.0;
         let mut enough = None;
         for _ in 0..iterations {
+            checkpoint();
             let mut next = moved(&ahead, -step, &(self.gradient)(&ahead));
             (self.prox)(step, &mut next);
             let stride = moved(&next, -1.0, &ahead);

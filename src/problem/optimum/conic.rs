@@ -3,13 +3,16 @@
 mod retry;
 
 use super::Found;
+use crate::cancel::{Token, checkpoint};
 use crate::math::{self, SparseRows, Vector};
 use crate::problem::{Constraint, LinearProgram, Problem};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{
-    DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
+    DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
 };
+use crossbeam_channel::RecvTimeoutError;
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 /// The relative duality gap and infeasibility that the solver aims for, and the most that is accepted.
 const AIM: f64 = 1e-13;
@@ -29,6 +32,24 @@ fn settings(aim: f64) -> DefaultSettings<f64> {
         reduced_tol_feas: ACCEPTED,
         ..DefaultSettings::default()
     }
+}
+
+/// Does `work` on a thread of its own, which a cancel leaves behind. The solver can be stopped only between its
+/// steps, and one step may take minutes.
+fn aside<T: Send + 'static>(work: impl FnOnce(Token) -> Found<T> + Send + 'static) -> Found<T> {
+    let token = Token::current();
+    let (alive, ended) = crossbeam_channel::bounded::<()>(0);
+    let thread = std::thread::Builder::new().stack_size(8 << 20).spawn(move || {
+        let _alive = alive;
+        work(token)
+    });
+    let thread = thread.map_err(|error| format!("the system refused the solver a thread: {error}"))?;
+    while ended.recv_timeout(Duration::from_millis(50)) == Err(RecvTimeoutError::Timeout) {
+        checkpoint();
+    }
+    // A solver that was stopped has no verdict.
+    checkpoint();
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Constraints of the form b − Ax ∈ cones.
@@ -101,12 +122,17 @@ impl Constraints {
         let SparseRows { starts, columns, values, .. } = self.rows.transposed();
         let places = columns.into_iter().map(|row| row as usize).collect();
         let matrix = CscMatrix::new(self.right.len(), width, starts, places, values);
-        let mut solver = DefaultSolver::new(&quadratic, cost, &matrix, &self.right, &self.cones, settings)
-            .map_err(|error| format!("the reference solver refused the problem: {error}"))?;
-        solver.solve();
+        let (cost, right, cones) = (cost.to_vec(), self.right.clone(), self.cones.clone());
+        let solution = aside(move |token| {
+            let mut solver = DefaultSolver::new(&quadratic, &cost, &matrix, &right, &cones, settings)
+                .map_err(|error| format!("the reference solver refused the problem: {error}"))?;
+            solver.set_termination_callback(move |_: &DefaultInfo<f64>| token.is_cancelled());
+            solver.solve();
+            Ok(solver.solution)
+        })?;
         use SolverStatus::*;
-        match solver.solution.status {
-            Solved | AlmostSolved => Ok(solver.solution),
+        match solution.status {
+            Solved | AlmostSolved => Ok(solution),
             PrimalInfeasible | AlmostPrimalInfeasible => Err(INFEASIBLE.into()),
             DualInfeasible | AlmostDualInfeasible => Err(UNBOUNDED.into()),
             status => Err(format!("the reference solver did not converge ({status})")),
@@ -132,6 +158,7 @@ fn signed_rows(problem: &Problem) -> Vec<(Vec<(usize, f64)>, f64)> {
     let mut weights: BTreeMap<Vec<(usize, u64)>, f64> = BTreeMap::new();
     for local in &problem.local_data {
         for (row, label) in local.labels.iter().enumerate() {
+            checkpoint();
             let mut entries = Vec::new();
             local.matrix.for_each_in_row(row, |column, value| {
                 entries.extend((value != 0.0).then_some((column, (label * value).to_bits())));

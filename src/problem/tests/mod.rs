@@ -1,5 +1,6 @@
 //! Tests of whole problems, built from their keys.
 
+mod cancelling;
 mod constants;
 mod data;
 mod gradients;

@@ -1,6 +1,7 @@
 //! How often each block is updated, and what all actors derive from that.
 
 use super::blocks::Groups;
+use crate::cancel::checkpoint;
 use crate::methods::Setup;
 use crate::network::LinkSpec;
 use crate::settings::{Key, Shape};
@@ -59,6 +60,7 @@ fn costs(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -
     };
     let mut totals: [Vec<f64>; 3] = std::array::from_fn(|_| vec![0.0; groups.count]);
     for (block, &Demand { group, .. }) in blocks.iter().enumerate() {
+        checkpoint();
         totals[0][group] += setup.dual_cost(group);
         let links = edges(block).into_iter().flat_map(|(i, j)| [(i, j), (j, i)]);
         for link in links.filter_map(|(from, to)| setup.link_spec(from, to)) {
@@ -188,8 +190,9 @@ impl Timescales {
         const SAMPLE: u64 = 1 << 16;
         let iterations = setup.iterations();
         let sample = setup.iterations().clamp(1, SAMPLE);
-        let rounds =
-            (0..sample).filter(|&k| self.is_round(k)).count() as f64 * iterations as f64 / sample as f64;
+        let rounds = (0..sample).inspect(|_| checkpoint()).filter(|&k| self.is_round(k)).count() as f64
+            * iterations as f64
+            / sample as f64;
         let sent = |(block, &rate): (usize, &u64)| {
             2.0 * edges(block).len() as f64 * iterations.div_ceil(rate) as f64
         };

@@ -4,6 +4,7 @@
 //! very fine tolerance. The first attempt stays as it is, since stored results replay its optimum's bits.
 
 use super::{ACCEPTED, AIM, Constraints, Found, INFEASIBLE, UNBOUNDED, settings};
+use crate::cancel::checkpoint;
 use crate::math::SparseRows;
 use clarabel::solver::{DefaultSettings, DefaultSolution};
 
@@ -101,6 +102,7 @@ fn balancing_factors(mut entries: Vec<([usize; 2], f64)>, shape: [usize; 2]) -> 
     entries.iter_mut().for_each(|entry| entry.1 = libm::log2(entry.1.abs()));
     let mut exponents = shape.map(|length| vec![0.0; length]);
     for side in [0, 1].into_iter().cycle().take(2 * SCALING_PASSES) {
+        checkpoint();
         let mut totals = vec![(0.0, 0.0f64); shape[side]];
         for (place, size) in &entries {
             let (sum, count) = &mut totals[place[side]];
