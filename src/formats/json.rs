@@ -1,6 +1,6 @@
 //! JSON as a tree whose values know their place in the file.
 
-use super::source::Source;
+use super::source::SourceText;
 use super::table::comment;
 use crate::cancel::checkpoint;
 use crate::{Error, Result, limits};
@@ -11,7 +11,7 @@ use jsonc_parser::{CollectOptions, ParseOptions, Scanner, ScannerOptions};
 
 #[derive(Clone, Copy)]
 pub(super) struct Json<'a> {
-    pub source: Source<'a>,
+    pub source: SourceText<'a>,
     /// From the opening bracket on.
     pub text: &'a str,
 }
@@ -19,7 +19,7 @@ pub(super) struct Json<'a> {
 impl<'a> Json<'a> {
     /// `None` unless the first line that is no comment opens a bracket.
     pub fn find(text: &'a str) -> Option<Self> {
-        let source = Source(text);
+        let source = SourceText(text);
         let first = text.lines().map(str::trim).find(|line| !line.is_empty() && comment(line).is_none())?;
         let text = &text[source.offset(first)..];
         // A table's header may start with a unit, as in "[mm]".

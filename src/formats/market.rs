@@ -1,7 +1,7 @@
 //! Matrix Market files, in coordinate or array form.
 
 use super::number::Numbers;
-use super::source::{Source, end_of, quoted};
+use super::source::{SourceText, end_of, quoted};
 use super::table::comment;
 use crate::cancel::checkpoint;
 use crate::{Result, limits};
@@ -9,7 +9,7 @@ use crate::{Result, limits};
 const BANNER: &str = "MatrixMarket";
 
 pub(super) struct Market<'a> {
-    pub source: Source<'a>,
+    pub source: SourceText<'a>,
     pub height: usize,
     pub width: usize,
     /// What an entry is multiplied by to give its mirror image, if the file holds one triangle.
@@ -35,12 +35,12 @@ pub(super) fn from_banner(text: &str) -> Option<&str> {
         let word = line.trim_start().trim_start_matches('%').trim_start();
         line.contains('%') && word.get(..BANNER.len()).is_some_and(|word| word.eq_ignore_ascii_case(BANNER))
     };
-    text.lines().take(50).find(is_banner).map(|line| &text[Source(text).offset(line)..])
+    text.lines().take(50).find(is_banner).map(|line| &text[SourceText(text).offset(line)..])
 }
 
 impl<'a> Market<'a> {
     pub fn parse(text: &'a str, notes: &mut Vec<String>) -> Result<Self> {
-        let source = Source(text);
+        let source = SourceText(text);
         let body = from_banner(text).unwrap_or(text);
         let (is_dense, has_values, mirror) = banner(source, body.lines().next().unwrap_or(body))?;
         let is_content = |line: &&str| !line.is_empty() && comment(line).is_none();
@@ -122,7 +122,7 @@ impl<'a> Market<'a> {
 }
 
 /// Whether the matrix is dense, whether it has values, and its symmetry.
-fn banner(source: Source, line: &str) -> Result<(bool, bool, Option<f64>)> {
+fn banner(source: SourceText, line: &str) -> Result<(bool, bool, Option<f64>)> {
     let lower = line.to_ascii_lowercase();
     let words: Vec<&str> = lower.split_whitespace().skip_while(|word| *word != "matrix").take(5).collect();
     let wrong = |what: &str| {

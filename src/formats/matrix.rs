@@ -9,7 +9,7 @@ use ndarray::Array2;
 use std::path::Path;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Matrix {
+pub(crate) struct MatrixFile {
     /// A one-dimensional array gives one row.
     pub values: Array2<f64>,
     /// Whether the first of several rows is written "0,1,2,…", as pandas heads an array without its index.
@@ -17,7 +17,7 @@ pub(crate) struct Matrix {
     pub notes: Vec<String>,
 }
 
-pub(crate) fn read_matrix(path: &Path) -> Result<Matrix> {
+pub(crate) fn read_matrix(path: &Path) -> Result<MatrixFile> {
     let mut may_have_header = false;
     let (values, notes) = super::load(path, |bytes, notes| {
         content::read(bytes, &Options::default(), notes, |content, options, notes| match content {
@@ -27,7 +27,7 @@ pub(crate) fn read_matrix(path: &Path) -> Result<Matrix> {
             other => without_table(other, false, notes),
         })
     })?;
-    Ok(Matrix { values, may_have_header, notes })
+    Ok(MatrixFile { values, may_have_header, notes })
 }
 
 /// The matrix in a file of arrays, or in Matrix Market's text. With `takes_gaps`, an array may hold NaN.

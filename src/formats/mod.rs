@@ -27,7 +27,7 @@ mod zip;
 pub(crate) use array::npy_bytes;
 pub(crate) use dataset::{Coded, Dataset, Request, column_shape, dataset_keys, read_dataset};
 pub(crate) use graph::{FileEdge, GraphFile, graph_keys, read_graph};
-pub(crate) use matrix::{Matrix, read_matrix};
+pub(crate) use matrix::{MatrixFile, read_matrix};
 pub(crate) use mps::{Mps, read_mps};
 pub(crate) use number::integer;
 pub(crate) use square::{Square, read_latency_matrix, read_weights};

@@ -4,9 +4,9 @@ use crate::Error;
 use crate::cancel::checkpoint;
 
 #[derive(Clone, Copy)]
-pub(super) struct Source<'a>(pub &'a str);
+pub(super) struct SourceText<'a>(pub &'a str);
 
-impl<'a> Source<'a> {
+impl<'a> SourceText<'a> {
     /// Where `piece`, a slice of this text, starts.
     pub fn offset(self, piece: &str) -> usize {
         self.0.floor_char_boundary(piece.as_ptr().addr().wrapping_sub(self.0.as_ptr().addr()))
@@ -45,13 +45,13 @@ pub(super) fn end_of(piece: &str) -> &str {
 
 /// Gives the lines of pieces that come in rising order, in one pass over the text.
 pub(super) struct LineCounter<'a> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     offset: usize,
     line: usize,
 }
 
 impl<'a> LineCounter<'a> {
-    pub fn new(source: Source<'a>) -> Self {
+    pub fn new(source: SourceText<'a>) -> Self {
         Self { source, offset: 0, line: 1 }
     }
 

@@ -1,6 +1,6 @@
 //! Turns bytes into text with LF line ends, whatever the encoding.
 
-use super::source::Source;
+use super::source::SourceText;
 use crate::{Error, Result, limits};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::path::Path;
@@ -122,7 +122,7 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Result<String> {
 
 fn malformed_after(text: String, encoding: &str) -> Error {
     let text = unix_lines(text);
-    Source(&text)
+    SourceText(&text)
         .error_at_end(format!("the bytes here are not {encoding}, as the rest of the file is"))
         .cure("save the file again as UTF-8")
 }
@@ -143,7 +143,7 @@ fn tidy(text: String) -> Result<String> {
     // DOS marks the end of a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\u{1A}').len());
     match text.find('\0') {
-        Some(at) => Err(Source(&text)
+        Some(at) => Err(SourceText(&text)
             .error(&text[at..], "there is a zero byte here, so this is not a text file, or it is damaged")
             .cure("check that this is the right file, and save it as UTF-8 text")),
         None => Ok(text),

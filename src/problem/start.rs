@@ -71,7 +71,7 @@ fn read(
     notes: &mut Vec<String>,
 ) -> Result<Vec<Vector>> {
     let path: PathBuf = settings.get("file")?;
-    let formats::Matrix { values, may_have_header, notes: own_notes } = formats::read_matrix(&path)?;
+    let formats::MatrixFile { values, may_have_header, notes: own_notes } = formats::read_matrix(&path)?;
     notes.extend(own_notes);
     let (height, width) = values.dim();
     // "0,1" is a likely start, and is taken for one if the rows below it could not stand alone.

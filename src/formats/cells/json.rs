@@ -4,7 +4,7 @@ use super::records::{self, Records};
 use super::writer::{Cell, Cells};
 use crate::formats::json::Json;
 use crate::formats::options::Origin;
-use crate::formats::source::{Source, count, quoted};
+use crate::formats::source::{SourceText, count, quoted};
 use crate::formats::table::comment;
 use crate::{Error, Result, limits};
 use serde_json::Value;
@@ -41,10 +41,10 @@ fn is_content(line: &str) -> bool {
 }
 
 /// `piece` is a part of the source.
-fn parse(source: Source, piece: &str) -> Result<Value> {
+fn parse(source: SourceText, piece: &str) -> Result<Value> {
     limits::check_memory(2.0 * (size_of::<Value>() * count(piece, b',')) as f64, "the JSON tree")?;
     serde_json::from_str(piece).map_err(|error| {
-        let line = Source(piece).after_lines(error.line().saturating_sub(1));
+        let line = SourceText(piece).after_lines(error.line().saturating_sub(1));
         let place = &line[line.floor_char_boundary(error.column().saturating_sub(1))..];
         let message = error.to_string();
         let fault = message.split(" at line ").next().unwrap_or(&message);
@@ -60,8 +60,8 @@ fn feed_lines(text: &str, records: &mut Records) -> Result<()> {
             records.skip_line()?;
             continue;
         }
-        let record = parse(Source(text), line)?;
-        feed(&record, records).map_err(|error| Source(text).place(line, error))?;
+        let record = parse(SourceText(text), line)?;
+        feed(&record, records).map_err(|error| SourceText(text).place(line, error))?;
     }
     Ok(())
 }

@@ -4,14 +4,14 @@ use super::labels;
 use super::rows::Dataset;
 use crate::formats::number::{Numbers, decimal_mark, is_missing, is_number, is_spreadsheet_error};
 use crate::formats::options::Options;
-use crate::formats::source::{Source, count, quoted};
+use crate::formats::source::{SourceText, count, quoted};
 use crate::formats::table::comment;
 use crate::math::{Rows, SparseRows};
 use crate::{Error, Result, Settings, limits};
 
 /// The lines that hold something, without their comments.
 fn content_lines<'a>(text: &'a str, options: &Options) -> impl Iterator<Item = &'a str> + Clone + use<'a> {
-    let lines = Source(text).after_lines(options.skip).lines().filter(|line| comment(line).is_none());
+    let lines = SourceText(text).after_lines(options.skip).lines().filter(|line| comment(line).is_none());
     let uncommented = lines.map(|line| match line.find('#') {
         Some(at) if !is_spreadsheet_error(&line[at..]) => &line[..at],
         _ => line,
@@ -44,7 +44,7 @@ pub(super) fn parse(
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<Dataset> {
-    let source = Source(text);
+    let source = SourceText(text);
     let lines = content_lines(text, options);
     let lines = lines.clone().skip(titles(source, lines, notes));
     let mut values = lines.clone().flat_map(str::split_whitespace).filter_map(|word| word.split_once(':'));
@@ -68,7 +68,7 @@ pub(super) fn parse(
 
 /// How many lines at the top are titles: words without pairs, which no row's label could be.
 fn titles<'a>(
-    source: Source,
+    source: SourceText,
     lines: impl Iterator<Item = &'a str> + Clone,
     notes: &mut Vec<String>,
 ) -> usize {
@@ -87,7 +87,7 @@ fn titles<'a>(
 }
 
 struct Reader<'a> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     numbers: Numbers,
     /// With the indices as written, until the first index is known.
     rows: SparseRows,

@@ -5,7 +5,7 @@ use super::builder::{Builder, check_size};
 use super::{FileEdge, GraphFile};
 use crate::Result;
 use crate::formats::number::{Numbers, is_missing};
-use crate::formats::source::{LineCounter, Source, listed, quoted};
+use crate::formats::source::{LineCounter, SourceText, listed, quoted};
 use std::borrow::Cow;
 
 /// An id or the value of an attribute.
@@ -17,7 +17,7 @@ pub(super) struct Value<'a> {
 }
 
 pub(super) struct Declared<'a, 'b> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     attributes: &'b mut Attributes,
     builder: Builder,
     lines: LineCounter<'a>,
@@ -27,7 +27,7 @@ pub(super) struct Declared<'a, 'b> {
 }
 
 impl<'a, 'b> Declared<'a, 'b> {
-    pub fn new(source: Source<'a>, attributes: &'b mut Attributes) -> Self {
+    pub fn new(source: SourceText<'a>, attributes: &'b mut Attributes) -> Self {
         let lines = LineCounter::new(source);
         Self {
             source,

@@ -4,7 +4,7 @@ use super::GraphFile;
 use super::attributes::Attributes;
 use super::declared::{Declared, Value};
 use crate::cancel::checkpoint;
-use crate::formats::source::{Source, quoted};
+use crate::formats::source::{SourceText, quoted};
 use crate::formats::table::comment;
 use crate::{Error, Result, limits};
 use html_escape::decode_html_entities;
@@ -15,12 +15,12 @@ pub(super) fn from_graph(text: &str) -> Option<&str> {
     let words = lines.flat_map(|line| line.split([' ', '\t', '[', '\u{A0}']));
     let graphs = words.filter(|word| word.eq_ignore_ascii_case("graph"));
     graphs
-        .map(|word| &text[Source(text).offset(word)..])
+        .map(|word| &text[SourceText(text).offset(word)..])
         .find(|rest| rest["graph".len()..].trim_start().starts_with('['))
 }
 
 pub(super) fn parse(text: &str, attributes: &mut Attributes, notes: &mut Vec<String>) -> Result<GraphFile> {
-    let source = Source(text);
+    let source = SourceText(text);
     let Some(start) = from_graph(text) else {
         return Err(Error::input("there is no \"graph [\" in this file").cure("check that it is GML"));
     };
@@ -71,7 +71,7 @@ pub(super) fn parse(text: &str, attributes: &mut Attributes, notes: &mut Vec<Str
 
 /// Removes the one value of a key that a node or an edge must have.
 fn take<'a>(
-    source: Source,
+    source: SourceText,
     values: &mut Vec<(&str, Value<'a>)>,
     wanted: &str,
     owner: &str,
@@ -87,7 +87,7 @@ fn take<'a>(
 }
 
 struct Tokens<'a> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     rest: &'a str,
 }
 
@@ -97,7 +97,7 @@ impl<'a> Tokens<'a> {
         checkpoint();
         let mut text = self.rest.trim_start();
         while text.starts_with('#') {
-            text = Source(text).after_lines(1).trim_start();
+            text = SourceText(text).after_lines(1).trim_start();
         }
         let length = match text.bytes().next() {
             None => return Ok(None),

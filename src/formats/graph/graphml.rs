@@ -4,7 +4,7 @@ use super::GraphFile;
 use super::attributes::Attributes;
 use super::declared::{Declared, Value};
 use crate::cancel::checkpoint;
-use crate::formats::source::{Source, count, quoted};
+use crate::formats::source::{SourceText, count, quoted};
 use crate::{Error, Result, limits};
 use roxmltree::{Document, Node, ParsingOptions};
 use std::collections::BTreeMap;
@@ -14,11 +14,11 @@ pub(super) fn from_first_tag(text: &str) -> Option<&str> {
     let is_tag = |line: &&str| {
         ["<?xml", "<graphml", "<!--", "<!DOCTYPE", "<gexf"].iter().any(|tag| line.starts_with(tag))
     };
-    text.lines().take(50).map(str::trim_start).find(is_tag).map(|line| &text[Source(text).offset(line)..])
+    text.lines().take(50).map(str::trim_start).find(is_tag).map(|line| &text[SourceText(text).offset(line)..])
 }
 
 pub(super) fn parse(text: &str, attributes: &mut Attributes, notes: &mut Vec<String>) -> Result<GraphFile> {
-    let source = Source(text);
+    let source = SourceText(text);
     let xml = from_first_tag(text).unwrap_or(text);
     if !text[..source.offset(xml)].trim().is_empty() {
         notes.push(format!("what stands above the first tag, in line {}, is skipped", source.line(xml)));
@@ -55,7 +55,7 @@ pub(super) fn parse(text: &str, attributes: &mut Attributes, notes: &mut Vec<Str
     declared.finish(directed.unwrap_or(default), notes)
 }
 
-fn document<'a>(source: Source<'a>, xml: &'a str) -> Result<Document<'a>> {
+fn document<'a>(source: SourceText<'a>, xml: &'a str) -> Result<Document<'a>> {
     check_tags(source, xml)?;
     limits::check_memory(200.0 * count(xml, b'<') as f64, "the XML tree")?;
     Document::parse_with_options(xml, ParsingOptions { allow_dtd: true, ..ParsingOptions::default() })
@@ -78,7 +78,7 @@ fn document<'a>(source: Source<'a>, xml: &'a str) -> Result<Document<'a>> {
 }
 
 /// Refuses entities, which can blow up, and deep nesting, on which the XML parser would recurse.
-fn check_tags(source: Source, xml: &str) -> Result<()> {
+fn check_tags(source: SourceText, xml: &str) -> Result<()> {
     if let Some(at) = xml.find("<!ENTITY") {
         return Err(source
             .error(&xml[at..], "XML entities are not read")
@@ -122,7 +122,7 @@ fn check_tags(source: Source, xml: &str) -> Result<()> {
 }
 
 struct Reader<'a> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     xml: &'a str,
     /// The attribute's name for each key's id.
     names: BTreeMap<&'a str, &'a str>,
@@ -135,7 +135,7 @@ fn children<'a>(parent: Node<'a, 'a>, tag: &'static str) -> impl Iterator<Item =
 }
 
 impl<'a> Reader<'a> {
-    fn new(source: Source<'a>, xml: &'a str, root: Node<'a, 'a>) -> Result<Self> {
+    fn new(source: SourceText<'a>, xml: &'a str, root: Node<'a, 'a>) -> Result<Self> {
         let mut reader = Self { source, xml, names: BTreeMap::new(), defaults: Vec::new() };
         if root.tag_name().name() != "graphml" {
             let message = format!("this XML file is {}, not GraphML", quoted(root.tag_name().name()));

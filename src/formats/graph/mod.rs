@@ -14,7 +14,7 @@ use super::content::{self, Content};
 use super::json::Json;
 use super::market::{self, Market};
 use super::options::{Options, refuse_keys};
-use super::source::Source;
+use super::source::SourceText;
 use super::square::{self, Kind};
 use crate::settings::Nanos;
 use crate::{Key, Result, Settings, Shape};
@@ -132,7 +132,7 @@ fn parse(
         "gml" => gml::parse(text, &mut attributes, notes)?,
         "graphml" => graphml::parse(text, &mut attributes, notes)?,
         "node-link" => {
-            node_link::parse(json.unwrap_or(Json { source: Source(text), text }), &mut attributes, notes)?
+            node_link::parse(json.unwrap_or(Json { source: SourceText(text), text }), &mut attributes, notes)?
         }
         _ => edge_list::parse(text, settings, options, &mut attributes, notes)?,
     };

@@ -5,7 +5,7 @@ mod program;
 
 use super::number::{Numbers, decimal_mark};
 use super::options::Options;
-use super::source::{Source, quoted};
+use super::source::{SourceText, quoted};
 use crate::cancel::checkpoint;
 use crate::math::SparseRows;
 use crate::{Error, Result, limits};
@@ -52,7 +52,7 @@ fn refuse_lp_format(text: &str) -> Result<()> {
     let first_word =
         |line: &str| line.trim().split([' ', '\t', ':']).next().unwrap_or_default().to_lowercase();
     match text.lines().take(1000).find(|line| SENSES.contains(&&*first_word(line))) {
-        Some(sense) if !text.lines().any(|line| first_word(line) == "rows") => Err(Source(text)
+        Some(sense) if !text.lines().any(|line| first_word(line) == "rows") => Err(SourceText(text)
             .error(sense, "this is the LP format, as CPLEX has it, which is not read")
             .cure("save the program as MPS, as PuLP's writeMPS does")),
         _ => Ok(()),
@@ -61,7 +61,7 @@ fn refuse_lp_format(text: &str) -> Result<()> {
 
 /// An error comes with the number of lines that were understood.
 fn read(text: &str, form: Form) -> Result<Mps, (usize, Error)> {
-    let source = Source(text);
+    let source = SourceText(text);
     let mut data = text
         .lines()
         .filter(|line| line.starts_with([' ', '\t']))

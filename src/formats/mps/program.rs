@@ -3,7 +3,7 @@
 use super::Mps;
 use super::lines::Section;
 use crate::formats::number::Numbers;
-use crate::formats::source::{Source, end_of, listed, quoted};
+use crate::formats::source::{SourceText, end_of, listed, quoted};
 use crate::math::SparseRows;
 use crate::{Error, Result, limits};
 use std::collections::BTreeMap;
@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 /// Bounds from this size on stand for infinity, as they do in the common solvers.
 const HUGE: f64 = 1e20;
 
-struct Row<'a> {
+struct MpsRow<'a> {
     name: &'a str,
     /// N, L, G or E.
     kind: u8,
@@ -34,12 +34,12 @@ struct Entry<'a> {
 }
 
 pub(super) struct MpsBuilder<'a> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     numbers: Numbers,
     name: &'a str,
     maximize: bool,
     objective: Option<&'a str>,
-    rows: Vec<Row<'a>>,
+    rows: Vec<MpsRow<'a>>,
     columns: Vec<Column<'a>>,
     row_places: BTreeMap<&'a str, usize>,
     column_places: BTreeMap<&'a str, usize>,
@@ -50,7 +50,7 @@ pub(super) struct MpsBuilder<'a> {
 }
 
 impl<'a> MpsBuilder<'a> {
-    pub fn new(source: Source<'a>, numbers: Numbers) -> Self {
+    pub fn new(source: SourceText<'a>, numbers: Numbers) -> Self {
         Self {
             source,
             numbers,
@@ -161,7 +161,7 @@ impl<'a> MpsBuilder<'a> {
                 .error(name, format!("the row {} is declared twice", quoted(name)))
                 .cure("rename one"));
         }
-        self.rows.push(Row { name, kind: letter, side: None, range: None });
+        self.rows.push(MpsRow { name, kind: letter, side: None, range: None });
         Ok(())
     }
 
@@ -373,7 +373,7 @@ impl<'a> MpsBuilder<'a> {
     }
 }
 
-impl Row<'_> {
+impl MpsRow<'_> {
     fn bounds(&self) -> (f64, f64) {
         let side = self.side.unwrap_or(0.0);
         match (self.kind, self.range) {

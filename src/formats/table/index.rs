@@ -1,7 +1,7 @@
 //! What pandas and R add to a table: numbers above its columns, and names or numbers beside its rows.
 
 use crate::formats::number::{is_number, is_word};
-use crate::formats::source::Source;
+use crate::formats::source::SourceText;
 use std::collections::BTreeSet;
 
 /// The name above a column of row names: none, or what a program makes up when it reads such a column back.
@@ -38,7 +38,7 @@ pub(super) fn numbers_rows(rows: &[Vec<&str>], column: usize) -> bool {
 
 /// Whether `row` is the header of a table between blanks whose index has no name. That leaves the header one cell
 /// short, and indented where the rows are not.
-pub(super) fn heads_index(source: Source, row: &[&str], below: &[Vec<&str>]) -> bool {
+pub(super) fn heads_index(source: SourceText, row: &[&str], below: &[Vec<&str>]) -> bool {
     let is_indented = |row: &[&str]| source.0[..source.offset(row[0])].trim_end_matches('"').ends_with(' ');
     below.len() > 1
         && below.iter().all(|other| other.len() == row.len() + 1 && !is_indented(other))

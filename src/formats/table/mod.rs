@@ -11,7 +11,7 @@ pub(super) use split::{Delimiter, comment, unescaped};
 
 use super::number::{Numbers, is_word};
 use super::options::Options;
-use super::source::{Source, count, end_of, quoted};
+use super::source::{SourceText, count, end_of, quoted};
 use crate::{Error, Result, limits};
 use head::{Pattern, Top};
 use sheet::Sheet;
@@ -24,7 +24,7 @@ const SAMPLE_CELLS: usize = 200_000;
 
 /// A sheet whose header is known, and whose rows are all as wide.
 pub(super) struct Table<'a> {
-    pub source: Source<'a>,
+    pub source: SourceText<'a>,
     pub numbers: Numbers,
     /// Empty if there is no header.
     pub names: Vec<&'a str>,

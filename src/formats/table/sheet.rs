@@ -3,25 +3,25 @@
 use super::split::{Delimiter, Splitter};
 use crate::formats::number::{Numbers, decimal_mark, is_number};
 use crate::formats::options::Options;
-use crate::formats::source::Source;
+use crate::formats::source::SourceText;
 use crate::{Result, limits};
 
 /// Text whose delimiter is known.
 pub(super) struct Sheet<'a> {
-    pub source: Source<'a>,
+    pub source: SourceText<'a>,
     pub delimiter: Delimiter,
     pub rows: Splitter<'a>,
 }
 
 impl<'a> Sheet<'a> {
     pub fn open(text: &'a str, options: &Options) -> Result<Self> {
-        let source = Source(text);
+        let source = SourceText(text);
         let mut rest = source.after_lines(options.skip);
         // Excel takes its delimiter from a first line such as "sep=;".
         let line = rest.lines().next().unwrap_or_default().trim_matches('"');
         let declared = Delimiter::ALL.into_iter().find(|one| line.strip_prefix("sep=") == Some(one.word()));
         if declared.is_some() {
-            rest = Source(rest).after_lines(1);
+            rest = SourceText(rest).after_lines(1);
         }
         let delimiter = options.delimiter.or(declared).unwrap_or_else(|| Delimiter::of(rest));
         let longest = rest.lines().map(str::len).max().unwrap_or(0);

@@ -5,7 +5,7 @@
 use crate::Result;
 use crate::cancel::checkpoint;
 use crate::formats::number::{is_missing, is_number, is_spreadsheet_error};
-use crate::formats::source::Source;
+use crate::formats::source::SourceText;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::formats) enum Delimiter {
@@ -37,7 +37,7 @@ impl Delimiter {
             let line = line.split('{').next().and_then(|line| line.split(" # ").next()).unwrap_or(line);
             let mut delimited = false;
             for delimiter in Self::ALL {
-                let mut rows = Splitter::new(Source(line), line, delimiter);
+                let mut rows = Splitter::new(SourceText(line), line, delimiter);
                 if !matches!(rows.next_row(&mut cells), Ok(true)) || used(&cells) < 2 {
                     continue;
                 }
@@ -81,7 +81,7 @@ pub(in crate::formats) fn unescaped(cell: &str) -> String {
 
 #[derive(Clone)]
 pub(super) struct Splitter<'a> {
-    source: Source<'a>,
+    source: SourceText<'a>,
     pub rest: &'a str,
     delimiter: Option<u8>,
     /// The comment lines passed so far: how many, and the last.
@@ -89,7 +89,7 @@ pub(super) struct Splitter<'a> {
 }
 
 impl<'a> Splitter<'a> {
-    pub fn new(source: Source<'a>, rest: &'a str, delimiter: Delimiter) -> Self {
+    pub fn new(source: SourceText<'a>, rest: &'a str, delimiter: Delimiter) -> Self {
         Self { source, rest, delimiter: delimiter.byte(), comments: (0, "") }
     }
 

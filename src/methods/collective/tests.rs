@@ -1,6 +1,6 @@
 //! The family's digits and counts on the test problem, and its defaults elsewhere.
 
-use crate::methods::testing::whole_network::{Matrix, gradient, solution, squared_norm};
+use crate::methods::testing::whole_network::{Stacked, gradient, solution, squared_norm};
 use crate::methods::testing::{
     Change, L, assert_digits, assert_digits_with, directed_graph, error, exact_at, feature, run, run_with,
     target, try_run,
@@ -130,7 +130,7 @@ fn the_line_search_stays_at_an_optimum_where_every_value_is_zero() {
 
 #[test]
 fn alone_each_agent_descends_on_its_own_function_on_any_network() {
-    let expected = (0..20).fold(Matrix::zeros((8, 6)), |x, _| &x - 0.2 * gradient(&x));
+    let expected = (0..20).fold(Stacked::zeros((8, 6)), |x, _| &x - 0.2 * gradient(&x));
     for network in [
         directed_graph(),
         ("network.topology", json!({"kind": "hierarchy", "fanout": [2, 4]})),

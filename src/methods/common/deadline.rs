@@ -155,7 +155,7 @@ pub(super) async fn serve(
 #[cfg(test)]
 mod tests {
     use crate::methods::common::server::stars;
-    use crate::methods::testing::whole_network::{Matrix, gradient, solution, squared_norm};
+    use crate::methods::testing::whole_network::{Stacked, gradient, solution, squared_norm};
     use crate::methods::testing::{Change, error, run_with, try_run};
     use ndarray::Axis;
     use serde_json::{Value, json};
@@ -171,11 +171,11 @@ mod tests {
     }
 
     /// FedAvg on the whole network, where `takes_part` tells by iteration and client whose answer counts.
-    fn expected(iterations: usize, takes_part: impl Fn(usize, usize) -> bool) -> Matrix {
-        (0..iterations).fold(Matrix::zeros((8, 6)), |x, k| {
+    fn expected(iterations: usize, takes_part: impl Fn(usize, usize) -> bool) -> Stacked {
+        (0..iterations).fold(Stacked::zeros((8, 6)), |x, k| {
             let local = (0..10).fold(x, |y, _| &y - 0.005 * gradient(&y));
             let clients = Vec::from_iter((0..8).filter(|&client| takes_part(k, client)));
-            Matrix::zeros((8, 6)) + local.select(Axis(0), &clients).mean_axis(Axis(0)).unwrap()
+            Stacked::zeros((8, 6)) + local.select(Axis(0), &clients).mean_axis(Axis(0)).unwrap()
         })
     }
 

@@ -129,7 +129,7 @@ impl Method for Accelerated {
 
 #[cfg(test)]
 mod tests {
-    use crate::methods::testing::whole_network::{Matrix, laplacian, solution, squared_norm};
+    use crate::methods::testing::whole_network::{Stacked, laplacian, solution, squared_norm};
     use crate::methods::testing::{Change, broken_ring, run_with, try_run};
     use ndarray::Axis;
     use serde_json::json;
@@ -143,7 +143,7 @@ mod tests {
     fn compressed_it_follows_the_matrix_form() {
         let algorithm = json!({"method": "averaging", "compressor": {"kind": "top-k", "k": 2}, "gamma": 0.5});
         let mut x = solution(&run_with(algorithm.clone(), 0, &apart()));
-        let mut mirror = Matrix::zeros((8, 6));
+        let mut mirror = Stacked::zeros((8, 6));
         for _ in 0..30 {
             let lack = &x - &mirror;
             for ((i, j), value) in lack.indexed_iter() {

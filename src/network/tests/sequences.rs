@@ -3,10 +3,10 @@ use crate::math::{Stream, eigenvalues};
 use crate::{Executor, Scenario, Simulator};
 use ndarray::Array2;
 
-type Matrix = Array2<f64>;
+type Dense = Array2<f64>;
 
-fn product(left: &Matrix, right: &Matrix) -> Matrix {
-    let mut product = Matrix::zeros((left.nrows(), right.ncols()));
+fn product(left: &Dense, right: &Dense) -> Dense {
+    let mut product = Dense::zeros((left.nrows(), right.ncols()));
     for ((i, k), &entry) in left.indexed_iter().filter(|(_, entry)| **entry != 0.0) {
         product.row_mut(i).scaled_add(entry, &right.row(k));
     }
@@ -14,13 +14,13 @@ fn product(left: &Matrix, right: &Matrix) -> Matrix {
 }
 
 /// The matrices of the first rounds.
-fn rounds(network: &Network, count: usize, seed: u64) -> Vec<Matrix> {
+fn rounds(network: &Network, count: usize, seed: u64) -> Vec<Dense> {
     let variation = network.variation.as_ref().unwrap();
     let nodes = network.graph.nodes();
     let mut cursor = Cursor::default();
     let next = || {
         variation.advance(&mut cursor, seed);
-        let mut matrix = Matrix::zeros((nodes, nodes));
+        let mut matrix = Dense::zeros((nodes, nodes));
         for node in 0..nodes {
             matrix[(node, node)] =
                 variation.row(&cursor, node, |sender, weight| matrix[(node, sender)] = weight);
@@ -35,13 +35,13 @@ fn period(network: &Network) -> usize {
 }
 
 /// A cycle's product, less the exact mean.
-fn cycle_error(network: &Network) -> Matrix {
+fn cycle_error(network: &Network) -> Dense {
     let nodes = network.graph.nodes();
     let cycle = rounds(network, period(network), 0);
-    cycle.iter().fold(Matrix::eye(nodes), |before, round| product(round, &before)) - 1.0 / nodes as f64
+    cycle.iter().fold(Dense::eye(nodes), |before, round| product(round, &before)) - 1.0 / nodes as f64
 }
 
-fn spectral_norm(matrix: &Matrix) -> f64 {
+fn spectral_norm(matrix: &Dense) -> f64 {
     eigenvalues(product(&matrix.t().to_owned(), matrix)).last().unwrap().sqrt()
 }
 
@@ -113,9 +113,9 @@ fn matcha(graph: Value, share: f64) -> (Network, Vec<f64>, f64, f64) {
     let network = topology(json!({"kind": "matcha", "graph": graph, "share": share}));
     let Some(Variation::Coins(phases, probabilities)) = &network.variation else { panic!("it has no coins") };
     let weight = phases[0].weights.by_inlet[0];
-    let mut mean_square = Matrix::from_elem((8, 8), -1.0 / 8.0);
+    let mut mean_square = Dense::from_elem((8, 8), -1.0 / 8.0);
     for outcome in 0..1 << phases.len() {
-        let mut round = Matrix::eye(8);
+        let mut round = Dense::eye(8);
         let mut chance = 1.0;
         for (index, (phase, probability)) in phases.iter().zip(probabilities).enumerate() {
             let is_on = outcome >> index & 1 == 1;
@@ -194,7 +194,7 @@ fn the_engine_multiplies_by_each_round_s_matrix_and_uses_its_links_alone() {
     {
         let network = topology(keys.clone());
         let nodes = network.graph.nodes();
-        let start = Matrix::from_shape_simple_fn((nodes, 3), || stream.normal());
+        let start = Dense::from_shape_simple_fn((nodes, 3), || stream.normal());
         let matrices = rounds(&network, 11, 5);
         let expected = matrices.iter().fold(start.clone(), |x, round| product(round, &x));
         let sent = Vec::from_iter(graph::all_links(&network.graph).map(|link| {

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::formats::number::integer;
-use crate::formats::source::Source;
+use crate::formats::source::SourceText;
 use crate::formats::table::comment;
 use std::borrow::Cow;
 
@@ -28,7 +28,7 @@ fn refuse_other_formats(text: &str) -> Result<()> {
         "*vertices" | "*network" => "Pajek's format",
         _ => return Ok(()),
     };
-    Err(Source(text)
+    Err(SourceText(text)
         .error(first, format!("networks in {format} are not read"))
         .cure("export it as GraphML, GML or an edge list"))
 }

@@ -4,11 +4,11 @@ use crate::Result;
 use crate::formats::graph::FileEdge;
 use crate::formats::graph::attributes::{Attributes, Field};
 use crate::formats::number::Numbers;
-use crate::formats::source::Source;
+use crate::formats::source::SourceText;
 
 /// Reads the like of `{'weight': 3, 'latency': '2ms'}`.
 pub(super) fn read(
-    source: Source,
+    source: SourceText,
     cell: &str,
     edge: &mut FileEdge,
     attributes: &mut Attributes,

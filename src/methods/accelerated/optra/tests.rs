@@ -1,7 +1,7 @@
 //! OPTRA, OPTRA-N and the schemes behind them, against the paper's own form of them and its theorems.
 
 use crate::methods::testing::whole_network::{
-    LARGEST, Matrix, SECOND, gradient, laplacian, optimum, solution, squared_norm,
+    LARGEST, SECOND, Stacked, gradient, laplacian, optimum, solution, squared_norm,
 };
 use crate::methods::testing::{L, error, exact_at, run, run_with, try_run};
 use serde_json::{Value, json};
@@ -12,16 +12,16 @@ const NU: f64 = 0.7;
 /// An entry of `algorithms`, with its A and B, the scale of its τ, and λ₂(B).
 struct Scheme {
     entry: Value,
-    a: fn(&Matrix) -> Matrix,
-    b: fn(&Matrix) -> Matrix,
+    a: fn(&Stacked) -> Stacked,
+    b: fn(&Stacked) -> Stacked,
     dual_scale: f64,
     second: f64,
 }
 
 /// ACCGOSSIP as printed, with K = 3.
-fn accelerated_gossip(x: &Matrix) -> Matrix {
+fn accelerated_gossip(x: &Stacked) -> Stacked {
     let c1 = (1.0 + GAP) / (1.0 - GAP);
-    let step = |z: &Matrix| c1 * (z - laplacian(z) * (2.0 / (SECOND + LARGEST)));
+    let step = |z: &Stacked| c1 * (z - laplacian(z) * (2.0 / (SECOND + LARGEST)));
     let mut a = (1.0, c1);
     let mut z = (x.clone(), step(x));
     for _ in 1..3 {
@@ -36,7 +36,7 @@ fn c2() -> f64 {
     1.0 / (1.0 + 2.0 * power / (1.0 + power * power))
 }
 
-fn mix(x: &Matrix) -> Matrix {
+fn mix(x: &Stacked) -> Stacked {
     x - laplacian(x) / 3.0
 }
 
@@ -92,7 +92,7 @@ impl Scheme {
     }
 
     /// The running mean of (12).
-    fn plain(&self, mut x: Matrix, iterations: u64) -> Matrix {
+    fn plain(&self, mut x: Stacked, iterations: u64) -> Stacked {
         let (gamma, tau) = self.steps(iterations);
         let zero = 0.0 * &x;
         let mut y = zero.clone();
@@ -109,13 +109,19 @@ impl Scheme {
     }
 
     /// (15) with (16), run `phases` times, each from the U and Y that the last one ended with.
-    fn accelerated(&self, x: Matrix, iterations: u64, phases: u64) -> Matrix {
+    fn accelerated(&self, x: Stacked, iterations: u64, phases: u64) -> Stacked {
         let y_hat = self.steps(iterations).1 * (self.b)(&x);
         let first = self.phase(x.clone(), 0.0 * x, y_hat, iterations);
         (1..phases).fold(first, |(u, y), _| self.phase(u, y.clone(), y, iterations)).0
     }
 
-    fn phase(&self, mut x: Matrix, mut y: Matrix, mut y_hat: Matrix, iterations: u64) -> (Matrix, Matrix) {
+    fn phase(
+        &self,
+        mut x: Stacked,
+        mut y: Stacked,
+        mut y_hat: Stacked,
+        iterations: u64,
+    ) -> (Stacked, Stacked) {
         let (gamma, tau) = self.steps(iterations);
         let mut u = x.clone();
         let mut theta = 1.0f64;

@@ -1,5 +1,5 @@
 use crate::methods::testing::whole_network::{
-    LARGEST, Matrix, SECOND, gradient, laplacian, optimum, solution, squared_norm, variance,
+    LARGEST, SECOND, Stacked, gradient, laplacian, optimum, solution, squared_norm, variance,
 };
 use crate::methods::testing::{Change, L, error, run, run_with, try_run};
 use crate::{RunResult, math};
@@ -51,10 +51,10 @@ fn forms() -> impl Iterator<Item = (&'static str, &'static str)> {
 }
 
 /// Algorithm 2.2 with the strongly convex parameters of Theorem 2.2, as printed.
-fn whole_network(iterations: u32) -> Matrix {
+fn whole_network(iterations: u32) -> Stacked {
     let (tau, lambda, turn) = geometry("strongly-convex", 1.0);
     let [mut x, mut x_hat, mut earlier, mut low, mut before, mut z, mut sum] =
-        std::array::from_fn(|_| Matrix::zeros((8, 6)));
+        std::array::from_fn(|_| Stacked::zeros((8, 6)));
     let mut weights = 0.0;
     let mut last = (0.0, 1.0);
     for k in (1..=iterations).map(f64::from) {
