@@ -1,7 +1,8 @@
 //! JSON as a tree whose values know their place in the file.
 
-use super::source::Source;
+use super::source::SourceText;
 use super::table::comment;
+use crate::cancel::checkpoint;
 use crate::{Error, Result, limits};
 use jsonc_parser::ast::Value;
 use jsonc_parser::common::Ranged;
@@ -10,7 +11,7 @@ use jsonc_parser::{CollectOptions, ParseOptions, Scanner, ScannerOptions};
 
 #[derive(Clone, Copy)]
 pub(super) struct Json<'a> {
-    pub source: Source<'a>,
+    pub source: SourceText<'a>,
     /// From the opening bracket on.
     pub text: &'a str,
 }
@@ -18,7 +19,7 @@ pub(super) struct Json<'a> {
 impl<'a> Json<'a> {
     /// `None` unless the first line that is no comment opens a bracket.
     pub fn find(text: &'a str) -> Option<Self> {
-        let source = Source(text);
+        let source = SourceText(text);
         let first = text.lines().map(str::trim).find(|line| !line.is_empty() && comment(line).is_none())?;
         let text = &text[source.offset(first)..];
         // A table's header may start with a unit, as in "[mm]".
@@ -67,6 +68,7 @@ impl<'a> Json<'a> {
         let mut depth = 0usize;
         let mut tokens = 0.0;
         while let Ok(Some(token)) = scanner.scan() {
+            checkpoint();
             match token {
                 Token::OpenBrace | Token::OpenBracket => depth += 1,
                 Token::CloseBrace | Token::CloseBracket => depth = depth.saturating_sub(1),

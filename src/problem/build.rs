@@ -47,6 +47,7 @@ impl Problem {
                 l1: settings.get("l1")?,
                 nonconvex: settings.get("nonconvex")?,
             },
+            is_pooled: data::is_pooled(settings),
             constraint: Constraint::build(&settings.at("constraint"))?,
             program: None,
             functions: None,
@@ -55,8 +56,10 @@ impl Problem {
             test: None,
             own_test: Vec::new(),
             notes: Vec::new(),
+            warnings: Vec::new(),
             loss: settings.word("loss").to_owned(),
             constants: Default::default(),
+            has_flat_direction: Default::default(),
             optimum: Default::default(),
         };
         if problem.loss == LINEAR_PROGRAM {
@@ -78,7 +81,11 @@ impl Problem {
         let size = (holders.max(1), *dimension);
         let mut starts = start::points(settings, size, seed, |stream, x| model.draw(stream, x), notes)?;
         starts.iter_mut().for_each(|start| problem.project(start));
-        Ok(Self { starts, ..problem })
+        problem.starts = starts;
+        if custom.iter().any(|loss| loss.name == problem.loss) {
+            problem.warnings.extend(problem.check_gradients());
+        }
+        Ok(problem)
     }
 
     fn load(
@@ -97,7 +104,7 @@ impl Problem {
             Some(_) => Task::Regression,
         };
         let data = data::load(settings, task, agents, names, seed, cache)?;
-        if data::is_pooled(settings) {
+        if self.is_pooled {
             let Penalty { l2, l1, nonconvex } = &mut self.penalty;
             [l2, l1, nonconvex].into_iter().for_each(|weight| *weight /= data.local_data.len() as f64);
         }

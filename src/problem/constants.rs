@@ -1,6 +1,7 @@
 //! The constants that methods assume known, each computed on first use.
 
 use super::{LocalData, Problem, gram};
+use crate::cancel::checkpoint;
 use crate::math::{self, Matrix};
 use ndarray::Array2;
 use std::sync::OnceLock;
@@ -14,6 +15,7 @@ const LARGE_GRAM: usize = 1000;
 #[derive(Default)]
 pub(super) struct Constants {
     smoothness: OnceLock<Option<f64>>,
+    smoothness_of_means: OnceLock<Option<f64>>,
     row_smoothness: OnceLock<Option<f64>>,
     smoothness_in_l1: OnceLock<Option<f64>>,
     convexity: OnceLock<f64>,
@@ -36,6 +38,7 @@ fn is_beyond(matrix: &Array2<f64>, sign: f64, bound: f64) -> bool {
     let size = matrix.nrows();
     let mut rest = Vec::from_iter(matrix.iter().map(|entry| sign * entry));
     (0..size).all(|k| {
+        checkpoint();
         let (done, below) = rest.split_at_mut((k + 1) * size);
         let pivot = done[k * size + k] - sign * bound;
         let line = &done[k * size + k + 1..];
@@ -49,15 +52,19 @@ fn is_beyond(matrix: &Array2<f64>, sign: f64, bound: f64) -> bool {
 
 /// ω‖A‖₂², or perhaps `known` if that is larger.
 fn weighted_norm(local: &LocalData, known: f64) -> f64 {
-    let matrix = &local.matrix;
+    scaled_norm(local.weight, &local.matrix, known)
+}
+
+/// The same for any weight.
+fn scaled_norm(weight: f64, matrix: &Matrix, known: f64) -> f64 {
     if matrix.height().min(matrix.width()) > SMALL_GRAM {
-        return local.weight * math::largest_eigenvalue(matrix.width(), gram_product(matrix));
+        return weight * math::largest_eigenvalue(matrix.width(), gram_product(matrix));
     }
     let gram = gram::short_side(matrix);
-    if is_beyond(&gram, -1.0, known / local.weight) {
+    if is_beyond(&gram, -1.0, known / weight) {
         return known;
     }
-    local.weight * math::eigenvalues(gram).last().copied().unwrap_or(0.0)
+    weight * math::eigenvalues(gram).last().copied().unwrap_or(0.0)
 }
 
 /// ω·λmin(AᵀA), or 0 where it is lost in rounding. May return `known` if that is less.
@@ -125,11 +132,26 @@ impl Problem {
         })
     }
 
-    /// The same from the ℓ₁ norm to the ℓ∞ norm, for the entropy distance.
+    /// For a pooled problem: the largest smoothness constant of any agent's mean loss with the whole penalty.
+    pub fn smoothness_of_means(&self) -> Option<f64> {
+        once(&self.constants.smoothness_of_means, || {
+            let rows = self.total_rows() as f64;
+            let size = |local: &LocalData, known| {
+                scaled_norm(local.weight * rows / local.labels.len() as f64, &local.matrix, known)
+            };
+            Some(
+                self.model.curvature()? * self.largest(size)
+                    + self.holders() as f64 * self.with_penalties(0.0),
+            )
+        })
+    }
+
+    /// The largest smoothness constant from the ℓ₁ norm to the ℓ∞ norm, for the entropy distance.
     pub fn smoothness_in_l1(&self) -> Option<f64> {
         let largest_diagonal_entry = |local: &LocalData, _| {
             let mut squares = vec![0.0; local.matrix.width()];
             for row in 0..local.labels.len() {
+                checkpoint();
                 local.matrix.for_each_in_row(row, |column, value| squares[column] += value * value);
             }
             local.weight * squares.into_iter().fold(0.0, larger)
@@ -196,6 +218,7 @@ impl Problem {
 
 fn longest_squared_row(local: &LocalData) -> f64 {
     let square = |row: usize| {
+        checkpoint();
         let mut sum = 0.0;
         local.matrix.for_each_in_row(row, |_, value| sum += value * value);
         sum
@@ -215,6 +238,8 @@ fn total_weight_times_longest_row(local: &LocalData) -> f64 {
 pub(super) fn once_by_reference<T>(cell: &OnceLock<T>, work: impl FnOnce() -> T) -> &T {
     cell.get().unwrap_or_else(|| {
         let value = work();
+        // A user's function that was broken into gives NaN, which must not be kept.
+        checkpoint();
         cell.get_or_init(|| value)
     })
 }

@@ -11,6 +11,7 @@ mod equality;
 mod feasibility;
 mod functions;
 mod generate;
+mod gradient_check;
 mod gram;
 mod keys;
 mod labels;
@@ -31,6 +32,7 @@ mod start;
 mod test_file;
 #[cfg(test)]
 pub(crate) mod tests;
+mod uniqueness;
 
 pub(crate) use constraint::Constraint;
 pub(crate) use data_cache::DataCache;
@@ -53,6 +55,8 @@ pub(crate) struct Problem {
     pub local_data: Vec<LocalData>,
     pub model: Box<dyn Model>,
     pub penalty: Penalty,
+    /// Whether F is the mean over all rows, of which each agent has its own rows' part.
+    pub is_pooled: bool,
     pub constraint: Option<Constraint>,
     /// If there is one, it stands in for the local data, the model and the constraint.
     pub program: Option<LinearProgram>,
@@ -67,9 +71,12 @@ pub(crate) struct Problem {
     pub own_test: Vec<Option<LocalData>>,
     /// What was mended or assumed while reading, for the user.
     pub notes: Vec<String>,
+    /// What may make the results wrong, for the user.
+    pub warnings: Vec<String>,
     /// As the scenario names it.
     pub loss: String,
     constants: constants::Constants,
+    has_flat_direction: OnceLock<bool>,
     optimum: OnceLock<Result<Optimum, String>>,
 }
 
@@ -96,6 +103,11 @@ impl Problem {
             (None, Some(own)) if node < own.agents => own.functions.rows(node),
             _ => 0,
         }
+    }
+
+    /// The rows of data that all agents hold together.
+    pub fn total_rows(&self) -> usize {
+        self.local_data.iter().map(|local| local.labels.len()).sum()
     }
 
     /// Whether every gradient is continuous, even if no constant is known.

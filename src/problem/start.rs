@@ -1,6 +1,7 @@
 //! Where the agents start.
 
 use super::names::seed_key;
+use crate::cancel::checkpoint;
 use crate::math::{Stream, Vector};
 use crate::parallel::in_pool;
 use crate::settings::{Key, Settings, Shape, Variant};
@@ -54,6 +55,7 @@ pub(super) fn points(
     let count = if settings.optional("shared")? == Some(false) { agents } else { 1 };
     limits::check_memory(8.0 * count as f64 * dimension as f64, "the starting points")?;
     let point = |agent: usize| {
+        checkpoint();
         let mut point = Vector::zeros(dimension);
         draw(&mut Stream::new(seed, "start", agent as u64), &mut point);
         point.iter_mut().for_each(|entry| *entry *= scale);
@@ -69,7 +71,7 @@ fn read(
     notes: &mut Vec<String>,
 ) -> Result<Vec<Vector>> {
     let path: PathBuf = settings.get("file")?;
-    let formats::Matrix { values, may_have_header, notes: own_notes } = formats::read_matrix(&path)?;
+    let formats::MatrixFile { values, may_have_header, notes: own_notes } = formats::read_matrix(&path)?;
     notes.extend(own_notes);
     let (height, width) = values.dim();
     // "0,1" is a likely start, and is taken for one if the rows below it could not stand alone.

@@ -185,7 +185,11 @@ fn damage_is_named_and_leaves_the_old_report() {
     let cases: [(&str, Damage, &str); 8] = [
         ("summary.json", |text| text.replace(r#""format":1"#, r#""format":2"#), "install a newer saddlenet"),
         ("summary.json", |text| text[..99].to_owned(), "summary.json:1:99: the file ends too soon"),
-        ("summary.json", |text| text.replace(r#""bits":"#, r#""bits":-"#), "runs.0: `bits` must be a number"),
+        (
+            "summary.json",
+            |text| text.replace(r#""bits":"#, r#""bits":-"#),
+            "summary.json:1:373: invalid value",
+        ),
         ("trace.csv", |text| text.replace("time", "tim"), "trace.csv:1: the column `time` is missing"),
         ("trace.csv", |text| text[..text.len() - 9].to_owned(), "trace.csv:405: this row has"),
         (

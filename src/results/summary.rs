@@ -109,6 +109,14 @@ pub(crate) fn built_in_metrics() -> Vec<MetricInfo> {
 
 impl Summary {
     pub fn read(folder: &Path) -> Result<Self> {
+        let summary = Self::parse(folder)?;
+        let fault = |(place, what)| damaged(&folder.join(SUMMARY), what).at_key(&format!("runs.{place}"));
+        summary.check().map_err(fault)?;
+        Ok(summary)
+    }
+
+    /// The same, before anyone has checked that its runs make sense.
+    pub fn parse(folder: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Head {
             format: Option<u64>,
@@ -138,7 +146,6 @@ impl Summary {
         }
         let mut summary: Self = serde_json::from_slice(&bytes).map_err(broken)?;
         summary.describe_metrics();
-        summary.check().map_err(|(place, what)| damaged(path, what).at_key(&format!("runs.{place}")))?;
         Ok(summary)
     }
 
@@ -159,7 +166,7 @@ impl Summary {
     }
 
     /// The place of a run that makes no sense, and why.
-    fn check(&self) -> Result<(), (usize, String)> {
+    pub fn check(&self) -> Result<(), (usize, String)> {
         let mut numbers = std::collections::BTreeSet::new();
         for (place, run) in self.runs.iter().enumerate() {
             let rows = run.reached.iter().flatten().filter_map(|reached| reached.held).chain([run.end()]);

@@ -106,6 +106,7 @@ impl<'a> Runner<'a> {
                 .iter()
                 .chain(&instance.network.notes)
                 .for_each(|note| self.reporter.note(note));
+            instance.problem.warnings.iter().for_each(|warning| self.reporter.warn(warning));
             Ok(run)
         };
         prepare().map_err(|error| self.plan.locate(job, error))

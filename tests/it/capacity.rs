@@ -3,7 +3,9 @@
 use crate::workspace::{Workspace, assert_has};
 use num_rational::BigRational as Exact;
 use num_traits::{ToPrimitive, Zero};
-use saddlenet::{Agent, Executor, Method, MethodSpec, Part, RunResult, Scenario, Simulator, Stream};
+use saddlenet::{
+    Agent, Error, ErrorKind, Executor, Method, MethodSpec, Part, RunResult, Scenario, Simulator, Stream,
+};
 use serde_json::{Value, json};
 use std::collections::VecDeque;
 
@@ -189,10 +191,15 @@ fn a_capacity_that_never_binds_changes_nothing() {
             scenario["network"]["links"]["bandwidth"] = json!("250kbps");
             scenario["compute"] = json!({"time": "1ms"});
             scenario["record"]["metrics"] = json!(["mirror_drift"]);
-            let Ok(dedicated) = Simulator::new().run(&Scenario::parse(&scenario.to_string()).unwrap()) else {
-                assert_eq!(links["on_loss"], "stale", "only a method that needs every message may refuse");
-                continue;
-            };
+            let dedicated = Simulator::new().run(&Scenario::parse(&scenario.to_string()).unwrap());
+            let method = scenario["algorithms"][0].get("method").unwrap_or(&scenario["algorithms"][0]);
+            let refuses = links["on_loss"] == "stale" && (method == "scaffold" || method == "mt-pdhg");
+            assert_eq!(
+                dedicated.as_ref().err().map(Error::kind),
+                refuses.then_some(ErrorKind::Unsuited),
+                "{method}"
+            );
+            let Ok(dedicated) = dedicated else { continue };
             scenario["network"]["access"] = json!({"up": "1Gbps", "down": "1Gbps"});
             let all = |run: &RunResult| {
                 (
@@ -299,7 +306,7 @@ fn bad_sites_and_rates_are_refused_and_a_silent_assumption_is_noted() {
         ("underlay.sites=[0]", "one site for each agent"),
         ("underlay.topology.edges=[[0,1]]", "network.underlay.topology: the graph is not connected"),
         ("underlay.links.bandwidth=0", "network.underlay.links.bandwidth: 0 is not allowed"),
-        ("access.up=0", "a rate above 0"),
+        ("access.up=0", "a rate from 1"),
         ("shared=[{\"agents\":0,\"bandwidth\":0}]", "network.shared.0.bandwidth"),
         ("underlay=null --set network.topology=underlay-tree", "add network.underlay"),
     ] {

@@ -3,6 +3,7 @@
 mod browser;
 mod capacity;
 mod cli;
+mod corrections;
 mod determinism;
 mod diagnostics;
 mod engine;
@@ -12,6 +13,8 @@ mod ledger;
 mod library;
 mod manual;
 mod outside;
+mod repeats;
+mod silence;
 #[cfg(unix)]
 mod slurm;
 mod studies;

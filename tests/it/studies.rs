@@ -84,9 +84,13 @@ fn a_killed_study_resumes_to_the_plain_results() {
         !here.path("out/runs/15").exists()
     });
     let run = run.unwrap();
-    assert!(
-        here.runs("out").len() < 16 && here.rows("out/trace.csv").iter().all(|row| row["digest"].len() == 32)
-    );
+    // Whatever the summary lists has its rows in the trace, and no row is cut short.
+    let (listed, trace) = (here.runs("out"), here.rows("out/trace.csv"));
+    assert!(listed.len() < 16 && trace.iter().all(|row| row["digest"].len() == 32));
+    for run in &listed {
+        assert!(trace.iter().any(|row| row["digest"] == run["digest"].as_str().unwrap()), "{run}");
+    }
+    assert!(here.rows("out/runs/0/trace.csv").len() > 100);
     let written = || fs::metadata(here.path("out/runs/0/run.json")).unwrap().modified().unwrap();
     let before = written();
     here.write("out/runs/1/links.csv", "cut short");

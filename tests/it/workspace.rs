@@ -1,10 +1,12 @@
 //! A temporary folder in which the `saddlenet` command is run.
 
+use saddlenet::Reporter;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::Mutex;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_saddlenet");
 
@@ -13,6 +15,32 @@ pub struct Workspace(tempfile::TempDir);
 pub struct Said {
     pub out: String,
     pub err: String,
+}
+
+#[derive(Default)]
+pub struct Heard {
+    notes: Mutex<String>,
+    warnings: Mutex<String>,
+}
+
+impl Reporter for Heard {
+    fn note(&self, text: &str) {
+        *self.notes.lock().unwrap() += &format!("{text}\n");
+    }
+
+    fn warn(&self, text: &str) {
+        *self.warnings.lock().unwrap() += &format!("{text}\n");
+    }
+}
+
+impl Heard {
+    pub fn notes(&self) -> String {
+        self.notes.lock().unwrap().clone()
+    }
+
+    pub fn warnings(&self) -> String {
+        self.warnings.lock().unwrap().clone()
+    }
 }
 
 /// Two methods on six agents, over links that lose messages, with `changes` to its top-level keys.

@@ -5,7 +5,8 @@ mod program;
 
 use super::number::{Numbers, decimal_mark};
 use super::options::Options;
-use super::source::{Source, quoted};
+use super::source::{SourceText, quoted};
+use crate::cancel::checkpoint;
 use crate::math::SparseRows;
 use crate::{Error, Result, limits};
 use lines::{Form, Line, Section};
@@ -51,7 +52,7 @@ fn refuse_lp_format(text: &str) -> Result<()> {
     let first_word =
         |line: &str| line.trim().split([' ', '\t', ':']).next().unwrap_or_default().to_lowercase();
     match text.lines().take(1000).find(|line| SENSES.contains(&&*first_word(line))) {
-        Some(sense) if !text.lines().any(|line| first_word(line) == "rows") => Err(Source(text)
+        Some(sense) if !text.lines().any(|line| first_word(line) == "rows") => Err(SourceText(text)
             .error(sense, "this is the LP format, as CPLEX has it, which is not read")
             .cure("save the program as MPS, as PuLP's writeMPS does")),
         _ => Ok(()),
@@ -60,7 +61,7 @@ fn refuse_lp_format(text: &str) -> Result<()> {
 
 /// An error comes with the number of lines that were understood.
 fn read(text: &str, form: Form) -> Result<Mps, (usize, Error)> {
-    let source = Source(text);
+    let source = SourceText(text);
     let mut data = text
         .lines()
         .filter(|line| line.starts_with([' ', '\t']))
@@ -69,6 +70,7 @@ fn read(text: &str, form: Form) -> Result<Mps, (usize, Error)> {
     let mut program = MpsBuilder::new(source, Numbers::new(decimal, &Options::default()));
     let mut section = None;
     for (reach, line) in text.lines().enumerate() {
+        checkpoint();
         let step = match (lines::classify(line, section), section) {
             // PuLP gives the sense only in a comment at the top.
             (Line::Blank, None) => {

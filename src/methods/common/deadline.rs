@@ -21,17 +21,21 @@ pub(super) fn key() -> Key {
     )
 }
 
-/// The deadline in nanoseconds, if there is one. An answer takes `gradients` gradients on a `batch`.
-pub(super) fn read(setup: &mut Setup, centre: usize, gradients: u64, batch: Batch) -> Result<Option<u64>> {
-    let mut times = Vec::from_iter((0..setup.agents()).map(|client| {
+/// The deadline in nanoseconds, if there is one. Each of `sample` clients answers after `gradients` gradients on a `batch`.
+pub(super) fn read(
+    setup: &mut Setup,
+    centre: usize,
+    sample: usize,
+    gradients: u64,
+    batch: Batch,
+) -> Result<Option<u64>> {
+    let travels = setup.round_trips(centre, sample, setup.vector_bits() + f64::from(NUMBER_BITS));
+    let mut times = Vec::from_iter(travels.into_iter().enumerate().map(|(client, travel)| {
         let share = match batch {
             Batch::All => 1.0,
             Batch::Rows(rows) => rows as f64 / setup.rows(client) as f64,
             Batch::Share(share) => share,
         };
-        let links = setup.link(centre, client).into_iter().chain(setup.link(client, centre));
-        let travel: f64 =
-            links.map(|link| link.crossing_time(setup.vector_bits() + f64::from(NUMBER_BITS))).sum();
         gradients as f64 * share * setup.gradient_time(client) + travel
     }));
     times.sort_by(f64::total_cmp);
@@ -50,7 +54,7 @@ pub(super) fn read(setup: &mut Setup, centre: usize, gradients: u64, batch: Batc
     }
     if (deadline as f64) < median {
         setup.note(
-            "half of the clients or more usually need longer than the deadline, so their data hardly count",
+            "the deadline is shorter than the usual time to answer, so some clients' data hardly count",
         );
     }
     let seconds = deadline as f64 / 1e9;
@@ -88,7 +92,7 @@ impl Caller {
         request: &Message,
         others: impl Iterator<Item = usize> + Clone,
         own: Option<impl FnOnce(&mut Agent, &Message) -> Message>,
-        mut collect: impl FnMut(&Message),
+        mut collect: impl FnMut(usize, &Message),
     ) {
         let numbered = request.with_integer(agent.iterations(), NUMBER_BITS);
         let mut missing = 0;
@@ -118,8 +122,10 @@ impl Caller {
         if is_drawn {
             agent.wait_until(self.busy_until.min(end)).await;
         }
-        own_answer.iter().filter(|_| self.busy_until <= end).for_each(&mut collect);
-        others.filter_map(|client| self.answers[client].take()).for_each(|answer| collect(&answer));
+        own_answer.iter().filter(|_| self.busy_until <= end).for_each(|answer| collect(agent.id(), answer));
+        for client in others {
+            self.answers[client].take().inspect(|answer| collect(client, answer));
+        }
     }
 }
 
@@ -149,7 +155,7 @@ pub(super) async fn serve(
 #[cfg(test)]
 mod tests {
     use crate::methods::common::server::stars;
-    use crate::methods::testing::whole_network::{Matrix, gradient, solution, squared_norm};
+    use crate::methods::testing::whole_network::{Stacked, gradient, solution, squared_norm};
     use crate::methods::testing::{Change, error, run_with, try_run};
     use ndarray::Axis;
     use serde_json::{Value, json};
@@ -165,11 +171,11 @@ mod tests {
     }
 
     /// FedAvg on the whole network, where `takes_part` tells by iteration and client whose answer counts.
-    fn expected(iterations: usize, takes_part: impl Fn(usize, usize) -> bool) -> Matrix {
-        (0..iterations).fold(Matrix::zeros((8, 6)), |x, k| {
+    fn expected(iterations: usize, takes_part: impl Fn(usize, usize) -> bool) -> Stacked {
+        (0..iterations).fold(Stacked::zeros((8, 6)), |x, k| {
             let local = (0..10).fold(x, |y, _| &y - 0.005 * gradient(&y));
             let clients = Vec::from_iter((0..8).filter(|&client| takes_part(k, client)));
-            Matrix::zeros((8, 6)) + local.select(Axis(0), &clients).mean_axis(Axis(0)).unwrap()
+            Stacked::zeros((8, 6)) + local.select(Axis(0), &clients).mean_axis(Axis(0)).unwrap()
         })
     }
 

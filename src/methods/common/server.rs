@@ -13,8 +13,8 @@ pub(crate) fn form_key(doc: &'static str) -> Key {
 }
 
 pub(crate) fn is_star_form(setup: &mut Setup) -> Result<bool> {
-    let has_hubs = setup.network.hierarchy.is_some();
-    let usual = if has_hubs || setup.network.star_centre().is_some() { "star" } else { "graph" };
+    let has_hubs = setup.hierarchy().is_some();
+    let usual = if has_hubs || setup.star_centre().is_some() { "star" } else { "graph" };
     let is_star = setup.parameter("form", |_| Ok(usual.to_owned()))? == "star";
     if has_hubs && !is_star {
         return Err(setup.refusal("cannot take hubs in the form graph", "use the form \"star\""));
@@ -25,7 +25,7 @@ pub(crate) fn is_star_form(setup: &mut Setup) -> Result<bool> {
 /// The centre of the star, or a refusal.
 pub(crate) fn centre(setup: &Setup) -> Result<usize> {
     let cure = "use the topology \"star\", or a hierarchy with one hub";
-    setup.network.star_centre().ok_or_else(|| setup.refusal("needs a star in this form", cure))
+    setup.star_centre().ok_or_else(|| setup.refusal("needs a star in this form", cure))
 }
 
 /// The centre of a star, which calls on a random sample of the clients in each iteration. Every agent
@@ -62,7 +62,7 @@ impl Server {
     /// Late answers are dropped, so the server must not keep a sum of what the clients hold. Each iteration
     /// must end with [`Member::finish_iteration`]. Requests and answers gain a last part, of 32 bits.
     pub fn with_deadline(self, setup: &mut Setup, gradients: u64, batch: Batch) -> Result<Self> {
-        Ok(Self { deadline: deadline::read(setup, self.centre, gradients, batch)?, ..self })
+        Ok(Self { deadline: deadline::read(setup, self.centre, self.sample, gradients, batch)?, ..self })
     }
 
     /// Whether it may go on without some of the answers.
@@ -118,6 +118,16 @@ impl Member {
         answer: impl FnOnce(&mut Agent, &Message) -> Message,
         mut collect: impl FnMut(&Message),
     ) {
+        self.call_by_client(agent, answer, |_, reply| collect(reply)).await;
+    }
+
+    /// Like [`Self::call`], where `collect` is also told whose answer it is.
+    pub(crate) async fn call_by_client(
+        &mut self,
+        agent: &mut Agent,
+        answer: impl FnOnce(&mut Agent, &Message) -> Message,
+        mut collect: impl FnMut(usize, &Message),
+    ) {
         let Server { centre, sample, agents, deadline } = self.server;
         if deadline.is_some() && !self.is_server {
             if let Some(request) = deadline::serve(agent, centre, answer).await {
@@ -135,10 +145,10 @@ impl Member {
             } else {
                 others.clone().for_each(|client| agent.send(client, &self.request));
                 if is_drawn {
-                    collect(&answer(agent, &self.request));
+                    collect(centre, &answer(agent, &self.request));
                 }
                 for client in others {
-                    agent.receive(client).await.iter().for_each(&mut collect);
+                    agent.receive(client).await.iter().for_each(|reply| collect(client, reply));
                 }
             }
             if agents > 1 || agent.is_hub() {

@@ -15,7 +15,7 @@ type Found<T> = Result<T, String>;
 const OVERFLOW: &str = "the numbers overflow; scale the data";
 
 /// Up to this dimension a Hessian is written out and factored.
-const NEWTON_UP_TO: usize = 1500;
+pub(super) const NEWTON_UP_TO: usize = 1500;
 
 /// Multiplications that take too little time to be noticed.
 const UNNOTICED: f64 = 3e8;
@@ -31,10 +31,6 @@ impl Problem {
     pub fn optimum(&self) -> Result<&Optimum, &str> {
         once_by_reference(&self.optimum, || self.solve()).as_ref().map_err(String::as_str)
     }
-
-    pub fn may_have_many_minimisers(&self) -> bool {
-        false
-    } // STUB
 
     /// Whether some solver takes this problem. If none does, `optimum` says why at once.
     pub fn has_solver(&self) -> bool {
@@ -96,9 +92,8 @@ impl Problem {
         if self.functions.is_some() {
             return self.given_optimum().is_some();
         }
-        let rows: usize = self.local_data.iter().map(|local| local.labels.len()).sum();
         let entries = self.entries();
-        let rows = rows as f64;
+        let rows = self.total_rows() as f64;
         let dimension = self.dimension as f64;
         let factoring = entries * entries / rows / 2.0 + dimension * dimension * dimension / 6.0;
         let solves = if self.equality.is_some() { 5.0 } else { 1.0 };

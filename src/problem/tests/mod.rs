@@ -1,5 +1,6 @@
 //! Tests of whole problems, built from their keys.
 
+mod cancelling;
 mod constants;
 mod data;
 mod gradients;
@@ -7,6 +8,7 @@ mod optima;
 mod programs;
 mod public_data;
 mod tables;
+mod uniqueness;
 
 use super::{DataCache, Problem};
 use crate::Result;

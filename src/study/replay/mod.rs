@@ -19,7 +19,7 @@ use stored::{Closeness, StoredTrace, compare_solution};
 
 /// Returns the numbers of runs and of trace rows, all of which were found again.
 pub(crate) fn replay(engine: &Engine, folder: &Path, reporter: &dyn Reporter) -> Result<(usize, usize)> {
-    let summary = Summary::read(folder)?;
+    let summary = Summary::parse(folder)?;
     let mut plan = engine.plan(&Scenario::open(folder.join(SCENARIO))?)?;
     if let Some(file) = Hashes::of(&plan.points)?.first_changed(&plan.scenario, &plan.points) {
         let cure = "put back the file that was used; scenario.json has its BLAKE3 hash under `inputs`";
@@ -71,6 +71,7 @@ pub(crate) fn replay(engine: &Engine, folder: &Path, reporter: &dyn Reporter) ->
 
 /// Whether the summary is that of this plan.
 fn check_outline(summary: &Summary, plan: &Plan) -> Result<()> {
+    summary.check().map_err(|(place, what)| Error::mismatch(what).at_key(&format!("runs.{place}")))?;
     if let Some(stray) = summary.runs.iter().find(|run| run.run >= plan.jobs.len()) {
         return Err(Error::mismatch(format!("run {} is not one of the scenario's", stray.run)));
     }
