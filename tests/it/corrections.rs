@@ -7,7 +7,7 @@ use saddlenet::{
 };
 use serde_json::{Value, json};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 struct Outcome {
     result: RunResult,

@@ -97,7 +97,7 @@ fn a_run_that_loses_its_workers_begins_again_and_is_compared() {
     let restarted = sleepy.simulator().run(&scenario).unwrap();
     assert!(sleepy.starts() > 1);
     assert_eq!(restarted[0].digest(), alone[0].digest());
-    assert_eq!(restarted[0].series("iteration"), alone[0].series("iteration"));
+    assert_eq!(restarted[0].trace("iteration"), alone[0].trace("iteration"));
     let error = Counted { is_fickle: true, ..sleepy }.simulator().run(&scenario).err().unwrap();
     assert_eq!(error.kind(), ErrorKind::Mismatch, "{error}");
 }

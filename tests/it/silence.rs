@@ -45,7 +45,7 @@ impl Method for Touchy {
                 agent.fail_with(Error::failure("too bold").caused_by(std::fmt::Error));
             }
             agent.gradient(&x, &mut gradient);
-            x.iter_mut().zip(&gradient).for_each(|(x, slope)| *x -= self.0 * slope);
+            x.iter_mut().zip(gradient.iter()).for_each(|(x, slope)| *x -= self.0 * slope);
             agent.finish_iteration(&x).await;
         }
     }
