@@ -63,7 +63,7 @@ struct Clients {
 impl Clients {
     fn new() -> Self {
         let client = |(client, &rows): (usize, &usize)| {
-            let entry = |(row, column)| libm::sin(((1 + 500 * client + 3 * row + column) as f64).powi(2));
+            let entry = |(row, column)| libm::sin(usize::pow(1 + 500 * client + 3 * row + column, 2) as f64);
             let features = Array2::from_shape_fn((rows, 3), entry);
             let targets =
                 features.dot(&Point::from_iter((0..3).map(|j| libm::cos((1 + client * (j + 2)) as f64))));
