@@ -166,7 +166,25 @@ impl Simulator {
     /// Like [`Self::main`], for a program that is not this process's executable, such as a script. `program` holds
     /// the words with which a Slurm job starts it, and `arguments` begin with its name.
     pub fn main_with(self, program: Vec<OsString>, arguments: impl IntoIterator<Item = OsString>) -> u8 {
-        cli::main(self, &program, arguments.into_iter().collect())
+        cli::main(self, &cli::Program::new(program), arguments.into_iter().collect()).0
+    }
+}
+
+/// What only the Python package needs. It may change in any release.
+#[doc(hidden)]
+pub mod __binding {
+    pub use crate::cli::{Code, Program, main};
+
+    /// Asks the set-up for something, and leaves its record as it was.
+    pub fn unrecorded<T>(setup: &mut crate::Setup, ask: impl FnOnce(&mut crate::Setup) -> T) -> T {
+        let record = setup.record.clone();
+        let answer = ask(setup);
+        setup.record = record;
+        answer
+    }
+
+    pub fn has_l1(setup: &crate::Setup) -> bool {
+        setup.problem.penalty.l1 > 0.0
     }
 }
 

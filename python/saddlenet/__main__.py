@@ -5,9 +5,7 @@ import sys
 
 from . import _core
 from ._errors import InputError, RunError
-
-# How a Slurm job starts the command. With -P, no file in the current folder is taken for a module of Python's.
-PROGRAM = [sys.executable, "-P", "-m", "saddlenet"]
+from ._launch import launch
 
 
 def main() -> int:
@@ -18,8 +16,8 @@ def main() -> int:
         if arguments[:1] == ["--python"]:
             from . import _script
 
-            return _script.main(PROGRAM, arguments[1:])
-        return _core.Study(None, None, False).main(PROGRAM, ["saddlenet", *arguments])
+            return _script.main(arguments[1:])
+        return _core.Study(None, None, False).main(launch(), ["saddlenet", *arguments])[0]
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -1,11 +1,13 @@
 import os
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any, TypeAlias, final, overload
+from typing import Any, ClassVar, TypeAlias, final, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["Agent", "BitReader", "BitWriter", "Integer", "Message", "Round", "Stream", "Study", "__version__"]
+from ._launch import Launch
+
+__all__ = ["Agent", "BitReader", "BitWriter", "Call", "Integer", "Message", "Round", "Stream", "Study", "__version__"]
 __version__: str
 
 _Array: TypeAlias = NDArray[np.float64]
@@ -118,18 +120,39 @@ class Agent:
     def supersede_unread(self) -> None: ...
 
 @final
+class Call:
+    start: ClassVar[Call]
+    rows: ClassVar[Call]
+    gradient: ClassVar[Call]
+    value: ClassVar[Call]
+    prox: ClassVar[Call]
+    project: ClassVar[Call]
+    as_sent: ClassVar[Call]
+    compress: ClassVar[Call]
+    mix: ClassVar[Call]
+    laplacian: ClassVar[Call]
+    chebyshev: ClassVar[Call]
+    all_reduce: ClassVar[Call]
+    uniform: ClassVar[Call]
+    normal: ClassVar[Call]
+    chance: ClassVar[Call]
+    log: ClassVar[Call]
+    finish: ClassVar[Call]
+
+@final
 class Study:
     def __new__(cls, host: object, threads: int | None, thread_per_agent: bool) -> Study: ...
     def add_method(self, declaration: str, definition: object) -> None: ...
     def add_problem(self, name: str, definition: object) -> None: ...
     def add_metric(self, name: str, doc: str, higher_is_better: bool, measure: Callable[[_Array], float]) -> None: ...
     def add_compressor(self, name: str, doc: str, parameters: str, definition: object) -> None: ...
+    def add_fingerprint(self, name: str, fingerprint: str) -> None: ...
     def write(
         self, source: tuple[_Path | None, str, list[tuple[str, bytes]]], folder: _Path, existing: str
     ) -> None: ...
     def replay(self, folder: _Path) -> None: ...
-    def main(self, program: list[str], arguments: list[str]) -> int: ...
-    def take_texts(self) -> list[tuple[bool, str]]: ...
+    def main(self, launch: Launch, arguments: list[str]) -> tuple[int, BaseException | None]: ...
+    def take_news(self) -> list[str | Exception]: ...
     def progress(self) -> tuple[str, float, int] | None: ...
     def cancel(self) -> None: ...
     def interrupt(self) -> None: ...

@@ -6,15 +6,13 @@ import os
 import queue
 import threading
 import time
-import traceback
 import weakref
+from collections.abc import Iterator
 
 import numpy as np
 
 from ._errors import Halted
 
-# Tuning may meet an exception in trial after trial, and each holds its frames.
-MOST_EXCEPTIONS = 100
 # At exit, the seconds for the engine's threads to reach their next line of Python.
 TIME_TO_PARK = 0.1
 
@@ -32,36 +30,13 @@ class Host:
         self.is_cancelled = False
         # By label, the iterations over which a matrix form was found to be local.
         self.checked: dict[str, float] = {}
-        self._exceptions: dict[str, BaseException] = {}
         self._workers: set[int] = set()
         self._lock = threading.Lock()
         HOSTS.add(self)
 
-    def remember(self, error: BaseException) -> str:
-        """Returns the text that stands for the exception in the engine's error."""
-        text = "".join(traceback.TracebackException(type(error), error, None).format_exception_only()).strip()
-        if not isinstance(error, Halted):
-            with self._lock:
-                self._exceptions.setdefault(text, error)
-                if len(self._exceptions) > MOST_EXCEPTIONS:
-                    del self._exceptions[next(iter(self._exceptions))]
-        return text
-
-    def cause_of(self, failure: str) -> BaseException | None:
-        """The exception that the engine's error stands for, with a note on where it happened."""
-        with self._lock:
-            text = max((text for text in self._exceptions if text in failure), key=len, default=None)
-            if text is None:
-                return None
-            error = self._exceptions.pop(text)
-        place = failure.partition(text)[0].removesuffix("the method panicked: ").rstrip(": ")
-        if place:
-            error.add_note(place)
-        return error
-
-    def exceptions(self) -> list[BaseException]:
-        with self._lock:
-            return list(self._exceptions.values())
+    def take_warnings(self) -> Iterator[Warning]:
+        while not self.warnings.empty():
+            yield self.warnings.get()
 
     def enter(self) -> None:
         """The engine is about to call the user's code on this thread."""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array
+from ._core import Call
 from ._errors import LocalityWarning, StudyWarning
 from ._host import Host
 from ._net import Command, Net
@@ -48,7 +49,7 @@ class Tape:
     def add(self, command: Command, results: list[Array]) -> None:
         inputs = [matrix.take(self.rows, axis=0) for matrix in command.inputs]
         self.entries.append((command._replace(inputs=inputs), [result.take(self.rows, axis=0) for result in results]))
-        self.iterations += command.name == "yield"
+        self.iterations += command.call == Call.finish
         self.is_open = self.iterations < self._limits[0] and len(self.entries) < self._limits[1]
 
 
@@ -57,7 +58,7 @@ class Ended(BaseException):
 
 
 def outline(command: Command) -> tuple[Any, ...]:
-    return command.name, command.number, command.text, command.widths, len(command.inputs)
+    return command.call, command.number, command.text, command.widths, len(command.inputs)
 
 
 def are_close(one: Array, other: Array) -> bool:
@@ -109,7 +110,7 @@ class Check:
     def _each_alone(self, tape: Tape) -> Warning | None:
         for place, agent in enumerate(tape.rows):
             own = slice(place, place + 1)
-            ends = [index + 1 for index, (command, _) in enumerate(tape.entries) if command.name == "yield"]
+            ends = [index + 1 for index, (command, _) in enumerate(tape.entries) if command.call == Call.finish]
             length = ends[BRIEF] if place and len(ends) > BRIEF else None
             entries = [
                 (command._replace(inputs=[matrix[own] for matrix in command.inputs]), [one[own] for one in results])
@@ -171,10 +172,10 @@ class Check:
             while inspect.isgenerator(innermost.gi_yieldfrom):
                 innermost = innermost.gi_yieldfrom
             frame = innermost.gi_frame
-            is_yield = command.name == "yield"
+            is_yield = command.call == Call.finish
             file = frame.f_code.co_filename if is_yield else outside[-1].filename
             line = frame.f_lineno if is_yield else outside[-1].lineno
-            return f"in iteration {net.iterations + 1}, {Net._describe(command.name)} at {file}:{line}"
+            return f"in iteration {net.iterations + 1}, {Net._describe(command.call)} at {file}:{line}"
 
         net = Net(link, self.shape, agents, False)
         try:

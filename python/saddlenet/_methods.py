@@ -2,10 +2,11 @@
 
 import inspect
 import json
+import numbers
 from collections.abc import Callable, Coroutine, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any, overload
 
 from . import _core
@@ -16,34 +17,21 @@ from ._params import Known, Lacking, arguments, parameters_of
 from ._parts import Decorated, summary_of
 from ._program import Program
 
-# These need work before a run, so they are set up only for a method whose code names them.
-TOOLS = ("compress", "chebyshev", "all_reduce")
-# A method that is not made for these merely does badly there, whereas one that ignores a constraint would seem to win.
-HARMLESS = ("nonsmooth", "directed", "time-varying")
+# What a method handles if it says that it uses one of these calls.
+IMPLIED = {"project": ["constraint"], "prox": ["constraint", "l1"]}
 ENTRY_KEYS = ("method", "label", "tune", "relative_to", "iterations", "compressor", "all_reduce")
-
-
-def names_in(function: Callable[..., Any]) -> set[str]:
-    """The names that its code mentions, and those in the functions of its module that it calls."""
-    names: set[str] = set()
-    seen = [inspect.unwrap(function)]
-    for caller in seen:
-        codes = [caller.__code__]
-        for code in codes:
-            names.update(code.co_names)
-            codes.extend(inner for inner in code.co_consts if isinstance(inner, CodeType))
-        try:
-            nearby = [cell.cell_contents for cell in caller.__closure__ or ()]
-        except ValueError:
-            nearby = []
-        for other in nearby + [caller.__globals__.get(name) for name in sorted(names)]:
-            if isinstance(other, FunctionType) and other.__module__ == function.__module__ and other not in seen:
-                seen.append(other)
-    return names
 
 
 def words(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
+
+
+def node_of(given: Any, method: str) -> int | str | None:
+    if isinstance(given, numbers.Integral) and not isinstance(given, bool) and int(given) >= 0:
+        return int(given)
+    if given is None or (isinstance(given, str) and given == "centre"):
+        return given
+    raise InputError(f'{method}: output_from is {given!r}\n  help: give "centre", or the number of an agent or a hub')
 
 
 class Method(Decorated):
@@ -69,6 +57,9 @@ class Method(Decorated):
         self.function = function
         self.name = function.__name__
         self.__doc__ = function.__doc__
+        # To a function that has an argument of this name, it is a parameter.
+        is_declaration = "output_from" not in inspect.signature(function).parameters
+        self.output_from = node_of(params.pop("output_from", None), self.name) if is_declaration else None
         self.params = parameters_of(function, params)
         self.options = {"handles": words(handles), "needs": words(needs), "uses": words(uses), "logs": words(logs)}
         self.is_exact = bool(exact)
@@ -80,16 +71,14 @@ class Method(Decorated):
             raise InputError(f"{self.name}: the matrix form has neither hubs nor wake-ups\n  help: {cure}")
 
     def _register(self, study: _core.Study, name: str) -> None:
-        mentioned = names_in(self.function) | set(self.options["uses"])
-        handles = [*HARMLESS, *self.options["handles"]]
-        handles += ["constraint", "l1"] if "prox" in mentioned else ["constraint"] if "project" in mentioned else []
+        implied = [ability for call in self.options["uses"] for ability in IMPLIED.get(call, [])]
         declaration = self.options | {
             "name": name,
             "doc": summary_of(self.function),
             "is_matrix": self.is_matrix,
             "parameters": [param._declare(key) for key, param in self.params.items()],
-            "handles": handles,
-            "uses": [tool for tool in TOOLS if tool in mentioned],
+            "handles": self.options["handles"] + implied,
+            "output_from": self.output_from,
             "is_exact": self.is_exact,
             "is_asynchronous": self.is_asynchronous,
         }
@@ -126,7 +115,7 @@ class Bound:
 
     def program(self, agent: int | None) -> tuple[Program, int]:
         """One that drives all agents or just this one, and the rows that it deals in."""
-        program = Program(self.function, self.host, self.check, agent, self.marks_steps)
+        program = Program(self.function, self.check, agent, self.marks_steps)
         return program, self.shape[0] if agent is None else 1
 
     @staticmethod
@@ -153,8 +142,11 @@ def method(function: Any = None, /, **keywords: Any) -> Any:
     - `exact=False`: with a constant step it stops short of the optimum.
     - `asynchronous=True`: its agents run on the event clock, and an iteration is one wake-up anywhere.
     - `needs`: any of "strong-convexity", "every-message" and "star".
-    - `handles`: any of "constraint", "l1", "hubs" and "message-loss". Calls of `prox` or `project` imply the first two.
-    - `uses`: any of "compress", "chebyshev" and "all_reduce", if only code in another module calls it.
+    - `handles`: any of "constraint", "l1", "hubs" and "message-loss". A method that calls `prox` or `project` as it
+      runs need not declare the first two.
+    - `uses`: any of "compress", "chebyshev" and "all_reduce". The calls work without it. With it, tuning tries
+      compressors and routes, and a network that cannot carry the call is refused before the run.
+    - `output_from`: "centre", or a node's number. That node's output stands for every agent's, as a server's does.
     """
     if function is None:
         return lambda function: Method(function, **keywords)

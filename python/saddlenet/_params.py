@@ -127,7 +127,7 @@ class Known:
     agents: int
     dimension: int
     iterations: int
-    """The most iterations that the run will do."""
+    """The most iterations that the run will do. Once a default asks, neither `stop.hold` nor tuning goes beyond."""
     rows: list[int]
     """Each agent's number of data rows."""
     edges: list[list[int]]

@@ -23,6 +23,10 @@ class Part:
     def _register(self, study: _core.Study, name: str) -> None:
         raise NotImplementedError
 
+    def _held(self) -> dict[str, Any]:
+        """All that decides what it computes."""
+        return {name: value for name, value in vars(self).items() if name != "__doc__"}
+
     def _usual_name(self) -> str:
         return PREFIX + self.name
 

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 
 from ._arrays import Array
 from ._errors import InputError
-from ._results import Results, shown
+from ._results import Results
+from ._sweeps import PREFIX, shown
 
 # The report's titles. The metrics begin with the best measure of progress.
 PRICES = {
@@ -101,12 +102,18 @@ def columns(results: Results, metric: str | None, against: str | None) -> tuple[
     return metric, against
 
 
-def chosen_runs(runs: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+def chosen_runs(results: Results, where: Mapping[str, Any]) -> pd.DataFrame:
+    runs = everything = results.runs
     if runs.empty:
         raise InputError("no run has finished, so there is nothing to draw")
-    check_columns(runs, list(where))
-    for column, wanted in where.items():
-        runs = runs[runs[column].isin(wanted if isinstance(wanted, list | tuple | set) else [wanted])]
+    swept = results._sweep_columns
+    for name, given in where.items():
+        wanted = given if isinstance(given, list | tuple | set) else [given]
+        # A name that both the sweep and another column have means the one that has such values.
+        is_meant = name in runs and everything[name].isin(wanted).any()
+        column = name if is_meant else swept.get(name) or swept.get(name.removeprefix(PREFIX), name)
+        check_columns(runs, [column])
+        runs = runs[runs[column].isin(wanted)]
     if runs.empty:
         raise InputError(f"no run has {dict(where)}\n  help: see the values in .runs")
     return runs
@@ -125,20 +132,22 @@ def legend_texts(key: str, values: list[Any], renamed: Mapping[str, str]) -> lis
     return [renamed.get(text, text) for text in texts]
 
 
-def curve_names(runs: pd.DataFrame, renamed: Mapping[str, str]) -> list[tuple[tuple[str, ...], str]]:
+def curve_names(
+    runs: pd.DataFrame, swept: Mapping[str, str], renamed: Mapping[str, str]
+) -> list[tuple[tuple[str, ...], str]]:
     """For each run, what tells its curve from the others, and how that reads in the legend."""
-    varied = [key for key in runs["sweep"].iloc[0] or {} if runs[key].astype(str).nunique() > 1]
-    texts = [legend_texts(key, [swept[key] for swept in runs["sweep"]], renamed) for key in varied]
+    varied = {key: column for key, column in swept.items() if runs[column].astype(str).nunique() > 1}
+    texts = [legend_texts(key, [point[key] for point in runs["sweep"]], renamed) for key in varied]
     if runs["label"].nunique() > 1 or not varied:
         texts.insert(0, [renamed.get(label, label) for label in runs["label"]])
-    curves = [tuple(map(str, values)) for values in runs[["label", *varied]].itertuples(index=False)]
+    curves = [tuple(map(str, values)) for values in runs[["label", *varied.values()]].itertuples(index=False)]
     return [(curve, ", ".join(parts)) for curve, *parts in zip(curves, *texts, strict=True)]
 
 
 def plot(results: Results, metric: str | None, against: str | None, ax: Axes | None, where: Mapping[str, Any]) -> Axes:
-    runs = chosen_runs(results.runs, where)
+    runs = chosen_runs(results, where)
     metric, against = columns(results, metric, against)
-    names = curve_names(runs, (results.summary.get("report") or {}).get("names") or {})
+    names = curve_names(runs, results._sweep_columns, (results.summary.get("report") or {}).get("names") or {})
     rows = dict(list(results.trace.groupby("run")))
     curves: dict[tuple[tuple[str, ...], str], list[Seed]] = {}
     for name, run, stop in zip(names, runs["run"], runs["stop"], strict=True):

@@ -1,5 +1,6 @@
 """A result folder as tables, arrays and figures."""
 
+import csv
 import html
 import json
 import os
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import _sweeps
 from ._arrays import Array
 from ._errors import InputError
 from ._scenario import Scenario
@@ -82,15 +84,28 @@ class Results:
 
     @cached_property
     def runs(self) -> "pd.DataFrame":
-        """A row for each run, with its stop, counters and metrics, and a column for each key of the sweep."""
+        """A row for each run, with its stop, counters and metrics, and a column for each key of the sweep.
+
+        A key whose name another column has is called "sweep." and that name, here as in every table.
+        """
         import pandas as pd
+
+        columns = self._sweep_columns
 
         def row(run: dict[str, Any]) -> dict[str, Any]:
             words = {key: float(value) for key, value in run.items() if value in ("inf", "-inf", "nan")}
             numbers = {key: value for key, value in words.items() if key not in RUN_TEXTS}
-            return run | numbers | {key: shown(value) for key, value in (run.get("sweep") or {}).items()}
+            swept = run.get("sweep") or {}
+            return run | numbers | {columns[key]: _sweeps.shown(value) for key, value in swept.items()}
 
         return pd.DataFrame([row(run) for run in self.summary["runs"]])
+
+    @cached_property
+    def _sweep_columns(self) -> dict[str, str]:
+        """By swept key, its column in `runs`."""
+        keys = _sweeps.values_by_key(self.summary)
+        others = {name for run in self.summary["runs"] for name in run}
+        return dict(zip(keys, _sweeps.column_names(keys, others), strict=True))
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
@@ -120,12 +135,22 @@ class Results:
         if name not in names:
             raise InputError(f"these results have no table {name!r}\n  help: use one of: {', '.join(names)}")
         file = self.folder / f"{name}.csv"
-        numbers = [column for column in pd.read_csv(file, nrows=0) if column not in TEXT_COLUMNS]
-        options: dict[str, Any] = {"keep_default_na": False, "na_values": {column: ["", "nan"] for column in numbers}}
+        with file.open(encoding="utf-8", newline="") as stream:
+            header = next(csv.reader(stream), [])
+        swept = _sweeps.values_by_key(self.summary) if name in _sweeps.TABLES else {}
+        own = header[: len(header) - len(swept)]
+        added = dict(zip(_sweeps.column_names(swept, own), swept.values(), strict=True))
+        cases = {column: values for column, values in added.items() if any(isinstance(one, str) for one in values)}
+        texts = [*(column for column in own if column in TEXT_COLUMNS), *cases]
+        gaps = {column: ["", "nan"] for column in [*own, *added] if column not in texts}
+        options: dict[str, Any] = {"header": 0, "names": [*own, *added], "keep_default_na": False, "na_values": gaps}
         # Earlier releases lose a float's last digit unless they are asked not to.
         if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
             options["float_precision"] = "round_trip"
-        table: pd.DataFrame = pd.read_csv(file, dtype=dict.fromkeys(TEXT_COLUMNS, str), low_memory=False, **options)
+        table: pd.DataFrame = pd.read_csv(file, dtype=dict.fromkeys(texts, str), low_memory=False, **options)
+        for column, values in cases.items():
+            meant = {cell: cell for cell in table[column].unique()} | _sweeps.by_cell(values)
+            table[column] = table[column].map(meant)
         return table
 
     def solution(self, run: int | str = 0) -> Array:
@@ -177,11 +202,6 @@ class Results:
         content = html.escape(page.read_text("utf-8"))
         sandbox = "allow-scripts allow-downloads"
         return f'<iframe title="saddlenet report" sandbox="{sandbox}" style="{style}" srcdoc="{content}"></iframe>'
-
-
-def shown(value: Any) -> Any:
-    """A swept value as the trace has it."""
-    return json.dumps(value, separators=(",", ":")) if isinstance(value, dict | list) else value
 
 
 def read_summary(path: Path) -> dict[str, Any]:

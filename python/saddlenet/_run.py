@@ -35,6 +35,7 @@ def run(
         raise InputError("force starts again, and resume goes on\n  help: give one of them")
     given = Scenario(scenario, parts)
     study = Study(given, threads, executor, quiet)
+    given.fingerprint(study.core)
     scratch = Scratch() if out is None else None
     folder = scratch.path if scratch else Path(out or "").absolute()
     existing = "force" if force else "resume" if resume else "refuse"

@@ -12,6 +12,7 @@ import numpy as np
 
 from . import _core
 from ._errors import InputError
+from ._fingerprint import fingerprints
 from ._inputs import Files, is_a, is_array, is_sparse
 from ._methods import Method
 from ._parts import Compressor, Metric, Part
@@ -58,6 +59,14 @@ class Scenario:
     def register(self, study: _core.Study) -> None:
         for name, part in self.parts.items():
             part._register(study, name)
+
+    def fingerprint(self, study: _core.Study) -> dict[str, str | None]:
+        """Tells the study the fingerprints of the parts that are registered, and returns them."""
+        found = fingerprints(self.parts)
+        for name, fingerprint in found.items():
+            if fingerprint:
+                study.add_fingerprint(name, fingerprint)
+        return found
 
     def _name(self, part: Part) -> str:
         """Parts that share a name are numbered."""

@@ -15,9 +15,8 @@ from ._progress import Progress
 from ._scenario import Scenario
 
 TICK = 0.1
-# After Ctrl-C: the seconds for the runs to stop by themselves, and then for the finished ones to be gathered.
-GRACE = 0.25, 0.5
-FAILED_RUN = re.compile(r"run \d+ \(.*\) failed: ", re.DOTALL)
+# After Ctrl-C: the seconds until the user's code is broken into, and then until the wait is explained.
+GRACE = 0.25, 1.0
 REWORDED = {
     "its MethodSpec": "its decorator",
     "the file's edge": "the graph's edge",
@@ -35,6 +34,13 @@ def in_python_words(text: str) -> str:
         text = text.replace(theirs, ours)
     text = re.sub(r"--(force|resume)\b", r"\1=True", text)
     return re.sub(r"--(out|threads|executor)\b", r"`\1`", text)
+
+
+def raised_in(error: BaseException) -> BaseException | None:
+    """The exception of the user's code that led to this error of the engine's, with a note of the place."""
+    if error.__cause__ is not None and str(error):
+        error.__cause__.add_note(in_python_words(str(error)))
+    return error.__cause__
 
 
 class Study:
@@ -66,7 +72,7 @@ class Study:
                 errors.append(error)
             done.set()
 
-        # It may be left behind in a step that cannot be cancelled, and must not then keep Python from ending.
+        # A second Ctrl-C leaves it behind, and it must not then keep Python from ending.
         thread = threading.Thread(target=main, name="saddlenet", daemon=True)
         try:
             thread.start()
@@ -77,9 +83,8 @@ class Study:
             self._tell()
         except BaseException:
             self._cancel()
-            if not done.wait(GRACE[0]):
-                self.core.interrupt()
-                done.wait(GRACE[1])
+            if not done.wait(GRACE[0]) and thread.is_alive():
+                self._break_in(done)
             raise
         finally:
             self._progress.clear()
@@ -90,27 +95,34 @@ class Study:
         self.host.is_cancelled = True
         self.core.cancel()
 
+    def _break_in(self, done: threading.Event) -> None:
+        """Waits until the engine has let go of the folder. Only a long call in the user's code can delay that."""
+        self.core.interrupt()
+        if not done.wait(GRACE[1]):
+            self._progress.note("waiting for a call in your code to return; Ctrl-C again leaves it running")
+        while not done.wait(TICK):
+            pass
+
     def _tell(self) -> None:
         # The levels are those from here to the user's call.
-        while not self.host.warnings.empty():
+        for warning in self.host.take_warnings():
             self._progress.clear()
-            warnings.warn(self.host.warnings.get(), stacklevel=4)
-        for is_warning, text in self.core.take_texts():
-            if is_warning and FAILED_RUN.match(text):
-                self._failures.append(in_python_words(text))
-                # A fault in the user's code would only come again in the other runs.
-                self._cause = self._cause or self.host.cause_of(text)
-                if self._cause:
-                    self._cancel()
-            elif is_warning:
-                self._progress.clear()
-                warnings.warn(StudyWarning(in_python_words(text)), stacklevel=4)
-            else:
-                self.notes.append(in_python_words(text.replace(NOT_CONVEX, NOT_KNOWN) if self._has_functions else text))
+            warnings.warn(warning, stacklevel=4)
+        for item in self.core.take_news():
+            if isinstance(item, str):
+                self.notes.append(in_python_words(item.replace(NOT_CONVEX, NOT_KNOWN) if self._has_functions else item))
                 self._progress.note(self.notes[-1])
+            elif isinstance(item, Warning):
+                self._progress.clear()
+                warnings.warn(StudyWarning(in_python_words(str(item))), stacklevel=4)
+            elif item.__cause__ is None:
+                self._failures.append(in_python_words(str(item)))
+            elif self._cause is None:
+                # A fault in the user's code would only come again in the other runs.
+                self._cause = raised_in(item)
+                self._cancel()
 
     def _explain(self, error: BaseException) -> BaseException:
         if not isinstance(error, InputError | RunError):
             return error
-        text = "\n".join([*self._failures[:1], in_python_words(str(error))])
-        return self.host.cause_of(str(error)) or type(error)(text)
+        return raised_in(error) or type(error)("\n".join([*self._failures[:1], in_python_words(str(error))]))

@@ -54,6 +54,9 @@ class Module(Problem):
                 accuracies = {"accuracy": self._worst, "mean_accuracy": self._mean, "pooled_accuracy": self._pooled}
                 self.metrics += [Metric(measure, name, True) for name, measure in accuracies.items()]
 
+    def _held(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("metrics", "_measured")}
+
     def _pair(self, data: Any, key: str) -> Pair:
         if isinstance(data, torch.utils.data.DataLoader):
             raise InputError(

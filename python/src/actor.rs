@@ -8,20 +8,21 @@ use crate::arrays::array;
 use crate::host::{Halted, InputError, RunError};
 use crate::message::{Messages, Round};
 use crate::method::{Closing, PythonMethod};
-use crate::tools::{Tools, combine};
+use crate::tools::Tools;
 use pyo3::exceptions::PyStopIteration;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use pyo3::{IntoPyObjectExt, intern};
-use saddlenet::{Arrivals, Message, Operator};
+use saddlenet::{Message, Result};
 use scoped_tls_hkt::scoped_thread_local;
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::pin::Pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 scoped_thread_local!(static mut AGENT: saddlenet::Agent);
 scoped_thread_local!(static mut STATE: State);
-scoped_thread_local!(static TOOLS: Tools);
 
 /// Tells one actor of one run from every other.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,27 +30,22 @@ pub struct Token(u64);
 
 /// What an actor keeps for its coroutine.
 pub struct State {
-    token: Token,
+    pub token: Token,
+    pub tools: Arc<Tools>,
     pub messages: Messages,
+    /// Where in its code the coroutine waits, if the rule `stale` may need to know.
+    pub step: u64,
+    /// By sender and step, the last message that came.
+    pub stale: BTreeMap<(usize, u64), Option<Message>>,
     /// What the coroutine is about to await, and the name of the call that asked for it.
     request: Option<(&'static str, Request)>,
     answer: Option<Answer>,
 }
 
-pub enum Request {
-    Finish(Vec<f64>),
-    Combine(Message, Option<Operator>),
-    Exchange(Message, Option<f64>),
-    Receive(usize),
-    ReceiveOrStale(usize),
-    ReceiveAny(Option<u64>),
-    FirstToArrive(Vec<usize>),
-    WaitUntil(u64),
-    Chebyshev(Vec<f64>, Option<u64>),
-    AllReduce(Vec<f64>),
-}
+type Serving<'a> = Pin<Box<dyn Future<Output = Result<Answer>> + 'a>>;
+type Request = Box<dyn for<'a> FnOnce(&'a mut saddlenet::Agent, &'a mut State) -> Serving<'a>>;
 
-enum Answer {
+pub enum Answer {
     Nothing,
     /// One array, or a tuple of several.
     Vectors(Vec<Vec<f64>>),
@@ -80,8 +76,9 @@ impl Token {
         if has_halted { Err(Halted::new_err(())) } else { Ok(result) }
     }
 
-    pub fn compress(self, x: &[f64]) -> PyResult<Message> {
-        self.agent(|agent| TOOLS.with(|tools| tools.compress(agent, x)))?.map_err(InputError::new_err)
+    pub fn tools<T>(self, work: impl FnOnce(&Tools, &mut saddlenet::Agent) -> T) -> PyResult<T> {
+        let tools = self.state(|state| Ok(state.tools.clone()))?;
+        self.agent(|agent| work(&tools, agent))
     }
 
     pub fn in_background(self, from: u64, work: &Bound<PyAny>) -> PyResult<u64> {
@@ -92,7 +89,13 @@ impl Token {
         outcome.map(|()| done)
     }
 
-    pub fn request(self, name: &'static str, request: Request) -> PyResult<Pending> {
+    /// Has the actor do `serve` once the coroutine awaits the result.
+    pub fn request(
+        self,
+        name: &'static str,
+        serve: impl AsyncFnOnce(&mut saddlenet::Agent, &mut State) -> Result<Answer> + 'static,
+    ) -> PyResult<Pending> {
+        let request: Request = Box::new(|agent, state| Box::pin(serve(agent, state)));
         self.state(|state| match state.request.replace((name, request)) {
             Some((earlier, _)) => {
                 Err(InputError::new_err(format!("agent.{earlier} was called without `await`")))
@@ -140,111 +143,50 @@ impl Pending {
     }
 }
 
-struct Actor<'a> {
-    method: &'a PythonMethod,
-    state: State,
-    /// By sender and step, the last message that came.
-    stale: BTreeMap<(usize, u64), Option<Message>>,
-}
-
-pub async fn run(method: &PythonMethod, agent: &mut saddlenet::Agent) -> Result<Infallible, String> {
+pub async fn run(method: &PythonMethod, agent: &mut saddlenet::Agent) -> Result<Infallible> {
     static TOKENS: AtomicU64 = AtomicU64::new(0);
     let token = Token(TOKENS.fetch_add(1, Ordering::Relaxed));
-    let state = State { token, messages: Messages::default(), request: None, answer: None };
-    let mut actor = Actor { method, state, stale: BTreeMap::new() };
+    let mut state = State {
+        token,
+        tools: method.tools.clone(),
+        messages: Messages::default(),
+        step: 0,
+        stale: BTreeMap::new(),
+        request: None,
+        answer: None,
+    };
     let handle = Agent::new(token, agent);
-    let coroutine = method.host.call(|py| method.bound.call_method1(py, "coroutine", (handle,)));
-    let coroutine = Closing(coroutine.map_err(|error| error.to_string())?);
+    let coroutine = Closing(method.host.call(|py| method.bound.call_method1(py, "coroutine", (handle,)))?);
     loop {
-        let resumed = method.host.call(|py| actor.resume(agent, coroutine.0.bind(py)));
-        let (request, step) = resumed.map_err(|error| error.to_string())?;
-        agent.mark_step(step);
-        actor.state.answer = Some(actor.serve(agent, request, step).await?);
+        let serve = method.host.call(|py| resume(method, agent, &mut state, coroutine.0.bind(py)))?;
+        agent.mark_step(state.step);
+        state.answer = Some(serve(agent, &mut state).await?);
     }
 }
 
-impl Actor<'_> {
-    /// Runs the coroutine to its next `await`. Returns what it asks for, and where in its code it is.
-    fn resume(&mut self, agent: &mut saddlenet::Agent, coroutine: &Bound<PyAny>) -> PyResult<(Request, u64)> {
-        let py = coroutine.py();
-        let send = || coroutine.call_method1(intern!(py, "send"), (py.None(),));
-        let awaited = AGENT.set(agent, || STATE.set(&mut self.state, || TOOLS.set(&self.method.tools, send)));
-        let awaited = awaited.map_err(|error| match error.is_instance_of::<PyStopIteration>(py) {
-            true => InputError::new_err("the method returned; it should loop until the run is stopped"),
-            false => error,
-        })?;
-        let Some((_, request)) = self.state.request.take().filter(|_| awaited.is_instance_of::<Pending>())
-        else {
-            // Thrown in, so that the traceback shows the place.
-            let error =
-                || InputError::new_err("a method may await nothing but the calls of its agent, each once");
-            coroutine.call_method1("throw", (error(),))?;
-            return Err(error());
-        };
-        let step = match self.method.marks_steps {
-            true => self.method.bound.call_method1(py, intern!(py, "step_of"), (coroutine,))?.extract(py)?,
-            false => 0,
-        };
-        Ok((request, step))
+/// Runs the coroutine to its next `await`, and returns what it asks for there.
+fn resume(
+    method: &PythonMethod,
+    agent: &mut saddlenet::Agent,
+    state: &mut State,
+    coroutine: &Bound<PyAny>,
+) -> PyResult<Request> {
+    let py = coroutine.py();
+    let send = || coroutine.call_method1(intern!(py, "send"), (py.None(),));
+    let awaited = AGENT.set(agent, || STATE.set(state, send));
+    let awaited = awaited.map_err(|error| match error.is_instance_of::<PyStopIteration>(py) {
+        true => InputError::new_err("the method returned; it should loop until the run is stopped"),
+        false => error,
+    })?;
+    let Some((_, request)) = state.request.take().filter(|_| awaited.is_instance_of::<Pending>()) else {
+        // Thrown in, so that the traceback shows the place.
+        let error =
+            || InputError::new_err("a method may await nothing but the calls of its agent, each once");
+        coroutine.call_method1("throw", (error(),))?;
+        return Err(error());
+    };
+    if method.marks_steps {
+        state.step = method.bound.call_method1(py, intern!(py, "step_of"), (coroutine,))?.extract(py)?;
     }
-
-    async fn serve(
-        &mut self,
-        agent: &mut saddlenet::Agent,
-        request: Request,
-        step: u64,
-    ) -> Result<Answer, String> {
-        let received = |message: Option<Message>| message.map_or(Answer::Nothing, Answer::Message);
-        Ok(match request {
-            Request::Finish(output) => {
-                agent.finish_iteration(&output).await;
-                Answer::Nothing
-            }
-            Request::Combine(message, operator) => {
-                let round = agent.exchange(&message).await;
-                if !Round::is_uniform(&round, &message) {
-                    return Err("its neighbours sent vectors of other lengths than its own".to_owned());
-                }
-                let combined = |part: usize| {
-                    let mut out = vec![0.0; message.vector(part).len()];
-                    combine(&round, operator, part, &mut out);
-                    out
-                };
-                Answer::Vectors((0..message.parts()).map(combined).collect())
-            }
-            Request::Exchange(message, gain) => {
-                let round = match gain {
-                    None => agent.exchange(&message).await,
-                    Some(gain) => agent.exchange_difference(&message, gain).await,
-                };
-                Answer::Round(Round::new(&round, &message, self.state.token, &mut self.state.messages))
-            }
-            Request::Receive(sender) => received(agent.receive(sender).await),
-            Request::ReceiveOrStale(sender) => {
-                received(agent.receive_or_stale(sender, self.stale.entry((sender, step)).or_default()).await)
-            }
-            Request::ReceiveAny(deadline) => {
-                let first = agent.receive_any(deadline).await;
-                first.map_or(Answer::Nothing, |(sender, message)| Answer::From(sender, message))
-            }
-            Request::FirstToArrive(senders) => {
-                let mut arrivals = Arrivals::default();
-                senders.into_iter().for_each(|sender| arrivals.expect(agent, sender, sender));
-                arrivals.next(agent).await.map_or(Answer::Nothing, Answer::Sender)
-            }
-            Request::WaitUntil(time) => {
-                agent.wait_until(time).await;
-                Answer::Nothing
-            }
-            Request::Chebyshev(x, depth) => {
-                let mut out = vec![0.0; x.len()];
-                self.method.tools.chebyshev(agent, &x, depth, &mut out).await;
-                Answer::Vectors(vec![out])
-            }
-            Request::AllReduce(mut x) => {
-                self.method.tools.all_reduce(agent, &mut x).await;
-                Answer::Vectors(vec![x])
-            }
-        })
-    }
+    Ok(request)
 }

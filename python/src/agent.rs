@@ -1,15 +1,16 @@
 //! The `Agent` that a coroutine is handed. Its times are in seconds.
 
-use crate::actor::{Pending, Request, Token};
+use crate::actor::{Answer, Pending, Token};
 use crate::arrays::{Array, array, numbers, point};
 use crate::host::InputError;
 use crate::matrix;
-use crate::message::{Message, pack};
+use crate::message::{Message, Round, pack};
 use crate::stream::Stream;
+use crate::tools::{Tools, combine};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
-use saddlenet::{Operator, Vector};
+use saddlenet::{Arrivals, Error, Operator, Vector};
 
 fn nanoseconds(seconds: f64) -> PyResult<u64> {
     if seconds >= 0.0 {
@@ -58,12 +59,34 @@ impl Agent {
     fn map<'py>(
         &self,
         x: &Bound<'py, PyAny>,
-        work: impl FnOnce(&mut saddlenet::Agent, &[f64], &mut [f64]),
+        work: impl FnOnce(&Tools, &mut saddlenet::Agent, &[f64], &mut [f64]),
     ) -> PyResult<Array<'py>> {
         let given = point(x, self.dimension)?;
         let mut out = given.clone();
-        self.token.agent(|agent| work(agent, &given, &mut out))?;
+        self.token.tools(|tools, agent| work(tools, agent, &given, &mut out))?;
         Ok(array(x.py(), &out))
+    }
+
+    /// One round, in which each part is mixed or has the operator applied to it.
+    fn combine(
+        &self,
+        name: &'static str,
+        parts: &Bound<PyTuple>,
+        operator: Option<Operator>,
+    ) -> PyResult<Pending> {
+        let message = pack(self.token, parts)?;
+        self.token.request(name, async move |agent, _| {
+            let round = agent.exchange(&message).await;
+            if !Round::is_uniform(&round, &message) {
+                return Err(Error::failure("its neighbours sent vectors of other lengths than its own"));
+            }
+            let combined = |part: usize| {
+                let mut out = vec![0.0; message.vector(part).len()];
+                combine(&round, operator, part, &mut out);
+                out
+            };
+            Ok(Answer::Vectors((0..message.parts()).map(combined).collect()))
+        })
     }
 
     fn keep(&self, message: saddlenet::Message) -> PyResult<Message> {
@@ -142,12 +165,12 @@ impl Agent {
                 "a batch is a whole number of rows or a share below 1, not {size}"
             )));
         }
-        self.map(x, |agent, x, out| matrix::batch(batch).gradient(agent, x, out))
+        self.map(x, |_, agent, x, out| matrix::batch(batch).gradient(agent, x, out))
     }
 
     /// The mean gradient of these row functions, which may repeat.
     fn gradient_on_rows<'py>(&self, x: &Bound<'py, PyAny>, rows: Vec<usize>) -> PyResult<Array<'py>> {
-        self.map(x, |agent, x, out| agent.gradient_on_rows(x, &rows, out))
+        self.map(x, |_, agent, x, out| agent.gradient_on_rows(x, &rows, out))
     }
 
     /// A matrix with the gradient of each of these row functions, counted as `gradient_on_rows` is.
@@ -165,17 +188,17 @@ impl Agent {
 
     /// The gradient of the smooth penalties alone, which every row function includes. It is free.
     fn penalty_gradient<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-        self.map(x, |agent, x, out| agent.penalty_gradient(x, out))
+        self.map(x, |_, agent, x, out| agent.penalty_gradient(x, out))
     }
 
     /// The nearest point that meets the problem's constraint.
     fn project<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
-        self.map(x, |agent, _, out| agent.project(out))
+        self.map(x, |tools, agent, _, out| tools.project(agent, out))
     }
 
     /// The proximal step of `step` times the l1 term, within the constraint.
     fn prox<'py>(&self, x: &Bound<'py, PyAny>, step: f64) -> PyResult<Array<'py>> {
-        self.map(x, |agent, _, out| agent.prox(step, out))
+        self.map(x, |tools, agent, _, out| tools.prox(agent, step, out))
     }
 
     /// Books one update of a dual block. `group` chooses its entry of `compute.dual_cost`.
@@ -199,12 +222,16 @@ impl Agent {
     /// Changes its output between its own iterations, as a message to an asynchronous method may.
     fn set_output(&self, x: &Bound<PyAny>) -> PyResult<()> {
         let x = point(x, self.dimension)?;
-        self.token.agent(|agent| agent.set_output(&x))
+        self.token.tools(|tools, agent| tools.set_output(agent, &x))
     }
 
     /// Ends an iteration, with x as its answer so far. To be awaited.
     fn finish_iteration(&self, x: &Bound<PyAny>) -> PyResult<Pending> {
-        self.token.request("finish_iteration", Request::Finish(point(x, self.dimension)?))
+        let x = point(x, self.dimension)?;
+        self.token.request("finish_iteration", async move |agent, state| {
+            state.tools.finish_iteration(agent, &x).await;
+            Ok(Answer::Nothing)
+        })
     }
 
     /// One message of up to six parts: vectors, floats, `Integer`s and results of `compress`.
@@ -215,19 +242,20 @@ impl Agent {
 
     /// A message of x as the entry's `compressor` encodes it. Its `vector()` is what the receivers will see.
     fn compress(&self, x: &Bound<PyAny>) -> PyResult<Message> {
-        self.keep(self.token.compress(&point(x, self.dimension)?)?)
+        let x = point(x, self.dimension)?;
+        self.keep(self.token.tools(|tools, agent| tools.compress(agent, &x))?)
     }
 
     /// Σⱼ wᵢⱼ xⱼ, in one round. Several vectors share the round, and come back as a tuple. To be awaited.
     #[pyo3(signature = (*parts))]
     fn mix(&self, parts: &Bound<PyTuple>) -> PyResult<Pending> {
-        self.token.request("mix", Request::Combine(pack(self.token, parts)?, None))
+        self.combine("mix", parts, None)
     }
 
     /// Like `mix`, for Σⱼ (xᵢ − xⱼ) over the neighbours.
     #[pyo3(signature = (*parts))]
     fn laplacian(&self, parts: &Bound<PyTuple>) -> PyResult<Pending> {
-        self.token.request("laplacian", Request::Combine(pack(self.token, parts)?, Some(Operator::Laplacian)))
+        self.combine("laplacian", parts, Some(Operator::Laplacian))
     }
 
     /// Sends one message to every neighbour, and gives the `Round` of theirs. To be awaited.
@@ -236,19 +264,35 @@ impl Agent {
     /// one is then left out, rather than stood in for.
     #[pyo3(signature = (*parts, gain=None))]
     fn exchange(&self, parts: &Bound<PyTuple>, gain: Option<f64>) -> PyResult<Pending> {
-        self.token.request("exchange", Request::Exchange(pack(self.token, parts)?, gain))
+        let message = pack(self.token, parts)?;
+        self.token.request("exchange", async move |agent, state| {
+            let round = match gain {
+                None => agent.exchange(&message).await,
+                Some(gain) => agent.exchange_difference(&message, gain).await,
+            };
+            Ok(Answer::Round(Round::new(&round, &message, state.token, &mut state.messages)))
+        })
     }
 
     /// x brought nearer to the agents' mean by `depth` rounds of Chebyshev gossip on the Laplacian; by default
     /// √(λₘ/λ₂). To be awaited.
     #[pyo3(signature = (x, depth=None))]
     fn chebyshev(&self, x: &Bound<PyAny>, depth: Option<u64>) -> PyResult<Pending> {
-        self.token.request("chebyshev", Request::Chebyshev(numbers(x)?, depth))
+        let x = numbers(x)?;
+        self.token.request("chebyshev", async move |agent, state| {
+            let mut out = vec![0.0; x.len()];
+            state.tools.chebyshev(agent, &x, depth, &mut out).await?;
+            Ok(Answer::Vectors(vec![out]))
+        })
     }
 
     /// The exact mean of x over the agents, by messages on a ring or a tree. To be awaited.
     fn all_reduce(&self, x: &Bound<PyAny>) -> PyResult<Pending> {
-        self.token.request("all_reduce", Request::AllReduce(numbers(x)?))
+        let mut x = numbers(x)?;
+        self.token.request("all_reduce", async move |agent, state| {
+            state.tools.all_reduce(agent, &mut x).await?;
+            Ok(Answer::Vectors(vec![x]))
+        })
     }
 
     /// Marks the end of rounds that come before the first iteration, for the rule `stale`.
@@ -271,29 +315,46 @@ impl Agent {
     /// With `stale`, and where the link's rule is `stale`, the last that came at this place stands in for a lost one.
     #[pyo3(signature = (sender, stale=false))]
     fn receive(&self, sender: usize, stale: bool) -> PyResult<Pending> {
-        self.token.request(
-            "receive",
-            if stale { Request::ReceiveOrStale(sender) } else { Request::Receive(sender) },
-        )
+        self.token.request("receive", async move |agent, state| {
+            let message = match stale {
+                true => {
+                    agent.receive_or_stale(sender, state.stale.entry((sender, state.step)).or_default()).await
+                }
+                false => agent.receive(sender).await,
+            };
+            Ok(message.map_or(Answer::Nothing, Answer::Message))
+        })
     }
 
     /// The next sender and message to arrive, or None if none has by `deadline`. Only for asynchronous
     /// methods. To be awaited.
     #[pyo3(signature = (deadline=None))]
     fn receive_any(&self, deadline: Option<f64>) -> PyResult<Pending> {
-        self.token.request("receive_any", Request::ReceiveAny(deadline.map(nanoseconds).transpose()?))
+        let deadline = deadline.map(nanoseconds).transpose()?;
+        self.token.request("receive_any", async move |agent, _| {
+            let first = agent.receive_any(deadline).await;
+            Ok(first.map_or(Answer::Nothing, |(sender, message)| Answer::From(sender, message)))
+        })
     }
 
     /// Which of these senders' next messages arrives first; `receive` then takes it. To be awaited.
     fn first_to_arrive(&self, mut senders: Vec<usize>) -> PyResult<Pending> {
         senders.sort_unstable();
         senders.dedup();
-        self.token.request("first_to_arrive", Request::FirstToArrive(senders))
+        self.token.request("first_to_arrive", async move |agent, _| {
+            let mut arrivals = Arrivals::default();
+            senders.into_iter().for_each(|sender| arrivals.expect(agent, sender, sender));
+            Ok(arrivals.next(agent).await.map_or(Answer::Nothing, Answer::Sender))
+        })
     }
 
     /// Lets the clock run on to `time`. To be awaited.
     fn wait_until(&self, time: f64) -> PyResult<Pending> {
-        self.token.request("wait_until", Request::WaitUntil(nanoseconds(time)?))
+        let time = nanoseconds(time)?;
+        self.token.request("wait_until", async move |agent, _| {
+            agent.wait_until(time).await;
+            Ok(Answer::Nothing)
+        })
     }
 
     /// Books one round, for an exchange that is made of `send` and `receive`.

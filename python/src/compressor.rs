@@ -120,20 +120,18 @@ impl PythonCompressor {
         Ok(Self { instance, host: host.clone(), contraction, precision })
     }
 
-    /// Lends `stream` to the user's code. A compressor has no way to fail, so an exception unwinds to the
-    /// engine, which ends the run with its text.
+    /// Lends `stream` to the user's code.
     fn call<T>(
         &self,
         stream: &mut saddlenet::Stream,
         code: impl FnOnce(&Bound<PyAny>, &Bound<Stream>) -> PyResult<T>,
-    ) -> T {
-        let result = self.host.call(|py| {
+    ) -> Result<T> {
+        self.host.call(|py| {
             let lent = Bound::new(py, Stream(stream.clone().into()))?;
             let result = code(self.instance.bind(py), &lent)?;
             stream.clone_from(&lent.try_borrow()?.0);
             Ok(result)
-        });
-        result.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error.to_string())))
+        })
     }
 }
 
@@ -144,7 +142,7 @@ impl Compressor for PythonCompressor {
             instance.call_method1("encode", (array(instance.py(), x), &writer, stream))?;
             Ok(std::mem::take(&mut writer.try_borrow_mut()?.0))
         });
-        for field in fields {
+        for field in fields.map_err(|error| out.fail(error)).unwrap_or_default() {
             match field {
                 Field::Number(value) => out.number(value),
                 Field::Integer(value, bits) => out.integer(value, bits),
@@ -157,9 +155,13 @@ impl Compressor for PythonCompressor {
         let words = (0..length.div_ceil(64)).map(|_| input.integer(64)).collect();
         let reader = BitReader { words, length, position: 0, precision: self.precision.bits() as u32 };
         let dimension = out.len();
-        out.copy_from_slice(&self.call(stream, |instance, stream| {
+        let decode = |instance: &Bound<PyAny>, stream: &Bound<Stream>| {
             point(&instance.call_method1("decode", (reader, stream))?, dimension)
-        }));
+        };
+        match self.call(stream, decode) {
+            Ok(values) => out.copy_from_slice(&values),
+            Err(error) => input.fail(error),
+        }
     }
 
     fn contraction(&self) -> f64 {

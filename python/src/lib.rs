@@ -6,6 +6,7 @@ mod actor;
 mod agent;
 mod arrays;
 mod compressor;
+mod duties;
 mod host;
 mod matrix;
 mod message;
@@ -26,6 +27,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<agent::Agent>()?;
     module.add_class::<compressor::BitReader>()?;
     module.add_class::<compressor::BitWriter>()?;
+    module.add_class::<matrix::Call>()?;
     module.add_class::<message::Integer>()?;
     module.add_class::<message::Message>()?;
     module.add_class::<message::Round>()?;

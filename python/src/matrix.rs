@@ -1,89 +1,75 @@
 //! The matrix form. Python's generator issues commands on whole matrices, and each actor carries them out on its
 //! own row, through its own `Agent`.
 
+use crate::host::failure;
 use crate::method::{Closing, Form, PythonMethod};
 use crate::tools::{Encoded, Tools, combine};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
-use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use saddlenet::parts::Batch;
-use saddlenet::{Agent, Operator, Part, Stream};
+use saddlenet::{Agent, Error, ErrorKind, Operator, Part, Result, Stream};
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-enum Action {
+/// The calls of a `Net`, and the end of an iteration.
+#[pyclass(frozen, eq, from_py_object, module = "saddlenet._core", rename_all = "snake_case")]
+#[derive(Clone, Copy, PartialEq)]
+pub enum Call {
     Start,
     Rows,
-    Gradient(Batch),
+    Gradient,
     Value,
     Prox,
     Project,
     AsSent,
     Compress,
-    /// Its matrices are the parts, and then a column for each with its size in bits, or −1 if it is not compressed.
-    Round {
-        operator: Option<Operator>,
-        gain: Option<f64>,
-        step: u64,
-    },
-    Chebyshev {
-        depth: Option<u64>,
-        step: u64,
-    },
+    Mix,
+    Laplacian,
+    Chebyshev,
     AllReduce,
-    Draw {
-        draw: fn(&mut Stream) -> f64,
-        is_shared: bool,
-    },
-    Log(String),
+    Uniform,
+    Normal,
+    Chance,
+    Log,
     Finish,
-    Fail(String),
 }
 
-struct Matrix {
+struct InputMatrix {
     width: usize,
     entries: Vec<f64>,
 }
 
 struct Command {
-    action: Action,
-    inputs: Vec<Matrix>,
+    call: Call,
+    /// A gradient's batch, a round's gain, or the depth of gossip.
+    number: Option<f64>,
+    /// The name of what is logged.
+    text: String,
+    step: u64,
+    /// A round's parts may be followed by a column for each, with its size in bits, or −1 if it is not compressed.
+    inputs: Vec<InputMatrix>,
     /// The widths of its results.
     outputs: Vec<usize>,
 }
 
 /// A `saddlenet._net.Command`.
-type Issued<'py> = (String, Option<f64>, String, u64, Vec<PyReadonlyArray2<'py, f64>>, Vec<usize>);
+type Issued<'py> = (Call, Option<f64>, String, u64, Vec<PyReadonlyArray2<'py, f64>>, Vec<usize>);
 
 impl Command {
-    fn new((name, number, text, step, inputs, outputs): Issued) -> PyResult<Self> {
-        let action = match &*name {
-            "start" => Action::Start,
-            "rows" => Action::Rows,
-            "gradient" => Action::Gradient(batch(number)),
-            "value" => Action::Value,
-            "prox" => Action::Prox,
-            "project" => Action::Project,
-            "as_sent" => Action::AsSent,
-            "compress" => Action::Compress,
-            "mix" => Action::Round { operator: None, gain: number, step },
-            "laplacian" => Action::Round { operator: Some(Operator::Laplacian), gain: number, step },
-            "chebyshev" => Action::Chebyshev { depth: number.map(|depth| depth as u64), step },
-            "all_reduce" => Action::AllReduce,
-            "uniform" => Action::Draw { draw: Stream::uniform, is_shared: false },
-            "normal" => Action::Draw { draw: Stream::normal, is_shared: false },
-            "chance" => Action::Draw { draw: Stream::uniform, is_shared: true },
-            "log" => Action::Log(text),
-            "yield" => Action::Finish,
-            "fail" => Action::Fail(text),
-            _ => return Err(PyValueError::new_err(format!("there is no command {name}"))),
-        };
+    fn new((call, number, text, step, inputs, outputs): Issued) -> PyResult<Self> {
         let copy = |matrix: &PyReadonlyArray2<f64>| {
-            Ok(Matrix { width: matrix.shape()[1], entries: matrix.to_vec()? })
+            Ok(InputMatrix { width: matrix.shape()[1], entries: matrix.to_vec()? })
         };
-        Ok(Self { action, inputs: inputs.iter().map(copy).collect::<PyResult<_>>()?, outputs })
+        Ok(Self {
+            call,
+            number,
+            text,
+            step,
+            inputs: inputs.iter().map(copy).collect::<PyResult<_>>()?,
+            outputs,
+        })
     }
 }
 
@@ -97,8 +83,11 @@ pub fn batch(size: Option<f64>) -> Batch {
 }
 
 /// What the generator asked for before it had to wait. Only the last command has results.
+#[derive(Default)]
 struct Step {
     commands: Vec<Command>,
+    /// It counts only after the commands, since the run may end at an iteration that was yielded before it.
+    failure: Option<Error>,
     /// Row by row, with the results side by side. Actors on any thread fill in their own.
     results: Vec<AtomicU64>,
 }
@@ -106,11 +95,6 @@ struct Step {
 impl Step {
     fn widths(&self) -> &[usize] {
         self.commands.last().map_or(&[], |command| &command.outputs)
-    }
-
-    fn failure(reason: String) -> Self {
-        let command = Command { action: Action::Fail(reason), inputs: Vec::new(), outputs: Vec::new() };
-        Self { commands: vec![command], results: Vec::new() }
     }
 }
 
@@ -126,8 +110,10 @@ struct Program<'a> {
 impl Program<'_> {
     fn next(&mut self) -> Arc<Step> {
         let method = self.method;
-        let step =
-            method.host.call(|py| self.advance(py)).unwrap_or_else(|error| Step::failure(error.to_string()));
+        let step = method
+            .host
+            .call(|py| self.advance(py))
+            .unwrap_or_else(|error| Step { failure: Some(error), ..Step::default() });
         self.last.insert(step.into()).clone()
     }
 
@@ -154,17 +140,18 @@ impl Program<'_> {
                 first += width;
             }
         }
-        let issued: Vec<Issued> =
+        let (issued, raised): (Vec<Issued>, Option<Bound<PyAny>>) =
             program.0.bind(py).call_method1(intern!(py, "advance"), (results,))?.extract()?;
         let commands = issued.into_iter().map(Command::new).collect::<PyResult<_>>()?;
-        let mut step = Step { commands, results: Vec::new() };
+        let failure = raised.map(|raised| failure(py, PyErr::from_value(raised)));
+        let mut step = Step { commands, failure, results: Vec::new() };
         step.results.resize_with(*rows * step.widths().iter().sum::<usize>(), AtomicU64::default);
         Ok(step)
     }
 }
 
 /// One actor's part.
-struct Row<'a> {
+struct AgentRow<'a> {
     tools: &'a Tools,
     /// Its row in the matrices.
     index: usize,
@@ -173,11 +160,11 @@ struct Row<'a> {
     streams: [Option<Box<Stream>>; 2],
 }
 
-pub async fn run(method: &PythonMethod, agent: &mut Agent) -> Result<Infallible, String> {
+pub async fn run(method: &PythonMethod, agent: &mut Agent) -> Result<Infallible> {
     let is_copy = method.form == Form::MatrixCopies;
     let mut program = Program { method, agent: is_copy.then(|| agent.id()), started: None, last: None };
     let index = if is_copy { 0 } else { agent.id() };
-    let mut row = Row { tools: &method.tools, index, results: Vec::new(), streams: [None, None] };
+    let mut row = AgentRow { tools: &method.tools, index, results: Vec::new(), streams: [None, None] };
     loop {
         if is_copy {
             row.perform(agent, &program.next()).await?;
@@ -188,49 +175,54 @@ pub async fn run(method: &PythonMethod, agent: &mut Agent) -> Result<Infallible,
     }
 }
 
-impl Row<'_> {
-    async fn perform(&mut self, agent: &mut Agent, step: &Step) -> Result<(), String> {
+impl AgentRow<'_> {
+    async fn perform(&mut self, agent: &mut Agent, step: &Step) -> Result<()> {
         self.results.resize(step.widths().iter().sum(), 0.0);
         for command in &step.commands {
-            self.obey(agent, command).await?;
+            self.execute(agent, command).await?;
+        }
+        if let Some(failure) = &step.failure {
+            return Err(failure.clone());
         }
         if agent.has_halted() {
             // The results are void, so the generator must not see them.
-            return Err(String::new());
+            return Err(Error::new(ErrorKind::Cancelled, "it has halted"));
         }
         let own = &step.results[self.index * self.results.len()..];
         own.iter().zip(&self.results).for_each(|(place, value)| place.store(value.to_bits(), Relaxed));
         Ok(())
     }
 
-    async fn obey(&mut self, agent: &mut Agent, command: &Command) -> Result<(), String> {
+    async fn execute(&mut self, agent: &mut Agent, command: &Command) -> Result<()> {
         let index = self.index;
         let input = |matrix: usize| {
-            let Matrix { width, entries } = &command.inputs[matrix];
+            let InputMatrix { width, entries } = &command.inputs[matrix];
             &entries[index * width..][..*width]
         };
         let out = &mut self.results[..];
-        match &command.action {
-            Action::Start => out.copy_from_slice(&agent.start()),
-            Action::Rows => out[0] = agent.rows() as f64,
-            Action::Gradient(batch) => batch.gradient(agent, input(0), out),
-            Action::Value => out[0] = agent.value(input(0)),
-            Action::Prox => {
+        let Command { call, number, step, .. } = *command;
+        match call {
+            Call::Start => out.copy_from_slice(&agent.start()),
+            Call::Rows => out[0] = agent.rows() as f64,
+            Call::Gradient => batch(number).gradient(agent, input(0), out),
+            Call::Value => out[0] = agent.value(input(0)),
+            Call::Prox => {
                 out.copy_from_slice(input(0));
-                agent.prox(input(1)[0], out);
+                self.tools.prox(agent, input(1)[0], out);
             }
-            Action::Project => {
+            Call::Project => {
                 out.copy_from_slice(input(0));
-                agent.project(out);
+                self.tools.project(agent, out);
             }
-            Action::AsSent => out.copy_from_slice(agent.pack(&[Part::Vector(input(0))]).vector(0)),
-            Action::Compress => {
-                let message = self.tools.compress(agent, input(0))?;
+            Call::AsSent => out.copy_from_slice(agent.pack(&[Part::Vector(input(0))]).vector(0)),
+            Call::Compress => {
+                let message = self.tools.compress(agent, input(0));
                 let (values, size) = out.split_at_mut(input(0).len());
                 values.copy_from_slice(message.vector(0));
                 size[0] = message.bits() as f64;
             }
-            &Action::Round { operator, gain, step } => {
+            Call::Mix | Call::Laplacian => {
+                let operator = (call == Call::Laplacian).then_some(Operator::Laplacian);
                 let parts = command.outputs.len();
                 let message = match &command.inputs[..] {
                     [_] => agent.pack(&[Part::Vector(input(0))]),
@@ -247,7 +239,7 @@ impl Row<'_> {
                     }
                 };
                 agent.mark_step(step);
-                let round = match gain {
+                let round = match number {
                     None => agent.exchange(&message).await,
                     Some(gain) => agent.exchange_difference(&message, gain).await,
                 };
@@ -257,23 +249,24 @@ impl Row<'_> {
                     first += width;
                 }
             }
-            &Action::Chebyshev { depth, step } => {
+            Call::Chebyshev => {
+                let depth = number.map(|depth| depth as u64);
                 agent.mark_step(step);
-                Box::pin(self.tools.chebyshev(agent, input(0), depth, out)).await;
+                Box::pin(self.tools.chebyshev(agent, input(0), depth, out)).await?;
             }
-            Action::AllReduce => {
+            Call::AllReduce => {
                 out.copy_from_slice(input(0));
-                Box::pin(self.tools.all_reduce(agent, out)).await;
+                Box::pin(self.tools.all_reduce(agent, out)).await?;
             }
-            &Action::Draw { draw, is_shared } => {
+            Call::Uniform | Call::Normal | Call::Chance => {
+                let is_shared = call == Call::Chance;
                 let stream = self.streams[usize::from(is_shared)].get_or_insert_with(|| {
                     if is_shared { agent.shared_stream("net") } else { agent.stream("net") }.into()
                 });
-                out.fill_with(|| draw(stream));
+                out.fill_with(|| if call == Call::Normal { stream.normal() } else { stream.uniform() });
             }
-            Action::Log(name) => agent.log(name, input(0)[0]),
-            Action::Finish => agent.finish_iteration(input(0)).await,
-            Action::Fail(reason) => return Err(reason.clone()),
+            Call::Log => agent.log(&command.text, input(0)[0]),
+            Call::Finish => self.tools.finish_iteration(agent, input(0)).await,
         }
         Ok(())
     }

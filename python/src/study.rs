@@ -1,35 +1,46 @@
 //! A simulator with Python's parts in it, and the news of what it is doing.
 
 use crate::compressor::PythonCompressor;
-use crate::host::{Host, RunError, exception, lasting};
+use crate::host::{Host, StudyWarning, exception, lasting, raised_in};
 use crate::method::{self, Parameter};
 use crate::problem::{self, PythonFunctions};
 use parking_lot::Mutex;
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use saddlenet::{Executor, Existing, Reporter, Scenario, Simulator};
+use saddlenet::__binding::{self, Code, Program};
+use saddlenet::{Error, Executor, Existing, Reporter, Scenario, Simulator};
 use std::ffi::OsString;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+enum Item {
+    Note(String),
+    Warning(String),
+    Failure(Error),
+}
+
 /// Python asks for these from the thread that called it, which is where warnings and displays belong.
 #[derive(Default)]
 struct News {
-    /// Each with whether it is a warning.
-    texts: Mutex<Vec<(bool, String)>>,
+    items: Mutex<Vec<Item>>,
     progress: Mutex<Option<(String, f64, usize)>>,
     cancelled: AtomicBool,
 }
 
 impl Reporter for News {
     fn note(&self, text: &str) {
-        self.texts.lock().push((false, text.to_owned()));
+        self.items.lock().push(Item::Note(text.to_owned()));
     }
 
     fn warn(&self, text: &str) {
-        self.texts.lock().push((true, text.to_owned()));
+        self.items.lock().push(Item::Warning(text.to_owned()));
+    }
+
+    fn failed(&self, error: &Error) {
+        self.items.lock().push(Item::Failure(error.clone()));
     }
 
     fn progress(&self, stage: &str, done: f64, all: usize) {
@@ -39,6 +50,14 @@ impl Reporter for News {
     fn is_cancelled(&self) -> bool {
         self.cancelled.load(Ordering::Relaxed)
     }
+}
+
+/// A `saddlenet._launch.Launch`.
+#[derive(FromPyObject)]
+struct Launch {
+    words: Vec<OsString>,
+    search_path: Option<OsString>,
+    code: Option<(PyBackedBytes, String)>,
 }
 
 #[pyclass(frozen, module = "saddlenet._core")]
@@ -60,21 +79,14 @@ impl Study {
         self.change(|simulator| change(simulator).around_workers(move |work| host.around_worker(work)));
     }
 
-    /// A compressor can report its exception only by unwinding, also while a run is set up.
-    fn detached<T: Send>(
-        &self,
-        py: Python,
-        work: impl FnOnce(Simulator) -> saddlenet::Result<T> + Send,
-    ) -> PyResult<T> {
+    fn detached<T: Send>(&self, py: Python, work: impl FnOnce(Simulator) -> T + Send) -> T {
         let simulator = self.simulator.lock().clone();
-        match py.detach(|| catch_unwind(AssertUnwindSafe(|| work(simulator)))) {
-            Ok(result) => result.map_err(exception),
-            Err(panic) => {
-                let text =
-                    panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-                Err(RunError::new_err(text.unwrap_or("the engine panicked").to_owned()))
-            }
-        }
+        py.detach(|| work(simulator))
+    }
+
+    /// What the methods have neglected is known only once all their runs have ended.
+    fn tell_of_neglect(&self) {
+        self.host.neglect.lock().tell(&*self.news);
     }
 }
 
@@ -90,7 +102,7 @@ impl Study {
     }
 
     fn add_method(&self, declaration: &str, definition: Py<PyAny>) -> PyResult<()> {
-        let spec = method::spec(method::parse(declaration)?, definition, self.host.clone())?;
+        let spec = method::spec(method::parse(declaration)?, definition, self.host.clone());
         self.add(|simulator| simulator.method(spec));
         Ok(())
     }
@@ -129,6 +141,10 @@ impl Study {
         Ok(())
     }
 
+    fn add_fingerprint(&self, name: &str, fingerprint: &str) {
+        self.change(|simulator| simulator.fingerprint(name, fingerprint));
+    }
+
     /// The scenario is the file at `path` or, without one, `text` with these files from memory.
     fn write(
         &self,
@@ -143,25 +159,52 @@ impl Study {
             "resume" => Existing::Resume,
             _ => Existing::Refuse,
         };
-        self.detached(py, |simulator| {
+        let written = self.detached(py, |simulator| {
             let scenario = path.map_or_else(|| Scenario::parse(&text), Scenario::open)?;
             let scenario = files
                 .into_iter()
                 .fold(scenario, |scenario, (name, content)| scenario.attach(&name, content.to_vec()));
             simulator.write_with(&scenario, folder, existing)
-        })
+        });
+        written.map(|()| self.tell_of_neglect()).map_err(|error| exception(py, &error))
     }
 
     fn replay(&self, py: Python, folder: PathBuf) -> PyResult<()> {
-        self.detached(py, |simulator| simulator.replay(folder))
+        self.detached(py, |simulator| simulator.replay(folder)).map_err(|error| exception(py, &error))
     }
 
-    fn main(&self, py: Python, program: Vec<OsString>, arguments: Vec<OsString>) -> PyResult<u8> {
-        self.detached(py, |simulator| Ok(simulator.main_with(program, arguments)))
+    /// Returns the exit status, and the exception of the user's code that led to it, if one did.
+    fn main(
+        &self,
+        py: Python,
+        launch: Launch,
+        arguments: Vec<OsString>,
+    ) -> (u8, Option<Py<PyBaseException>>) {
+        let Launch { words, search_path, code } = launch;
+        let program = Program {
+            words,
+            search_paths: Vec::from_iter(search_path.map(|path| ("PYTHONPATH", path))),
+            code: code.map_or(Code::Installed, |(content, identity)| Code::Packed {
+                content: content.to_vec(),
+                identity,
+            }),
+        };
+        let (status, error) = self.detached(py, |simulator| __binding::main(simulator, &program, arguments));
+        if status == 0 {
+            self.tell_of_neglect();
+        }
+        (status, error.as_ref().and_then(raised_in).map(|raised| raised.clone_ref(py).into_value(py)))
     }
 
-    fn take_texts(&self) -> Vec<(bool, String)> {
-        std::mem::take(&mut self.news.texts.lock())
+    /// Each is a note's text, a warning, or the exception for a run that failed.
+    fn take_news(&self, py: Python) -> PyResult<Vec<Py<PyAny>>> {
+        let items = std::mem::take(&mut *self.news.items.lock());
+        let convert = |item| match item {
+            Item::Note(text) => text.into_py_any(py),
+            Item::Warning(text) => StudyWarning::new_err(text).into_py_any(py),
+            Item::Failure(error) => exception(py, &error).into_py_any(py),
+        };
+        items.into_iter().map(convert).collect()
     }
 
     fn progress(&self) -> Option<(String, f64, usize)> {

@@ -1,46 +1,114 @@
-//! The subroutines that both forms of a method may call. Each is set up only for a method that uses it.
+//! The calls that both forms of a method share, where a run must prepare for them or needs to see them.
 
+use crate::duties::{Duties, Duty};
+use saddlenet::__binding::unrecorded;
 use saddlenet::parts::AllReduce;
 use saddlenet::{Agent, BitReader, BitWriter, Chebyshev, Compressor, Message, Operator, Part, Precision};
-use saddlenet::{Result, Round, Setup, Spectrum, Stream};
+use saddlenet::{Result, Round, Settings, Setup, Spectrum, Stream};
+use serde::de::IgnoredAny;
+use std::sync::Once;
 
-pub struct Tools {
-    pub compressor: Option<Box<dyn Compressor>>,
-    spectrum: Option<Spectrum>,
-    all_reduce: Option<AllReduce>,
+/// A subroutine that needs work before a run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tool {
+    Compress,
+    Chebyshev,
+    AllReduce,
 }
 
-fn undeclared(name: &str) -> String {
-    format!("it calls {name}, which was not set up; add uses=[\"{name}\"] to its decorator")
+/// Each tool, or why it does not suit the run. That matters only once the method calls it.
+pub struct Prepared {
+    pub compressor: Box<dyn Compressor>,
+    /// If neither the method nor its entry asks for a compressor, the first call of `compress` says so.
+    lacks_compressor: Option<Once>,
+    spectrum: Result<Spectrum>,
+    all_reduce: Result<AllReduce>,
+}
+
+pub fn has(settings: &Settings, key: &str) -> bool {
+    matches!(settings.optional(key), Ok(Some(IgnoredAny)))
+}
+
+/// A tool that is asked for is recorded and tuned, and refuses the run at once. Any other leaves no trace.
+fn prepare<T>(setup: &mut Setup, is_asked_for: bool, make: fn(&mut Setup) -> Result<T>) -> Result<Result<T>> {
+    if is_asked_for { make(setup).map(Ok) } else { Ok(unrecorded(setup, make)) }
+}
+
+impl Prepared {
+    pub fn new(setup: &mut Setup, declared: &[Tool]) -> Result<Self> {
+        let entry = setup.settings();
+        let is_named = |key: &str| has(entry, key) || has(&entry.at("tune"), key);
+        let compresses = declared.contains(&Tool::Compress) || is_named("compressor");
+        let reduces = declared.contains(&Tool::AllReduce) || is_named("all_reduce");
+        if !compresses {
+            setup.tune_among("compressor", [""; 0]);
+        }
+        let gossips = declared.contains(&Tool::Chebyshev);
+        Ok(Self {
+            compressor: prepare(setup, compresses, |setup| setup.compressor())??,
+            lacks_compressor: (!compresses).then(Once::new),
+            spectrum: prepare(setup, gossips, |setup| setup.spectrum(Operator::Laplacian))?,
+            all_reduce: prepare(setup, reduces, AllReduce::new)?,
+        })
+    }
+}
+
+pub struct Tools {
+    pub prepared: Prepared,
+    pub duties: Duties,
 }
 
 impl Tools {
-    pub fn new(setup: &mut Setup, uses: impl Fn(&str) -> bool) -> Result<Self> {
-        Ok(Self {
-            compressor: uses("compress").then(|| setup.compressor()).transpose()?,
-            spectrum: uses("chebyshev").then(|| setup.spectrum(Operator::Laplacian)).transpose()?,
-            all_reduce: uses("all_reduce").then(|| AllReduce::new(setup)).transpose()?,
-        })
+    pub fn project(&self, agent: &Agent, x: &mut [f64]) {
+        self.duties.meet(Duty::Project);
+        agent.project(x);
     }
 
-    pub fn compress(&self, agent: &mut Agent, x: &[f64]) -> Result<Message, String> {
-        let compressor = self.compressor.as_deref().ok_or_else(|| undeclared("compress"))?;
-        Ok(agent.pack(&[Part::Compressed(x, compressor)]))
+    pub fn prox(&self, agent: &Agent, step: f64, x: &mut [f64]) {
+        self.duties.meet(Duty::Project);
+        self.duties.meet(Duty::Prox);
+        agent.prox(step, x);
+    }
+
+    pub fn compress(&self, agent: &mut Agent, x: &[f64]) -> Message {
+        self.duties.meet(Duty::Compress);
+        if let Some(first) = &self.prepared.lacks_compressor {
+            let advice = "calls compress, and has no compressor; give its entry one, or add uses=[\"compress\"] \
+                          to its decorator, so that tuning tries them";
+            first.call_once(|| self.duties.note(advice));
+        }
+        agent.pack(&[Part::Compressed(x, &*self.prepared.compressor)])
     }
 
     /// Without a depth, √(λₘ/λ₂) rounds, rounded down.
-    pub async fn chebyshev(&self, agent: &mut Agent, x: &[f64], depth: Option<u64>, out: &mut [f64]) {
-        let Some(spectrum) = self.spectrum else { return agent.fail(&undeclared("chebyshev")) };
+    pub async fn chebyshev(
+        &self,
+        agent: &mut Agent,
+        x: &[f64],
+        depth: Option<u64>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let spectrum = self.prepared.spectrum.clone()?;
         let depth = depth.unwrap_or(((spectrum.largest / spectrum.second).sqrt() + 1e-9) as u64);
         let message = agent.pack(&[Part::Vector(x)]);
         Chebyshev::new(Operator::Laplacian, spectrum, depth).smooth(agent, &message, out).await;
+        Ok(())
     }
 
-    pub async fn all_reduce(&self, agent: &mut Agent, x: &mut [f64]) {
-        match &self.all_reduce {
-            Some(all_reduce) => all_reduce.mean(agent, x).await,
-            None => agent.fail(&undeclared("all_reduce")),
-        }
+    pub async fn all_reduce(&self, agent: &mut Agent, x: &mut [f64]) -> Result<()> {
+        self.duties.meet(Duty::AllReduce);
+        self.prepared.all_reduce.as_ref().map_err(Clone::clone)?.mean(agent, x).await;
+        Ok(())
+    }
+
+    pub fn set_output(&self, agent: &mut Agent, x: &[f64]) {
+        self.duties.see(agent, x);
+        agent.set_output(x);
+    }
+
+    pub async fn finish_iteration(&self, agent: &mut Agent, x: &[f64]) {
+        self.duties.see_finish(agent, x);
+        agent.finish_iteration(x).await;
     }
 }
 

@@ -85,6 +85,39 @@ def test_so_does_one_in_a_function_a_metric_a_default_or_a_compressor():
     assert "failed in iteration" in told(caught)
 
 
+def test_an_exception_is_not_mistaken_for_another_with_its_text():
+    raised = {}
+
+    async def fails(agent):
+        # Agent 0 fails first on the machine, and agent 5 on the simulated clock.
+        for _ in range(6 - agent.id):
+            agent.gradient(agent.start())
+        raise raised.setdefault(agent.id, Mine())
+
+    with pytest.raises(Mine) as caught:
+        run(fails)
+    assert f"agent {next(agent for agent in raised if raised[agent] is caught.value)} failed" in told(caught)
+
+
+def test_a_decoder_s_exception_comes_back_with_its_place():
+    @sn.compressor
+    class Forgetful:
+        contraction = 1
+
+        def __init__(self, dimension):
+            pass
+
+        def encode(self, x, out, stream):
+            out.numbers(x)
+
+        def decode(self, sent, stream):
+            return {}["bold"]
+
+    with pytest.raises(KeyError, match="bold") as caught:
+        run({"method": "lead", "compressor": Forgetful})
+    assert caught.value.__notes__ == ["algorithms.0"]
+
+
 def returns(net):
     yield net.start()
 

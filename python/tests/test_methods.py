@@ -283,8 +283,3 @@ def test_a_parameter_may_be_an_array():
     results = run(moved, {"method": moved, "label": "given", "shift": np.ones(4)}, stop={"iterations": 1})
     assert [results.solution(run_)[0].tolist() for run_ in (0, 1)] == [[0, 2, 4, 6], [2] * 4]
     sn.replay(results)
-
-
-def test_a_method_that_ignores_a_constraint_is_refused():
-    with pytest.raises(sn.InputError, match="cannot take a constraint"):
-        run(extra, problem={"constraint": {"ball": 1}})

@@ -15,7 +15,7 @@ from common import extra, extra_actor, run, scenario
 import saddlenet as sn
 
 HERE = Path(__file__).parent
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(HERE)}
+ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE), *sys.path])}
 
 
 def script(code):
@@ -56,7 +56,6 @@ ENDLESS = {
     "matrix": "extra",
     "actor": "extra_actor",
     "stuck": "stuck",
-    "asleep": "asleep",
 }
 
 
@@ -68,27 +67,68 @@ def test_ctrl_c_stops_a_study_and_keeps_its_finished_runs(method, tmp_path):
             while True:
                 pass
             yield
-        def asleep(net):
-            yield time.sleep(1000)
         out = pathlib.Path({str(tmp_path)!r})
         def press():
             while not (out / "summary.json").exists() or not sn.load(out).summary["runs"]:
                 time.sleep(0.05)
-            pressed.append(time.monotonic())
             os.kill(os.getpid(), signal.SIGINT)
-        pressed = []
         threading.Thread(target=press).start()
         endless = {{"method": {ENDLESS[method]}, "iterations": 10**9}}
         try:
             run("nids", endless, options={{"out": out, "threads": 2}})
         finally:
-            print(time.monotonic() - pressed[0], flush=True)
+            print("kept", *sn.load(out).runs["label"], flush=True)
+            run("dgd", options={{"out": out, "force": True}})
     """
     told = call(script(code), -signal.SIGINT)
-    assert "The finished run is in" in told
-    # It takes at most 0.75 s; the rest allows for a busy machine.
-    assert float(told.split()[0]) < 2
-    assert list(sn.load(tmp_path).runs["label"]) == ["nids"]
+    assert "The finished run is in" in told and "kept nids\n" in told
+    assert list(sn.load(tmp_path).runs["label"]) == ["dgd"]
+
+
+@pytest.mark.parametrize("is_impatient", [False, True])
+def test_ctrl_c_waits_for_a_call_of_the_user_s_code_unless_it_comes_again(is_impatient, tmp_path):
+    code = f"""
+        import os, signal, sys, threading
+        released = threading.Event()
+        def press():
+            os.kill(os.getpid(), signal.SIGINT)
+        def blocked(net):
+            threading.Timer(0.05, press).start()
+            released.wait()
+            yield
+        class Listener:
+            def write(self, text):
+                if "Ctrl-C again" in text:
+                    {"press()" if is_impatient else "released.set()"}
+            def isatty(self):
+                return False
+            def flush(self):
+                pass
+        sys.stderr = Listener()
+        try:
+            sn.run(scenario(blocked), {str(tmp_path)!r})
+        except KeyboardInterrupt:
+            try:
+                print(run("dgd", options={{"out": {str(tmp_path)!r}, "force": True}}).runs["stop"][0])
+            except sn.InputError as error:
+                print(error)
+    """
+    assert ("another saddlenet is writing" if is_impatient else "iterations") in call(script(code))
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/task"), reason="counts threads in /proc")
+def test_one_thread_is_not_spread_over_the_cores():
+    code = """
+        import os
+        os.environ["RAYON_NUM_THREADS"] = "16"
+        def threads(X):
+            return len(os.listdir("/proc/self/task"))
+        before = threads(None)
+        keys = {"problem": {"data": rows(20000, 50)}, "record": {"metrics": ["worst_objective", threads]}}
+        print(run("dgd", stop={"iterations": 2}, options={"threads": 1}, **keys).trace["threads"].max() - before)
+    """
+    # A few take turns: to wait for Ctrl-C, to set up, to run and to measure.
+    assert 0 < float(call(script(code))) < 8
 
 
 def test_after_ctrl_c_in_a_stuck_function_the_next_study_runs():
@@ -158,16 +198,9 @@ def test_the_command_runs_and_replays_a_script_s_methods(tmp_path):
     assert sn.run(tmp_path / "s.json", parts=[extra_actor]).runs["digest"].nunique() == 1
 
 
-def test_slurm_jobs_carry_the_code_and_the_arrays(tmp_path, monkeypatch):
-    # It does each job at once. The Rust tests hold the jobs' options to a real Slurm.
-    sbatch = tmp_path / "sbatch"
-    sbatch.write_text(
-        '#!/bin/sh\nfor last; do :; done\ncase "$*" in *--array*) tasks="1 2";; *) tasks=1;; esac\n'
-        'for task in $tasks; do SLURM_ARRAY_TASK_ID=$task sh "$last" >&2 || exit 1; done\necho 7\n'
-    )
-    sbatch.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    given = scenario(extra, extra_actor, seeds=2)
-    sn.submit(given, tmp_path / "it's out", ["--shards", "2", "--wait"])
-    assert list(sn.load(tmp_path / "it's out").runs["digest"]) == list(sn.run(given).runs["digest"])
-    sn.replay(tmp_path / "it's out", given)
+def test_the_command_shows_the_traceback_of_a_script_s_exception(tmp_path):
+    (tmp_path / "mine.py").write_text("import saddlenet\n@saddlenet.method\ndef mine(net):\n    yield {}['bold']\n")
+    (tmp_path / "s.json").write_text(json.dumps(scenario("python:mine", problem={"data": {"generator": "regression"}})))
+    words = ["--python", tmp_path / "mine.py", "run", tmp_path / "s.json", "--out", tmp_path / "out"]
+    told = call([sys.executable, "-m", "saddlenet", *words], 1)
+    assert "failed in iteration 1: KeyError: 'bold'" in told and "line 4, in mine\n    yield {}['bold']" in told

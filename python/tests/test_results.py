@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import matplotlib
 import matplotlib.figure
+import matplotlib.pyplot
 import numpy as np
 import pytest
 from common import extra, extra_actor, rows, run, scenario
@@ -116,6 +117,33 @@ def test_a_legend_names_the_points_of_a_sweep():
     assert list(run("nids", sweep={"algorithms": [[extra], ["nids"]]}).runs["label"]) == ["extra", "nids"]
     with pytest.raises(sn.InputError, match="no metric"):
         run("nids", record={"metrics": []}).plot()
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of stability", "ignore:a spreadsheet")
+@pytest.mark.parametrize("key", ["release", "method", "stop", "metric", "price", "target", "sweep", "from"])
+def test_a_sweep_s_names_stay_text_and_take_no_column(key):
+    cases = ["1.1", "1.10", "nan", "true", "=1"]
+    sweep = {key: {case: {"problem.l2": place + 1} for place, case in enumerate(cases)}}
+    results = run("nids", sweep=sweep, stop={"target": {"worst_gap": 0.01}}, tune={"trials": 2})
+    tables = {"runs": results.runs} | {name: results.table(name) for name in ("trace", "tuning", "targets")}
+    taken = {"runs": "method stop sweep", "trace": "", "tuning": "metric price", "targets": "metric target"}
+    for name, table in tables.items():
+        is_taken = key in taken[name].split()
+        assert sorted(table[f"sweep.{key}" if is_taken else key].unique()) == sorted(cases), name
+        assert (f"sweep.{key}" in table) == is_taken
+    assert set(results.runs["method"]) == {"nids"} and set(results.runs["stop"]) == {"target"}
+    assert results.links["from"].max() == 5
+    assert results.plot(where={"method": "nids"}).get_legend_handles_labels()[1] == cases
+    for name in (key, f"sweep.{key}"):
+        (line,) = results.plot("worst_gap", where={name: "1.10"}).lines
+        assert np.array_equal(line.get_ydata(), results.trace["worst_gap"][results.trace["run"] == 1])
+    matplotlib.pyplot.close("all")
+
+
+def test_swept_values_of_several_types_are_the_same_in_every_table():
+    results = run("nids", sweep={"compute.time": ["1ms", 0.5], "problem.l2": [0.1, 1]})
+    for key, values in {"compute.time": ["1ms", 0.5], "problem.l2": [0.1, 1]}.items():
+        assert list(results.runs[key].unique()) == list(results.trace[key].unique()) == values
 
 
 def test_a_plot_over_seeds_has_a_band_and_survives_divergence():

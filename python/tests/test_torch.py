@@ -1,10 +1,13 @@
 """A small convolutional network on pictures of bars."""
 
+import cloudpickle
 import numpy as np
 import pytest
 from common import extra, scenario
 
 import saddlenet as sn
+from saddlenet._fingerprint import fingerprints
+from saddlenet._scenario import Scenario
 
 torch = pytest.importorskip("torch")
 
@@ -68,6 +71,21 @@ def test_it_learns_from_mini_batches_and_replays():
     assert run["samples"] == 8 * run["gradients"] and run["pooled_accuracy"] >= 0.9
     assert run["test_loss"] < results.trace["test_loss"][0] and run["bits"] == run["messages"] * 50 * 64
     sn.replay(results)
+
+
+def test_the_fingerprint_covers_the_module_the_loss_and_the_data():
+    def of(given):
+        return fingerprints(Scenario({"problem": given}).parts)
+
+    usual = of(problem())
+    assert len(usual) == 5 and all(usual.values()) and usual == of(problem())
+    assert usual == fingerprints(cloudpickle.loads(cloudpickle.dumps(Scenario({"problem": problem()}).parts)))
+    changed = [problem() for _ in range(3)]
+    changed[0]["module"][1] = torch.nn.Tanh()
+    changed[1]["module"][0].bias.requires_grad = False
+    changed[2]["datasets"][5].tensors[0][3, 0, 2, 2] += 1
+    changed += [problem(loss=torch.nn.CrossEntropyLoss(label_smoothing=0.1)), problem(test=pictures(200, 98))]
+    assert len({usual["python:torch"], *(of(given)["python:torch"] for given in changed)}) == 6
 
 
 @pytest.mark.parametrize(

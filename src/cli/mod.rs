@@ -8,6 +8,8 @@ mod slurm;
 mod terminal;
 mod tune;
 
+pub use slurm::{Code, Program};
+
 use crate::study::{self, Destination, Existing, Plan};
 use crate::{Error, Result, Simulator, report, scenario, settings};
 use arguments::{Arguments, Command};
@@ -18,28 +20,28 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 use terminal::{Terminal, eprint, print};
 
-/// Reads the arguments, does what they ask, and returns the exit status.
-pub(crate) fn main(simulator: Simulator, program: &[OsString], arguments: Vec<OsString>) -> u8 {
+/// Reads the arguments, does what they ask, and returns the exit status with the error that it has printed.
+pub fn main(simulator: Simulator, program: &Program, arguments: Vec<OsString>) -> (u8, Option<Error>) {
     let command = match Arguments::try_parse_from(&arguments) {
         Ok(arguments) => arguments.command,
         Err(error) => {
             error.print().ok();
-            return if error.use_stderr() { 2 } else { 0 };
+            return (if error.use_stderr() { 2 } else { 0 }, None);
         }
     };
     // A user's own program has a name of its own.
     let name =
         arguments.first().and_then(|first| Path::new(first).file_stem()?.to_str()).unwrap_or("saddlenet");
     match crate::math::simd::level_name().and_then(|_| dispatch(simulator, command, name, program)) {
-        Ok(()) => 0,
+        Ok(()) => (0, None),
         Err(error) => {
             eprint(&format!("error: {error}"));
-            if error.is_bad_input() { 2 } else { 1 }
+            (if error.is_bad_input() { 2 } else { 1 }, Some(error))
         }
     }
 }
 
-fn dispatch(simulator: Simulator, command: Command, name: &str, program: &[OsString]) -> Result<()> {
+fn dispatch(simulator: Simulator, command: Command, name: &str, program: &Program) -> Result<()> {
     match command {
         Command::Run { source, output, shard, machine } => {
             let simulator = machine.apply(simulator);

@@ -1,7 +1,7 @@
 //! `saddlenet submit`, on a one-node Slurm that listens on loopback.
 
 use crate::studies::swept;
-use crate::workspace::{Said, Workspace, assert_has, expect};
+use crate::workspace::{PROGRAM, Said, Workspace, assert_has, expect};
 use serde_json::json;
 use std::fs;
 use std::net::TcpListener;
@@ -109,6 +109,13 @@ fn a_study_sent_through_slurm_gives_the_plain_results() {
     here.assert_same_results("plain", AWKWARD);
     assert_has(&here.read(&format!("{AWKWARD}/slurm/shard-3.log")), &["shard-3-of-3"]);
     assert!(!here.path(AWKWARD).join("slurm/oops").exists());
+
+    let here = Workspace::with(json!({"stop": {"target": {"worst_gap": 1e-3}}, "tune": {"trials": 10}}));
+    let mut command = here.command("submit s.json --out sent --shards 2 --wait -- --export=NONE -OQ");
+    expect(0, command.env("SLURM_CONF", cluster.home.path("slurm.conf")));
+    here.ok("run s.json --out plain");
+    here.assert_same_results("plain", "sent");
+    assert_eq!(here.read("plain/tuning.csv"), here.read("sent/tuning.csv"));
 }
 
 /// The array's number, from what `submit` printed.
@@ -157,19 +164,102 @@ fn jobs_that_are_cancelled_replaced_or_too_many_give_no_wrong_results() {
     assert!(!here.path("twice/shard-1-of-2").exists());
 }
 
+/// A script that is `name` in the workspace.
+fn install(here: &Workspace, name: &str, lines: &str) {
+    here.write(name, &format!("#!/bin/sh\n{lines}\n"));
+    fs::set_permissions(here.path(name), fs::Permissions::from_mode(0o755)).unwrap();
+}
+
+/// `words` in a shell that finds the workspace's own `sbatch` first, and knows the program as `$S`.
+fn shell(here: &Workspace, status: i32, words: &str) -> Said {
+    assert!(here.path("sbatch").exists());
+    let path = format!("{}:{}", here.path("").display(), std::env::var("PATH").unwrap());
+    let mut command = Command::new("sh");
+    expect(
+        status,
+        command.args(["-ec", words]).current_dir(here.path("")).env("PATH", path).env("S", PROGRAM),
+    )
+}
+
+/// An `sbatch` that queues nothing, and the jobs of two shards, started by hand.
+const IDLE: &str = "echo \"$*\" >> calls; echo 7";
+const JOBS: &str = "for task in 1 2; do SLURM_ARRAY_TASK_ID=$task sh out/slurm/saddlenet-run.sh; done
+    sh out/slurm/saddlenet-merge.sh";
+
+#[test]
+fn resuming_keeps_the_shards_of_an_array_that_slurm_took() {
+    let here = Workspace::with(swept());
+    install(&here, "sbatch", "exit 1");
+    shell(&here, 1, "$S submit s.json --out out --shards 5");
+    install(&here, "sbatch", IDLE);
+    shell(&here, 0, "$S submit s.json --out out --resume --shards 2; $S submit s.json --out out --resume");
+    assert_eq!(here.read("calls").matches("--array=1-2 ").count(), 2);
+    assert_has(&shell(&here, 2, "$S submit s.json --out out --resume --shards 3").err, &["in 2 shards"]);
+    shell(&here, 0, "$S submit s.json --out out --force --shards 3");
+}
+
+#[test]
+fn jobs_keep_a_program_that_is_rebuilt() {
+    let here = Workspace::with(swept());
+    install(&here, "sbatch", IDLE);
+    shell(&here, 0, "cp $S mine; ./mine submit s.json --out out --shards 2; echo >> mine");
+    assert_has(&shell(&here, 2, "./mine submit s.json --out out --resume").err, &["the code has changed"]);
+    install(&here, "mine", "exit 9");
+    shell(&here, 0, JOBS);
+    here.ok("run s.json --out plain");
+    here.assert_same_results("plain", "out");
+    here.ok("run s.json --out out --force");
+    assert!(!here.path("out/slurm").exists());
+}
+
+#[test]
+fn without_room_for_a_copy_jobs_refuse_a_program_that_is_rebuilt() {
+    let here = Workspace::with(swept());
+    install(&here, "sbatch", IDLE);
+    let said =
+        shell(&here, 0, "cp $S mine; trap '' XFSZ; ulimit -f 200; ./mine submit s.json --out out --shards 2");
+    assert_has(&said.err, &["no copy of the program"]);
+    shell(&here, 0, JOBS);
+    assert_has(&shell(&here, 1, &format!("touch mine; {JOBS}")).err, &["mine has changed"]);
+}
+
+#[test]
+fn resuming_a_finished_study_writes_what_its_merge_did_not() {
+    let here = Workspace::with(swept());
+    install(&here, "sbatch", IDLE);
+    shell(&here, 0, &format!("$S submit s.json --out out --shards 2; {JOBS}; mv out/report.html ."));
+    assert_has(&shell(&here, 0, "$S submit s.json --out out --resume").err, &["nothing is submitted"]);
+    assert_eq!(here.read("out/report.html"), here.read("report.html"));
+}
+
+#[test]
+fn a_failed_merge_is_quoted_wherever_its_log_goes() {
+    let here = Workspace::with(swept());
+    install(
+        &here,
+        "sbatch",
+        "echo 7; for last; do :; done; case $last in *merge.sh) sh \"$last\" 2>own.log; esac",
+    );
+    let said = shell(&here, 1, "$S submit s.json --out out --wait -- --output=own.log");
+    assert_has(&said.err, &["could not merge", "there is no shard here"]);
+    assert_has(&here.read("own.log"), &["there is no shard here"]);
+}
+
 #[test]
 fn the_merge_is_one_job_on_the_cluster_of_the_array() {
     let here = Workspace::with(swept());
-    here.write("sbatch", "#!/bin/sh\necho \"${SBATCH_ARRAY_INX:-}$*\" >> calls\necho '41;north'\n");
-    fs::set_permissions(here.path("sbatch"), fs::Permissions::from_mode(0o755)).unwrap();
-    let mut command = here.command("submit s.json --out out --concurrent 3 -- -M north,south -a 1-2 -Q");
+    install(&here, "sbatch", "echo \"${SBATCH_ARRAY_INX:-}$*\" >> calls\necho '41;north'");
+    let mut command = here.command("submit s.json --out out --concurrent 3 -- -M north,south -a 1-2 -HQ");
     let said = expect(0, command.env("PATH", here.path("")).env("SBATCH_ARRAY_INX", "--array=1-9"));
     assert_has(&said.out, &["job 41 on north"]);
     let calls = here.read("calls");
     let (array, merge) = calls.split_once('\n').unwrap();
     assert_has(array, &["--array=1-8%3"]);
     assert_has(merge, &["--dependency=afterany:41 --clusters=north"]);
-    assert!(!merge.contains("array") && !calls.contains("1-2") && !calls.contains(" -Q"), "{calls}");
+    assert!(
+        !merge.contains("array") && !calls.contains("1-2") && calls.matches(" -H ").count() == 2,
+        "{calls}"
+    );
 }
 
 #[test]

@@ -24,10 +24,18 @@ use std::path::{Path, PathBuf};
 
 const RUNS: &str = "runs";
 const LOCK: &str = "lock";
-/// The folder that `submit` writes, and in it the scenario, the two jobs' scripts and the stamp that they check.
+/// The folder that `submit` writes, and its files other than Slurm's logs. The scenario comes first.
 pub(crate) const SLURM: &str = "slurm";
-pub(crate) const SLURM_FILES: [&str; 4] =
-    ["submitted.json", "saddlenet-run.sh", "saddlenet-merge.sh", "stamp"];
+pub(crate) const SLURM_FILES: [&str; 8] = [
+    "submitted.json",
+    "saddlenet-run.sh",
+    "saddlenet-merge.sh",
+    "stamp",
+    "queued.json",
+    "merge.err",
+    "program",
+    "code.pickle",
+];
 
 /// What to do with a result folder that is not empty.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,10 +84,11 @@ pub(crate) fn shards_in(folder: &Path) -> Vec<PathBuf> {
     shards.map(|name| folder.join(name)).filter(|shard| Manifest::read(shard).is_some()).collect()
 }
 
-/// Whether the files at the top of `folder` hold every run of the plan.
+/// Whether `folder` holds every run of the plan, both in the files at its top and in the runs' own.
 pub(crate) fn is_whole(folder: &Path, plan: &Plan) -> bool {
     let summary: Option<serde_json::Value> = read_json(&folder.join(SUMMARY));
     summary.is_some_and(|summary| summary["finished"] == plan.jobs.len())
+        && plan.jobs.iter().all(|job| Record::read(folder, job.number).is_some())
 }
 
 /// The files at the top that saddlenet writes.
