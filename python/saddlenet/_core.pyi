@@ -7,12 +7,26 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._launch import Launch
 
-__all__ = ["Agent", "BitReader", "BitWriter", "Call", "Integer", "Message", "Round", "Stream", "Study", "__version__"]
+__all__ = [
+    "Agent",
+    "BitReader",
+    "BitWriter",
+    "Call",
+    "Integer",
+    "Message",
+    "Round",
+    "Stream",
+    "Study",
+    "__version__",
+    "built_in_metrics",
+]
 __version__: str
 
 _Array: TypeAlias = NDArray[np.float64]
 _Part: TypeAlias = ArrayLike | Integer | Message
 _Path: TypeAlias = str | os.PathLike[str]
+
+def built_in_metrics() -> str: ...
 
 @final
 class Stream:

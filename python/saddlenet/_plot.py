@@ -1,6 +1,7 @@
 """Convergence curves with matplotlib."""
 
 import itertools
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from . import _core
 from ._arrays import Array
 from ._errors import InputError
 from ._results import Results
 from ._sweeps import PREFIX, shown
 
-# The report's titles. The metrics begin with the best measure of progress.
+# The report's titles.
 PRICES = {
     "time": "Simulated time (s)",
     "cost": "Cost",
@@ -23,36 +25,18 @@ PRICES = {
     "bits": "Bits sent",
     "iteration": "Iterations",
 }
-METRICS = {
-    "gap": "Optimality gap",
-    "kkt": "KKT residual",
-    "worst_gap": "Gap of the worst agent",
-    "bregman": "Bregman distance",
-    "gradient_norm": "Gradient norm",
-    "accuracy": "Test accuracy of the worst agent",
-    "mean_accuracy": "Test accuracy, mean over the agents",
-    "pooled_accuracy": "Test accuracy of the mean model",
-    "own_accuracy": "Accuracy on each agent's own test rows",
-    "auc": "Test AUC of the mean model",
-    "test_loss": "Test loss of the mean model",
-    "objective": "Objective",
-    "worst_objective": "Objective of the worst agent",
-    "local_objective": "Sum of local objectives",
-    "consensus": "Consensus error",
-    "feasibility": "Constraint violation",
-    "mirror_drift": "Mirror drift",
-    "distance": "Relative distance to the solution",
-}
 # They tell the curves apart in print, without colour.
 DASHES = ("-", "--", "-.", ":")
 
 
-def title(column: str) -> str:
-    return (PRICES | METRICS).get(column, plain(column))
+def metrics_of(results: Results) -> dict[str, dict[str, Any]]:
+    """By name, each one's title and scale, the best measure of progress first. An older folder does not list them."""
+    listed = results.summary.get("metrics") or json.loads(_core.built_in_metrics())
+    return {metric["name"]: metric for metric in listed}
 
 
-def tends_to_zero(metric: str) -> bool:
-    return metric in METRICS and not metric.endswith(("accuracy", "auc", "loss", "objective"))
+def title(column: str, metrics: Mapping[str, Mapping[str, Any]]) -> str:
+    return plain(metrics[column]["title"] if column in metrics else PRICES.get(column, column))
 
 
 def plain(text: str) -> str:
@@ -93,7 +77,7 @@ def columns(results: Results, metric: str | None, against: str | None) -> tuple[
     # The metrics stand between the last counter and the digest.
     names = list(trace.columns)
     recorded = [name for name in names[names.index("cost") + 1 : names.index("digest")] if name != "function_values"]
-    metric = metric or next((name for name in [*targets, *METRICS, *recorded] if name in recorded), None)
+    metric = metric or next((name for name in [*targets, *metrics_of(results), *recorded] if name in recorded), None)
     if metric is None:
         raise InputError("no metric was recorded\n  help: list one under record.metrics")
     against = against or results.summary.get("price") or next(name for name in PRICES if trace[name].any())
@@ -162,22 +146,23 @@ def plot(results: Results, metric: str | None, against: str | None, ax: Axes | N
             (line,) = ax.plot(x, np.median(values, axis=0), dashes, label=label)
         if len(seeds) > 1:
             ax.fill_between(x, values.min(axis=0), values.max(axis=0), color=line.get_color(), alpha=0.2, linewidth=0)
-    scale(ax, metric, list(itertools.chain(*curves.values())))
-    ax.set(xlabel=title(against), ylabel=title(metric))
+    metrics = metrics_of(results)
+    scale(ax, metrics.get(metric, {}).get("scale") == "log", list(itertools.chain(*curves.values())))
+    ax.set(xlabel=title(against, metrics), ylabel=title(metric, metrics))
     ax.legend(frameon=False)
     return ax
 
 
-def scale(ax: Axes, metric: str, seeds: list[Seed]) -> None:
+def scale(ax: Axes, is_log: bool, seeds: list[Seed]) -> None:
     # A run that blew up would flatten all the others.
     values = np.concatenate([seed.y[:1] if seed.has_diverged else seed.y for seed in seeds])
     values = values[np.isfinite(values)]
     positive = values[values > 0]
     has_diverged = any(seed.has_diverged for seed in seeds)
-    if has_diverged and tends_to_zero(metric) and positive.size:
+    if has_diverged and is_log and positive.size:
         ax.set_ylim(positive.min() / 3, positive.max() * 30)
     elif has_diverged and values.size:
         room = np.ptp(values) / 4 or 1
         ax.set_ylim(values.min() - room / 4, values.max() + room)
-    if tends_to_zero(metric) and positive.size:
+    if is_log and positive.size:
         ax.set_yscale("log")

@@ -1,6 +1,7 @@
 """Studies from Python, and what comes out of them."""
 
 import gc
+import json
 from xml.etree import ElementTree
 
 import matplotlib
@@ -106,6 +107,18 @@ def test_a_plot_has_the_report_s_titles_names_and_price():
     assert (results.folder / "figures/gap-vs-bits.pdf").read_bytes().startswith(b"%PDF")
     ax = results.plot()
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Communication rounds", "Optimality gap")
+
+
+def test_a_plot_reads_its_metrics_from_the_summary_or_else_knows_the_built_in_ones(tmp_path):
+    def axis(metrics):
+        (tmp_path / "summary.json").write_text(json.dumps(summary | ({"metrics": metrics} if metrics else {})))
+        ax = sn.load(tmp_path).plot(ax=matplotlib.figure.Figure().subplots())
+        return ax.get_ylabel(), ax.get_yscale()
+
+    summary = run("nids", record={"metrics": ["objective", "gap"]}, options={"out": tmp_path}).summary
+    gap, objective = summary.pop("metrics")
+    assert axis([objective | {"title": "Loss", "scale": "log"}, gap]) == ("Loss", "log")
+    assert axis([gap, objective]) == axis(None) == ("Optimality gap", "log")
 
 
 def test_a_legend_names_the_points_of_a_sweep():

@@ -11,10 +11,10 @@ use super::arguments::Submit;
 use super::terminal::{Terminal, print};
 use crate::scenario::{Hashes, Rewrite};
 use crate::study::{
-    Destination, Existing, Manifest, Plan, Reporter, Runner, SLURM, create_numbered, is_whole, run_study,
-    shards_in,
+    Destination, Engine, Existing, Manifest, Plan, Reporter, Runner, SLURM, create_numbered, is_whole,
+    run_study, shards_in,
 };
-use crate::{Error, Result, Simulator, files};
+use crate::{Error, Result, files};
 use job::{JobId, SlurmJob, quote};
 use names::{MERGE_ERRORS, MERGE_SCRIPT, QUEUED, RUN_SCRIPT, SCENARIO, STAMP};
 use options::UserOptions;
@@ -150,10 +150,12 @@ fn merge_failure(own: &Path) -> String {
     [errors, log].into_iter().flatten().find(|text| !text.trim().is_empty()).unwrap_or_else(|| guess.into())
 }
 
-pub(super) fn submit(simulator: &Simulator, arguments: &Submit, program: &Program) -> Result<()> {
+pub(super) fn submit(engine: &Engine, arguments: &Submit, program: &Program) -> Result<()> {
     let terminal = Terminal::new(arguments.machine.quiet);
-    let plan = Plan::new(&arguments.source.open()?, &simulator.registry)?;
-    Runner::new(simulator, &plan, &terminal).elsewhere().inspect(|_, _| ())?;
+    let plan = engine.plan(&arguments.source.open()?)?;
+    engine.supervise(&terminal, |reporter| {
+        crate::study::inspect(&Runner::new(engine, &plan, reporter).elsewhere(), |_, _| ())
+    })?;
     let hashes = Hashes::of(&plan.points)?;
     let earlier = queued(arguments);
     let shards = count_shards(arguments, &plan, earlier.as_ref())?;
@@ -195,7 +197,7 @@ pub(super) fn submit(simulator: &Simulator, arguments: &Submit, program: &Progra
         terminal.note("every run is finished already, so nothing is submitted");
         // The merge may have been cut off before it had written the report.
         let destination = Destination { path: Some(out.clone()), existing: Existing::Resume, shard: None };
-        run_study(simulator, &plan, destination, &terminal)?;
+        engine.supervise(&terminal, |reporter| run_study(engine, &plan, destination, reporter))?;
         return super::conclude(&out, &terminal);
     }
     fs::create_dir_all(&own)
