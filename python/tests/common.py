@@ -4,6 +4,8 @@ import numpy as np
 
 import saddlenet as sn
 
+# For pytest's `filterwarnings`, where a method only passes messages.
+ONLY_TALKS = "ignore:.*took no gradient:saddlenet.StudyWarning"
 step = sn.Param(default=lambda known: 0.5 / known.smoothness, tune=(0.03, 30))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from common import assert_one_digest, extra, extra_actor, run
+from common import ONLY_TALKS, assert_one_digest, extra, extra_actor, run
 
 import saddlenet as sn
 
@@ -46,6 +46,7 @@ def test_a_tool_works_undeclared_as_it_does_declared(call, keys, change):
     sn.replay(results)
 
 
+@pytest.mark.filterwarnings(ONLY_TALKS)
 def test_finding_out_does_not_run_an_actor_again():
     done = []
 
@@ -155,7 +156,8 @@ def test_a_schedule_of_known_iterations_is_long_enough():
             yield X
 
     stop = {"iterations": 40, "target": {"gap": 1e-3}, "hold": 30, "price": "rounds"}
-    trace = run(scheduled, stop=stop).trace
+    with pytest.warns(sn.StudyWarning, match="cannot go past its 40 iterations"):
+        trace = run(scheduled, stop=stop).trace
     assert trace["gap"].iloc[-1] < 1e-3 and trace["iteration"].max() <= 40
 
 

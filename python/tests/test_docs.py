@@ -36,7 +36,7 @@ from common import *
 def slow(net):
     while True:
         time.sleep(0.02)
-        yield net.start()
+        yield net.gradient(net.start())
 results = sn.run(scenario(slow, stop={"iterations": 40}))
 """
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])

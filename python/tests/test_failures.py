@@ -6,7 +6,7 @@ import traceback
 
 import numpy as np
 import pytest
-from common import extra, run, scenario
+from common import ONLY_TALKS, extra, run, scenario
 
 import saddlenet as sn
 
@@ -246,6 +246,7 @@ def test_what_is_kept_after_a_run_is_safe():
             use()
 
 
+@pytest.mark.filterwarnings(ONLY_TALKS)
 def test_clean_up_code_runs_as_the_run_ends():
     ended = []
 

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from common import assert_one_digest, extra, extra_actor, rows, run
+from common import ONLY_TALKS, assert_one_digest, extra, extra_actor, rows, run
 
 import saddlenet as sn
 
@@ -25,7 +25,7 @@ NETWORKS = {
 RING = (np.eye(6) + np.roll(np.eye(6), 1, 0) + np.roll(np.eye(6), -1, 0)) / 3
 APART = np.random.default_rng(1).standard_normal((6, 4))
 # Lost messages keep an exact method off the optimum, which the engine warns of.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(lost|budget):saddlenet.StudyWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(lost|budget):saddlenet.StudyWarning", ONLY_TALKS)
 
 
 @pytest.mark.parametrize("options", [{}, {"executor": "threads"}])

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from common import extra, extra_actor, run, scenario
+from common import ONLY_TALKS, extra, extra_actor, run, scenario
 
 import saddlenet as sn
 
@@ -28,6 +28,7 @@ def call(command, status=0):
     return ended.stdout + ended.stderr
 
 
+@pytest.mark.filterwarnings(ONLY_TALKS)
 def test_runs_from_several_threads_and_from_within_a_run():
     def nested(net):
         yield run(extra).solution(0)
