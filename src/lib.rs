@@ -169,13 +169,37 @@ impl Simulator {
     /// Like [`Self::main`], for a program that is not this process's executable, such as a script. `program` holds
     /// the words with which a Slurm job starts it, and `arguments` begin with its name.
     pub fn main_with(self, program: Vec<OsString>, arguments: impl IntoIterator<Item = OsString>) -> u8 {
-        cli::main(self.engine, &program, arguments.into_iter().collect())
+        cli::main(self.engine, &cli::Program::new(program), arguments.into_iter().collect()).0
     }
 }
 
-/// What only the Python package needs.
+/// What only the Python package needs. It may change in any release.
 #[doc(hidden)]
 pub mod __binding {
+    pub use crate::cli::{Code, Program};
+    use crate::{Error, Setup, Simulator};
+
+    /// Like [`Simulator::main_with`], and gives the error that it has printed too.
+    pub fn main(
+        simulator: Simulator,
+        program: &Program,
+        arguments: Vec<std::ffi::OsString>,
+    ) -> (u8, Option<Error>) {
+        crate::cli::main(simulator.engine, program, arguments)
+    }
+
+    /// Asks the set-up for something, and leaves its record as it was.
+    pub fn unrecorded<T>(setup: &mut Setup, ask: impl FnOnce(&mut Setup) -> T) -> T {
+        let record = setup.record.clone();
+        let answer = ask(setup);
+        setup.record = record;
+        answer
+    }
+
+    pub fn has_l1(setup: &Setup) -> bool {
+        setup.problem.penalty.l1 > 0.0
+    }
+
     /// `metrics` for a `summary.json` from before that key.
     pub fn built_in_metrics() -> serde_json::Value {
         serde_json::json!(crate::results::built_in_metrics())

@@ -1,6 +1,7 @@
 """Convergence curves with matplotlib."""
 
 import itertools
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from . import _core
 from ._arrays import Array
 from ._errors import InputError
-from ._results import Results, shown
+from ._results import Results
+from ._sweeps import PREFIX, shown
 
-# The report's titles. The metrics begin with the best measure of progress.
+# The report's titles.
 PRICES = {
     "time": "Simulated time (s)",
     "cost": "Cost",
@@ -22,36 +25,18 @@ PRICES = {
     "bits": "Bits sent",
     "iteration": "Iterations",
 }
-METRICS = {
-    "gap": "Optimality gap",
-    "kkt": "KKT residual",
-    "worst_gap": "Gap of the worst agent",
-    "bregman": "Bregman distance",
-    "gradient_norm": "Gradient norm",
-    "accuracy": "Test accuracy of the worst agent",
-    "mean_accuracy": "Test accuracy, mean over the agents",
-    "pooled_accuracy": "Test accuracy of the mean model",
-    "own_accuracy": "Accuracy on each agent's own test rows",
-    "auc": "Test AUC of the mean model",
-    "test_loss": "Test loss of the mean model",
-    "objective": "Objective",
-    "worst_objective": "Objective of the worst agent",
-    "local_objective": "Sum of local objectives",
-    "consensus": "Consensus error",
-    "feasibility": "Constraint violation",
-    "mirror_drift": "Mirror drift",
-    "distance": "Relative distance to the solution",
-}
 # They tell the curves apart in print, without colour.
 DASHES = ("-", "--", "-.", ":")
 
 
-def title(column: str) -> str:
-    return (PRICES | METRICS).get(column, plain(column))
+def metrics_of(results: Results) -> dict[str, dict[str, Any]]:
+    """By name, each one's title and scale, the best measure of progress first. An older folder does not list them."""
+    listed = results.summary.get("metrics") or json.loads(_core.built_in_metrics())
+    return {metric["name"]: metric for metric in listed}
 
 
-def tends_to_zero(metric: str) -> bool:
-    return metric in METRICS and not metric.endswith(("accuracy", "auc", "loss", "objective"))
+def title(column: str, metrics: Mapping[str, Mapping[str, Any]]) -> str:
+    return plain(metrics[column]["title"] if column in metrics else PRICES.get(column, column))
 
 
 def plain(text: str) -> str:
@@ -92,7 +77,7 @@ def columns(results: Results, metric: str | None, against: str | None) -> tuple[
     # The metrics stand between the last counter and the digest.
     names = list(trace.columns)
     recorded = [name for name in names[names.index("cost") + 1 : names.index("digest")] if name != "function_values"]
-    metric = metric or next((name for name in [*targets, *METRICS, *recorded] if name in recorded), None)
+    metric = metric or next((name for name in [*targets, *metrics_of(results), *recorded] if name in recorded), None)
     if metric is None:
         raise InputError("no metric was recorded\n  help: list one under record.metrics")
     against = against or results.summary.get("price") or next(name for name in PRICES if trace[name].any())
@@ -101,12 +86,18 @@ def columns(results: Results, metric: str | None, against: str | None) -> tuple[
     return metric, against
 
 
-def chosen_runs(runs: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+def chosen_runs(results: Results, where: Mapping[str, Any]) -> pd.DataFrame:
+    runs = everything = results.runs
     if runs.empty:
         raise InputError("no run has finished, so there is nothing to draw")
-    check_columns(runs, list(where))
-    for column, wanted in where.items():
-        runs = runs[runs[column].isin(wanted if isinstance(wanted, list | tuple | set) else [wanted])]
+    swept = results._sweep_columns
+    for name, given in where.items():
+        wanted = given if isinstance(given, list | tuple | set) else [given]
+        # A name that both the sweep and another column have means the one that has such values.
+        is_meant = name in runs and everything[name].isin(wanted).any()
+        column = name if is_meant else swept.get(name) or swept.get(name.removeprefix(PREFIX), name)
+        check_columns(runs, [column])
+        runs = runs[runs[column].isin(wanted)]
     if runs.empty:
         raise InputError(f"no run has {dict(where)}\n  help: see the values in .runs")
     return runs
@@ -125,20 +116,22 @@ def legend_texts(key: str, values: list[Any], renamed: Mapping[str, str]) -> lis
     return [renamed.get(text, text) for text in texts]
 
 
-def curve_names(runs: pd.DataFrame, renamed: Mapping[str, str]) -> list[tuple[tuple[str, ...], str]]:
+def curve_names(
+    runs: pd.DataFrame, swept: Mapping[str, str], renamed: Mapping[str, str]
+) -> list[tuple[tuple[str, ...], str]]:
     """For each run, what tells its curve from the others, and how that reads in the legend."""
-    varied = [key for key in runs["sweep"].iloc[0] or {} if runs[key].astype(str).nunique() > 1]
-    texts = [legend_texts(key, [swept[key] for swept in runs["sweep"]], renamed) for key in varied]
+    varied = {key: column for key, column in swept.items() if runs[column].astype(str).nunique() > 1}
+    texts = [legend_texts(key, [point[key] for point in runs["sweep"]], renamed) for key in varied]
     if runs["label"].nunique() > 1 or not varied:
         texts.insert(0, [renamed.get(label, label) for label in runs["label"]])
-    curves = [tuple(map(str, values)) for values in runs[["label", *varied]].itertuples(index=False)]
+    curves = [tuple(map(str, values)) for values in runs[["label", *varied.values()]].itertuples(index=False)]
     return [(curve, ", ".join(parts)) for curve, *parts in zip(curves, *texts, strict=True)]
 
 
 def plot(results: Results, metric: str | None, against: str | None, ax: Axes | None, where: Mapping[str, Any]) -> Axes:
-    runs = chosen_runs(results.runs, where)
+    runs = chosen_runs(results, where)
     metric, against = columns(results, metric, against)
-    names = curve_names(runs, (results.summary.get("report") or {}).get("names") or {})
+    names = curve_names(runs, results._sweep_columns, (results.summary.get("report") or {}).get("names") or {})
     rows = dict(list(results.trace.groupby("run")))
     curves: dict[tuple[tuple[str, ...], str], list[Seed]] = {}
     for name, run, stop in zip(names, runs["run"], runs["stop"], strict=True):
@@ -153,22 +146,23 @@ def plot(results: Results, metric: str | None, against: str | None, ax: Axes | N
             (line,) = ax.plot(x, np.median(values, axis=0), dashes, label=label)
         if len(seeds) > 1:
             ax.fill_between(x, values.min(axis=0), values.max(axis=0), color=line.get_color(), alpha=0.2, linewidth=0)
-    scale(ax, metric, list(itertools.chain(*curves.values())))
-    ax.set(xlabel=title(against), ylabel=title(metric))
+    metrics = metrics_of(results)
+    scale(ax, metrics.get(metric, {}).get("scale") == "log", list(itertools.chain(*curves.values())))
+    ax.set(xlabel=title(against, metrics), ylabel=title(metric, metrics))
     ax.legend(frameon=False)
     return ax
 
 
-def scale(ax: Axes, metric: str, seeds: list[Seed]) -> None:
+def scale(ax: Axes, is_log: bool, seeds: list[Seed]) -> None:
     # A run that blew up would flatten all the others.
     values = np.concatenate([seed.y[:1] if seed.has_diverged else seed.y for seed in seeds])
     values = values[np.isfinite(values)]
     positive = values[values > 0]
     has_diverged = any(seed.has_diverged for seed in seeds)
-    if has_diverged and tends_to_zero(metric) and positive.size:
+    if has_diverged and is_log and positive.size:
         ax.set_ylim(positive.min() / 3, positive.max() * 30)
     elif has_diverged and values.size:
         room = np.ptp(values) / 4 or 1
         ax.set_ylim(values.min() - room / 4, values.max() + room)
-    if tends_to_zero(metric) and positive.size:
+    if is_log and positive.size:
         ax.set_yscale("log")

@@ -6,6 +6,7 @@ mod actor;
 mod agent;
 mod arrays;
 mod compressor;
+mod duties;
 mod host;
 mod matrix;
 mod message;
@@ -20,12 +21,20 @@ use pyo3::prelude::*;
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// The JSON of a summary's `metrics`, for all built-in metrics.
+#[pyfunction]
+fn built_in_metrics() -> String {
+    saddlenet::__binding::built_in_metrics().to_string()
+}
+
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(built_in_metrics, module)?)?;
     module.add_class::<agent::Agent>()?;
     module.add_class::<compressor::BitReader>()?;
     module.add_class::<compressor::BitWriter>()?;
+    module.add_class::<matrix::Call>()?;
     module.add_class::<message::Integer>()?;
     module.add_class::<message::Message>()?;
     module.add_class::<message::Round>()?;

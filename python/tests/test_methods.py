@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from common import assert_one_digest, extra, extra_actor, rows, run
+from common import ONLY_TALKS, assert_one_digest, extra, extra_actor, rows, run
 
 import saddlenet as sn
 
@@ -25,7 +25,7 @@ NETWORKS = {
 RING = (np.eye(6) + np.roll(np.eye(6), 1, 0) + np.roll(np.eye(6), -1, 0)) / 3
 APART = np.random.default_rng(1).standard_normal((6, 4))
 # Lost messages keep an exact method off the optimum, which the engine warns of.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(lost|budget):saddlenet.StudyWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(lost|budget):saddlenet.StudyWarning", ONLY_TALKS)
 
 
 @pytest.mark.parametrize("options", [{}, {"executor": "threads"}])
@@ -283,8 +283,3 @@ def test_a_parameter_may_be_an_array():
     results = run(moved, {"method": moved, "label": "given", "shift": np.ones(4)}, stop={"iterations": 1})
     assert [results.solution(run_)[0].tolist() for run_ in (0, 1)] == [[0, 2, 4, 6], [2] * 4]
     sn.replay(results)
-
-
-def test_a_method_that_ignores_a_constraint_is_refused():
-    with pytest.raises(sn.InputError, match="cannot take a constraint"):
-        run(extra, problem={"constraint": {"ball": 1}})

@@ -1,10 +1,12 @@
 """Studies from Python, and what comes out of them."""
 
 import gc
+import json
 from xml.etree import ElementTree
 
 import matplotlib
 import matplotlib.figure
+import matplotlib.pyplot
 import numpy as np
 import pytest
 from common import extra, extra_actor, rows, run, scenario
@@ -107,6 +109,18 @@ def test_a_plot_has_the_report_s_titles_names_and_price():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Communication rounds", "Optimality gap")
 
 
+def test_a_plot_reads_its_metrics_from_the_summary_or_else_knows_the_built_in_ones(tmp_path):
+    def axis(metrics):
+        (tmp_path / "summary.json").write_text(json.dumps(summary | ({"metrics": metrics} if metrics else {})))
+        ax = sn.load(tmp_path).plot(ax=matplotlib.figure.Figure().subplots())
+        return ax.get_ylabel(), ax.get_yscale()
+
+    summary = run("nids", record={"metrics": ["objective", "gap"]}, options={"out": tmp_path}).summary
+    gap, objective = summary.pop("metrics")
+    assert axis([objective | {"title": "Loss", "scale": "log"}, gap]) == ("Loss", "log")
+    assert axis([gap, objective]) == axis(None) == ("Optimality gap", "log")
+
+
 def test_a_legend_names_the_points_of_a_sweep():
     topologies = [{"kind": kind, "agents": 6} for kind in ("ring", "complete")]
     sweep = {"network.topology": topologies, "algorithms.0.step": np.array([0.1, 0.2]) / 3}
@@ -116,6 +130,33 @@ def test_a_legend_names_the_points_of_a_sweep():
     assert list(run("nids", sweep={"algorithms": [[extra], ["nids"]]}).runs["label"]) == ["extra", "nids"]
     with pytest.raises(sn.InputError, match="no metric"):
         run("nids", record={"metrics": []}).plot()
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of stability", "ignore:a spreadsheet")
+@pytest.mark.parametrize("key", ["release", "method", "stop", "metric", "price", "target", "sweep", "from"])
+def test_a_sweep_s_names_stay_text_and_take_no_column(key):
+    cases = ["1.1", "1.10", "nan", "true", "=1"]
+    sweep = {key: {case: {"problem.l2": place + 1} for place, case in enumerate(cases)}}
+    results = run("nids", sweep=sweep, stop={"target": {"worst_gap": 0.01}}, tune={"trials": 2})
+    tables = {"runs": results.runs} | {name: results.table(name) for name in ("trace", "tuning", "targets")}
+    taken = {"runs": "method stop sweep", "trace": "", "tuning": "metric price", "targets": "metric target"}
+    for name, table in tables.items():
+        is_taken = key in taken[name].split()
+        assert sorted(table[f"sweep.{key}" if is_taken else key].unique()) == sorted(cases), name
+        assert (f"sweep.{key}" in table) == is_taken
+    assert set(results.runs["method"]) == {"nids"} and set(results.runs["stop"]) == {"target"}
+    assert results.links["from"].max() == 5
+    assert results.plot(where={"method": "nids"}).get_legend_handles_labels()[1] == cases
+    for name in (key, f"sweep.{key}"):
+        (line,) = results.plot("worst_gap", where={name: "1.10"}).lines
+        assert np.array_equal(line.get_ydata(), results.trace["worst_gap"][results.trace["run"] == 1])
+    matplotlib.pyplot.close("all")
+
+
+def test_swept_values_of_several_types_are_the_same_in_every_table():
+    results = run("nids", sweep={"compute.time": ["1ms", 0.5], "problem.l2": [0.1, 1]})
+    for key, values in {"compute.time": ["1ms", 0.5], "problem.l2": [0.1, 1]}.items():
+        assert list(results.runs[key].unique()) == list(results.trace[key].unique()) == values
 
 
 def test_a_plot_over_seeds_has_a_band_and_survives_divergence():
