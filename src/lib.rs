@@ -190,14 +190,11 @@ pub mod __binding {
 
     /// Asks the set-up for something, and leaves its record as it was.
     pub fn unrecorded<T>(setup: &mut Setup, ask: impl FnOnce(&mut Setup) -> T) -> T {
-        let record = setup.record.clone();
-        let answer = ask(setup);
-        setup.record = record;
-        answer
+        setup.unrecorded(ask)
     }
 
     pub fn has_l1(setup: &Setup) -> bool {
-        setup.problem.penalty.l1 > 0.0
+        setup.has_l1()
     }
 
     /// `metrics` for a `summary.json` from before that key.

@@ -37,6 +37,10 @@ impl<'a> Setup<'a> {
         self.problem.penalty.l2
     }
 
+    pub(crate) fn has_l1(&self) -> bool {
+        self.problem.penalty.l1 > 0.0
+    }
+
     pub(crate) fn constraint(&self) -> Option<Constraint> {
         self.problem.constraint
     }

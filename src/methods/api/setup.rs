@@ -363,6 +363,13 @@ impl<'a> Setup<'a> {
         }
     }
 
+    pub(crate) fn unrecorded<T>(&mut self, ask: impl FnOnce(&mut Self) -> T) -> T {
+        let record = self.record.clone();
+        let answer = ask(self);
+        self.record = record;
+        answer
+    }
+
     /// Records a constant with the results, and returns it. A replay gets the recorded one, if that differs only in
     /// its last digits.
     pub fn constant(&mut self, name: &str, value: f64) -> f64 {
