@@ -98,7 +98,6 @@ def test_one_that_meets_its_target_first_is_warned_of():
         run(extra, problem=BALL, stop={"target": {"gap": 1e-6}})
 
 
-@pytest.mark.xfail(strict=True, raises=sn.InputError, reason="the engine skips only what is refused as it is set up")
 def test_in_a_sweep_it_is_skipped_where_it_is_refused():
     results = run(extra, sweep={"problem.l1": [0, 0.1]})
     assert (len(results.runs), len(results.summary["skipped"])) == (1, 1)

@@ -274,8 +274,8 @@ fn among_minimisers(problem: &Problem, _: f64) -> Option<String> {
 fn steep_at_optimum(problem: &Problem, level: f64) -> Option<String> {
     let is_bare = problem.constraint.is_none() && problem.equality.is_none() && problem.penalty.l1 == 0.0;
     let is_flat = |optimum: &Optimum| math::norm(&problem.gradient(&optimum.point)) <= level;
-    let may_be_steep = !(is_bare && problem.is_smooth()) && !known_optimum(problem).is_some_and(is_flat);
-    may_be_steep.then(|| {
+    let vanishes = is_bare && problem.is_smooth() || known_optimum(problem).is_some_and(is_flat);
+    (!vanishes).then(|| {
         "under a constraint, an l1 term or a kink, the gradient need not vanish at the minimiser; use gap"
             .to_owned()
     })

@@ -40,22 +40,21 @@ pub(super) fn drive<S: Store>(
 ) {
     let tunings = tune::tune_all(runner, all, known, &mut |tuning| store.keep_tuning(tuning));
     hear(Event::Tuned(tunings.values().flatten().map(|tuning| (tuning.group, tuning.clone())).collect()));
-    let work = |job: &Job, lane: &Lane| {
-        let tuning = tunings.get(&job.group).map(|tuning| tuning.as_ref().map_err(Clone::clone)).transpose();
-        let prepared = tuning.and_then(|tuning| {
-            let winner = tuning.map(|tuning| tuning.winner.clone()).unwrap_or_default();
-            Ok((tuning, runner.prepare(job, &winner)?))
-        });
-        let (tuning, run) = match prepared {
-            Err(error) if runner.skips(job, &error) => return store.keep_skipped(job, error.reason()),
-            prepared => prepared?,
-        };
+    let attempt = |job: &Job, lane: &Lane| {
+        let tuning =
+            tunings.get(&job.group).map(|tuning| tuning.as_ref().map_err(Clone::clone)).transpose()?;
+        let run = runner.prepare(job, &tuning.map(|tuning| tuning.winner.clone()).unwrap_or_default())?;
         let play = |watcher: Watcher| {
             let outcome = lane.execute(&run, watcher)?;
             diagnostics::after(runner.plan, job, &run, &outcome, runner.reporter);
             Ok(outcome)
         };
         store.keep_run(job, &run, tuning, &play)
+    };
+    // A method in Python may show only as it runs that it does not suit.
+    let work = |job: &Job, lane: &Lane| match attempt(job, lane) {
+        Err(error) if runner.skips(job, &error) => store.keep_skipped(job, error.reason()),
+        kept => kept,
     };
     runner
         .run_all(left, work, |ended| hear(ended.map_or(Event::Tick, |(job, kept)| Event::Ended(job, kept))));

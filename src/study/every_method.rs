@@ -9,7 +9,10 @@ impl Engine {
     /// The runs of any scenario.
     pub fn plan(&self, scenario: &Scenario) -> Result<Plan> {
         match common_keys(scenario) {
-            Some(common) => Plan::new(&spelled_out(scenario, &common, self)?, &self.registry),
+            Some(common) => {
+                let plan = Plan::new(&spelled_out(scenario, &common, self)?, &self.registry)?;
+                Ok(Plan { is_of_every_method: true, ..plan })
+            }
             None => Plan::new(scenario, &self.registry),
         }
     }

@@ -23,6 +23,8 @@ pub(crate) struct Plan {
     pub targets: Vec<Target>,
     /// The user's own parts that it uses, each with its fingerprint if it has one.
     pub code: BTreeMap<String, Option<String>>,
+    /// Its entries stand for `"all"`, so nobody has asked for one that turns out not to suit.
+    pub is_of_every_method: bool,
 }
 
 /// A run that is yet to be done.
@@ -135,7 +137,15 @@ impl Plan {
         };
         let code = registry.own.iter().filter(|(name, _)| is_used(name));
         let code = code.map(|(&name, fingerprint)| (name.to_owned(), fingerprint.clone())).collect();
-        let plan = Self { scenario: scenario.clone(), points, seeds, jobs, targets, code };
+        let plan = Self {
+            scenario: scenario.clone(),
+            points,
+            seeds,
+            jobs,
+            targets,
+            code,
+            is_of_every_method: false,
+        };
         plan.check_report(registry).map_err(|error| scenario.locate(error))?;
         Ok(plan)
     }

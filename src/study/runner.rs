@@ -115,7 +115,8 @@ impl<'a> Runner<'a> {
     /// Whether this error of setting up the job only means that it is skipped at its point of the sweep, which the
     /// user is then told. An entry that suits no point at all is a mistake, and stays an error.
     pub fn skips(&self, job: &Job, error: &Error) -> bool {
-        let is_skipped = error.kind() == ErrorKind::Unsuited && self.suits_another_point(job);
+        let is_skipped = error.kind() == ErrorKind::Unsuited
+            && (self.plan.is_of_every_method || self.suits_another_point(job));
         if is_skipped {
             self.reporter.note(&format!("{} is skipped: {}", self.plan.describe_group(job), error.reason()));
         }

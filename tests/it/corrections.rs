@@ -6,8 +6,8 @@ use saddlenet::{
     Agent, ErrorKind, Functions, Method, MethodSpec, Reporter, Result, RunResult, Scenario, Simulator,
 };
 use serde_json::{Value, json};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 struct Outcome {
     result: RunResult,
