@@ -3,9 +3,7 @@
 use crate::workspace::{Workspace, assert_has};
 use num_rational::BigRational as Exact;
 use num_traits::{ToPrimitive, Zero};
-use saddlenet::{
-    Agent, Error, ErrorKind, Executor, Method, MethodSpec, Part, RunResult, Scenario, Simulator, Stream,
-};
+use saddlenet::{Agent, Executor, Method, MethodSpec, Part, RunResult, Scenario, Simulator, Stream};
 use serde_json::{Value, json};
 use std::collections::VecDeque;
 
@@ -191,15 +189,7 @@ fn a_capacity_that_never_binds_changes_nothing() {
             scenario["network"]["links"]["bandwidth"] = json!("250kbps");
             scenario["compute"] = json!({"time": "1ms"});
             scenario["record"]["metrics"] = json!(["mirror_drift"]);
-            let dedicated = Simulator::new().run(&Scenario::parse(&scenario.to_string()).unwrap());
-            let method = scenario["algorithms"][0].get("method").unwrap_or(&scenario["algorithms"][0]);
-            let refuses = links["on_loss"] == "stale" && (method == "scaffold" || method == "mt-pdhg");
-            assert_eq!(
-                dedicated.as_ref().err().map(Error::kind),
-                refuses.then_some(ErrorKind::Unsuited),
-                "{method}"
-            );
-            let Ok(dedicated) = dedicated else { continue };
+            let dedicated = Simulator::new().run(&Scenario::parse(&scenario.to_string()).unwrap()).unwrap();
             scenario["network"]["access"] = json!({"up": "1Gbps", "down": "1Gbps"});
             let all = |run: &RunResult| {
                 (

@@ -479,8 +479,10 @@ fn a_cancel_ends_a_long_set_up_before_it_is_done() {
         };
         let simulator =
             Simulator::new().method(spec("first")).method(spec("second")).reporter(Arc::new(Cancels));
-        let error = simulator.run(&Scenario::parse(&scenario.to_string()).unwrap()).unwrap_err();
-        assert_eq!(error.kind(), ErrorKind::Cancelled, "{stage}: {error}");
+        assert!(
+            simulator.run(&Scenario::parse(&scenario.to_string()).unwrap()).unwrap().is_empty(),
+            "{stage}"
+        );
         assert!(finished.load(Relaxed) <= usize::from(changes["problem"].is_object()), "{stage}");
     }
 }

@@ -59,6 +59,7 @@ fn on_ring(agents: usize, mut changes: Value) -> Scenario {
 fn a_target_that_is_held_is_not_played_twice() {
     let method = Counted { is_fickle: true, ..Counted::default() };
     let scenario = on_ring(6, json!({"stop": {"target": {"consensus": 1e-6}, "hold": 3}}));
+    let scenario = scenario.set("problem.start", r#"{"kind": "random", "shared": false}"#).unwrap();
     let run = method.simulator().run(&scenario).unwrap().remove(0);
     assert_eq!((run.stop(), method.starts()), ("target", 1));
     let spread = run.solution().iter().map(|x| (x[0] - 2.5).abs()).fold(0.0, f64::max);
@@ -148,7 +149,8 @@ fn a_folder_of_another_version_replays_and_resumes_only_if_it_is_whole() {
     here.ok("run s.json --out out --resume");
     assert_eq!(here.read("out/summary.json"), before);
 
-    here.ok("run s.json --out out --force --shard 1/2");
+    std::fs::remove_dir_all(here.path("out")).unwrap();
+    here.ok("run s.json --out out --shard 1/2");
     backdate(&here);
     assert_has(&here.exits(2, "run s.json --out out --resume").err, &["0.1.0"]);
 }
@@ -174,7 +176,8 @@ fn a_replay_takes_its_parameters_and_metrics_from_the_folder() {
     let later = release(2.0).metric(Metric::new("added", "", |_| Err(saddlenet::Error::failure("measured"))));
     later.replay(here.path("out")).unwrap();
     assert_eq!(
-        later.run(&Scenario::open(here.path("out/scenario.json")).unwrap()).unwrap()[0].solution()[0][0],
+        release(2.0).run(&Scenario::open(here.path("out/scenario.json")).unwrap()).unwrap()[0].solution()[0]
+            [0],
         1.0
     );
 }

@@ -137,7 +137,10 @@ fn where_nobody_meets_a_rising_target_the_highest_comes_closest() {
     let (summary, here, _) =
         planned(json!([entry("low", 3), entry("high", 7)]), json!({"stop": {"target": {"level": 100}}}));
     assert_eq!(summary["targets"][0]["or_more"], true);
-    assert_eq!(here.rows("out/targets.csv")[0]["label"], "high");
+    let page = here.read("out/report.html");
+    let closest =
+        page.split("the closest run was one of").nth(1).unwrap().split("which ended").next().unwrap();
+    assert_has(closest, &["high"]);
 }
 
 #[test]

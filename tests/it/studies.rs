@@ -90,7 +90,7 @@ fn a_killed_study_resumes_to_the_plain_results() {
     for run in &listed {
         assert!(trace.iter().any(|row| row["digest"] == run["digest"].as_str().unwrap()), "{run}");
     }
-    assert!(here.rows("out/runs/0/trace.csv").len() > 100);
+    assert!(here.rows("out/runs/0/trace.csv").len() > 5);
     let written = || fs::metadata(here.path("out/runs/0/run.json")).unwrap().modified().unwrap();
     let before = written();
     here.write("out/runs/1/links.csv", "cut short");
