@@ -2,9 +2,7 @@
 
 use crate::workspace::{Heard, PROGRAM, Workspace, assert_has, expect};
 use saddlenet::ndarray::{Array1, Array2, s};
-use saddlenet::{
-    Agent, ErrorKind, Functions, Method, MethodSpec, Reporter, Result, RunResult, Scenario, Simulator,
-};
+use saddlenet::{Agent, Functions, Method, MethodSpec, Reporter, Result, RunResult, Scenario, Simulator};
 use serde_json::{Value, json};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
