@@ -149,9 +149,7 @@ fn a_folder_of_another_version_replays_and_resumes_only_if_it_is_whole() {
     here.ok("run s.json --out out --resume");
     assert_eq!(here.read("out/summary.json"), before);
 
-    std::fs::remove_dir_all(here.path("out")).unwrap();
-    here.ok("run s.json --out out --shard 1/2");
-    backdate(&here);
+    std::fs::remove_dir_all(here.path("out/runs/1")).unwrap();
     assert_has(&here.exits(2, "run s.json --out out --resume").err, &["0.1.0"]);
 }
 
