@@ -3,36 +3,6 @@
 
 const LINE: usize = 64;
 
-/// Past this many bytes the processor's own prefetching has caught on.
-const MOST: usize = 8192;
-
-/// Where something lies, or lay. It is never read through, so it may outlive that thing.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Region {
-    start: usize,
-    end: usize,
-}
-
-impl Region {
-    #[inline(always)]
-    pub fn of<T: ?Sized>(value: &T) -> Self {
-        let start = std::ptr::from_ref(value).addr();
-        Self { start: start - start % LINE, end: start + size_of_val(value).min(MOST) }
-    }
-
-    /// It is about to be read.
-    #[inline(always)]
-    pub fn fetch(self) {
-        #[cfg(target_arch = "x86_64")]
-        for line in (self.start..self.end).step_by(LINE) {
-            // SAFETY: a prefetch never faults, and every x86-64 processor has this one.
-            unsafe {
-                std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(line as *const i8)
-            };
-        }
-    }
-}
-
 /// Copies straight to memory, where the processor can.
 pub(crate) fn copy_past_cache(from: &[f64], to: &mut [f64]) {
     #[cfg(target_arch = "x86_64")]

@@ -25,6 +25,14 @@ pub(crate) trait Model: Send + Sync {
     /// The same over `rows`, which may repeat.
     fn batch_gradient(&self, local: &LocalData, rows: &[u32], x: &[f64], scale: f64, out: &mut [f64]);
 
+    /// The weighted gradients of several agents, whose vectors lie end to end.
+    fn gradients(&self, locals: &[LocalData], x: &[f64], out: &mut [f64]) {
+        let width = x.len() / locals.len();
+        for ((local, x), out) in locals.iter().zip(x.chunks(width)).zip(out.chunks_mut(width)) {
+            self.gradient(local, x, local.weight, out);
+        }
+    }
+
     /// The summed loss is smooth with constant this times ‖A‖₂²; `None` if no such bound holds.
     fn curvature(&self) -> Option<f64>;
 
@@ -76,6 +84,11 @@ impl Model for Linear {
         let slopes =
             |first: usize, run: &mut [f64]| self.0.slopes(run, &local.labels[first..first + run.len()]);
         local.matrix.round_trip(x, &slopes, scale, out);
+    }
+
+    fn gradients(&self, locals: &[LocalData], x: &[f64], out: &mut [f64]) {
+        let products = locals.iter().map(|local| (&local.matrix, &*local.labels, local.weight));
+        Matrix::round_trips(products, x, &|predictions, labels| self.0.slopes(predictions, labels), out);
     }
 
     fn batch_gradient(&self, local: &LocalData, rows: &[u32], x: &[f64], scale: f64, out: &mut [f64]) {

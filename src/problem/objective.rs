@@ -86,6 +86,14 @@ impl Problem {
         }
     }
 
+    /// The same for a run of agents that hold data, whose vectors lie end to end.
+    pub fn local_gradients(&self, agents: std::ops::Range<usize>, x: &[f64], out: &mut [f64]) {
+        let length = agents.len() * self.dimension;
+        assert!(x.len() == length && out.len() == length, "x or the gradient has the wrong length");
+        self.model.gradients(&self.local_data[agents], x, out);
+        self.penalty.add_gradient(x, out);
+    }
+
     /// What `rows` add to the estimate of ∇fᵢ(x) from a mini-batch of `batch` rows, without the penalties.
     #[inline]
     pub fn loss_gradient_on_rows(

@@ -2,28 +2,18 @@
 
 use super::inbox::Command;
 use super::mailboxes::{Envelope, MailboxAddress};
-use crate::settings::Nanos;
-use crate::wire::{Message, SharedPacket};
+use crate::wire::SharedPacket;
 use std::any::Any;
 use std::sync::Arc;
 
 /// What actor 0 decided at a meeting.
 pub(super) type Decision = Arc<dyn Any + Send + Sync>;
 
-pub(super) struct Post<M = Message> {
-    /// `None` once all must have read it.
-    pub message: Option<M>,
-    pub sent: Nanos,
-    pub departed: Nanos,
-}
-
 pub(super) enum WorkerCommand {
     /// Under `pool`: put this envelope in that mailbox.
     Deliver(MailboxAddress, Envelope<SharedPacket>),
     /// Under `threads`: an envelope waits in the channel of the link that ends there.
     ReadChannel(MailboxAddress),
-    /// Put this node's post on the board.
-    Post(u32, Post<SharedPacket>),
     /// Leave the barrier, and go on until this iteration.
     Resume(u64),
     /// Global time has reached this actor's event, or all have come to the meeting that it leads.
@@ -34,6 +24,6 @@ pub(super) enum WorkerCommand {
 
 impl Command for WorkerCommand {
     fn is_urgent(&self) -> bool {
-        !matches!(self, Self::Deliver(..) | Self::ReadChannel(_) | Self::Post(..))
+        !matches!(self, Self::Deliver(..) | Self::ReadChannel(_))
     }
 }

@@ -1,5 +1,6 @@
 //! Starts the threads of a run, and makes sense of how it ended.
 
+use super::blocks::Blocks;
 use super::command::WorkerCommand;
 use super::halt::{Cause, Halt, Obstacle};
 use super::idling::IdleTime;
@@ -26,7 +27,6 @@ pub(crate) enum Ending {
 /// How one start of a run ended.
 enum Pass {
     Ended(Ending),
-    WithoutBoard(Witness),
     WithFewerWorkers(Witness),
 }
 
@@ -74,12 +74,11 @@ impl RunConfig {
         observer: Observer,
     ) -> Result<Ending> {
         let mut workers = workers;
-        let mut has_board = self.suits_board(executor);
         let mut seen: Option<Witness> = None;
         loop {
-            let placement = self.place(executor, workers);
+            let (placement, blocks) = self.place(executor, workers);
             let threads = placement.members.len();
-            let mut world = World::new(self, schedule, executor, placement, has_board);
+            let mut world = World::new(self, schedule, executor, placement, blocks);
             world.idle_time = matches!(workers, Workers::AtMost(_)).then(|| IdleTime::new(threads));
             let pass = |observer: Observer| self.attempt(Arc::new(world), executor, observer);
             let mut unseen = |snapshot: &Snapshot, accounts: &dyn Fn() -> Accounts| {
@@ -88,15 +87,9 @@ impl RunConfig {
             };
             let last_row = match as_witnessed(seen.as_ref(), &mut unseen, pass)? {
                 Pass::Ended(ending) => return Ok(ending),
-                Pass::WithoutBoard(last_row) => {
-                    has_board = false;
-                    last_row
-                }
-                Pass::WithFewerWorkers(last_row) => {
-                    workers = Workers::AtMost(threads / 2);
-                    last_row
-                }
+                Pass::WithFewerWorkers(last_row) => last_row,
             };
+            workers = Workers::AtMost(threads / 2);
             seen = seen.into_iter().chain([last_row]).max_by_key(|row| row.iteration);
         }
     }
@@ -140,8 +133,9 @@ impl RunConfig {
         let mut accounts = settle(&world, last_row.as_ref(), std::mem::take(&mut *world.accounts.lock()));
         accounts.timeline.sort_by_key(|span| (span.start, span.node));
         // Under shared capacity, actors and links run on past the last row, and may halt there.
-        let is_past_the_end =
-            |halt: &Halt| finished && (world.flows.is_some() || matches!(halt.cause, Cause::TooManyWorkers));
+        let is_past_the_end = |halt: &Halt| {
+            finished && (world.flows().is_some() || matches!(halt.cause, Cause::TooManyWorkers))
+        };
         let halt = world.halt.lock().take().filter(|halt| !is_past_the_end(halt));
         let Some(halt) = halt else {
             return if finished {
@@ -155,13 +149,12 @@ impl RunConfig {
         let last_row = Witness { iteration: snapshot.iteration, digest: snapshot.digest() };
         match halt.cause {
             Cause::Failure(error) => Err(error),
-            Cause::TookBothRoutes => Ok(Pass::WithoutBoard(last_row)),
             Cause::TooManyWorkers => Ok(Pass::WithFewerWorkers(last_row)),
             Cause::Stuck(obstacle) => Ok(Pass::Ended(Ending::Stuck { obstacle, iterations, last_row })),
         }
     }
 
-    fn place(&self, executor: Executor, workers: Workers) -> Placement {
+    fn place(&self, executor: Executor, workers: Workers) -> (Placement, Option<Blocks>) {
         let graph = &self.network.graph;
         let problem = &self.problem;
         // Rough nanoseconds: only their proportions and their order of size matter.
@@ -180,7 +173,17 @@ impl RunConfig {
                     .get(node)
                     .map_or(if problem.functions.is_some() { UNKNOWN_WORK } else { 0.0 }, computing)
         };
-        let among = |threads: usize| Placement::new(graph, threads.max(1), load);
+        let among = |threads: usize| {
+            let threads = threads.max(1);
+            let blocks = (executor == Executor::Pool).then(|| Blocks::new(self, threads, load)).flatten();
+            let placement = match &blocks {
+                Some(blocks) => {
+                    Placement::new(&blocks.graph, threads, |block| blocks.agents_of(block).map(load).sum())
+                }
+                None => Placement::new(graph, threads, load),
+            };
+            (placement, blocks)
+        };
         match (executor, workers) {
             (Executor::Threads, _) => among(graph.nodes()),
             (Executor::Pool, _) if self.has_one_worker => among(1),
@@ -191,12 +194,10 @@ impl RunConfig {
                 const WORTH_A_WORKER: f64 = 5_000.0;
                 const PER_CROSSING_EDGE: f64 = 400.0;
                 let total: f64 = (0..graph.nodes()).map(load).sum();
-                let shared = among(workers.min((total / WORTH_A_WORKER) as usize));
-                if shared.crossing_edges(graph) as f64 * PER_CROSSING_EDGE < total {
-                    shared
-                } else {
-                    among(1)
-                }
+                let (placement, blocks) = among(workers.min((total / WORTH_A_WORKER) as usize));
+                let crossing =
+                    placement.crossing_edges(blocks.as_ref().map_or(graph, |blocks| &blocks.graph));
+                if (crossing as f64) * PER_CROSSING_EDGE < total { (placement, blocks) } else { among(1) }
             }
         }
     }

@@ -15,8 +15,7 @@ pub(super) struct Halt {
 
 #[derive(Clone, Debug)]
 pub(super) enum Cause {
-    /// These two start the run again in another way, which changes no result.
-    TookBothRoutes,
+    /// The run starts again with fewer, which changes no result.
     TooManyWorkers,
     Stuck(Obstacle),
     Failure(Error),
@@ -39,7 +38,6 @@ impl Halt {
     /// run ahead, so the iteration is compared first.
     pub fn rank(&self) -> impl Ord + use<> {
         let cause = match self.cause {
-            Cause::TookBothRoutes => (0, 0),
             Cause::TooManyWorkers => (1, 0),
             Cause::Stuck(Obstacle::Link { refusal, ends, .. }) => (2 + refusal as u8, ends[1]),
             Cause::Stuck(Obstacle::TooMuchWork) => (4, 0),

@@ -1,5 +1,6 @@
 //! What has been spent: by a link, by an actor, and by the whole network.
 
+use super::mailboxes::Timing;
 use crate::settings::Nanos;
 
 /// One directed link's traffic.
@@ -113,6 +114,19 @@ pub(crate) struct ActorAccount {
     pub work: Work,
     pub clock: Nanos,
     pub time_use: TimeUse,
+}
+
+impl ActorAccount {
+    /// Moves the clock to a message's arrival, if that is later, and books where the wait went. Returns the wait.
+    #[inline(always)]
+    pub(super) fn wait_for(&mut self, message: Timing) -> Nanos {
+        let [sent, departed, arrival] =
+            [message.sent, message.departed, message.arrival].map(|time| time.max(self.clock));
+        self.time_use.waiting += sent - self.clock;
+        self.time_use.sending += departed - sent;
+        self.time_use.in_flight += arrival - departed;
+        arrival - std::mem::replace(&mut self.clock, arrival)
+    }
 }
 
 /// One entry of the timeline.

@@ -185,11 +185,6 @@ impl Link {
         )
     }
 
-    #[inline]
-    pub fn is_unused(&self) -> bool {
-        self.messages == 0
-    }
-
     /// Enters a message in the link's account, and works out its arrival.
     #[inline(always)]
     fn book(
@@ -215,7 +210,7 @@ impl Link {
 
 /// Any other latency has a stream to draw it from.
 #[inline(always)]
-fn constant_latency(spec: &LinkSpec) -> Nanos {
+pub(super) fn constant_latency(spec: &LinkSpec) -> Nanos {
     if let Delay::Constant(latency) = spec.latency { latency } else { 0 }
 }
 
@@ -226,6 +221,9 @@ fn outage_end(spec: &LinkSpec, time: Nanos) -> Option<Nanos> {
 }
 
 impl Delivery {
+    /// For what is timed apart from its envelope.
+    pub const AT_ONCE: Self = Self { departed: 0, arrival: 0, delivered: true, attempts: 1 };
+
     #[inline(always)]
     fn at_first_attempt(start: Nanos, bits: u64, rate: Option<u64>) -> Self {
         Self {

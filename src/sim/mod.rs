@@ -13,8 +13,7 @@
 //! the envelope that fills it puts the actor back on the `run_queue`. What a named neighbour's message
 //! holds and when it arrives do not depend on who ran first, so actors run ahead of each other freely.
 //!
-//! In the pool, rounds on plain links skip the mailboxes: an actor posts its message once on the worker's
-//! `board`, where its neighbours read it. The `pace` orders a large network's actors to suit the cache.
+//! In the pool, one actor may stand for many agents, if the method and the links allow `blocks`.
 //!
 //! Three things do need the whole network, and the `scheduler` does them once no actor can run:
 //!
@@ -48,7 +47,7 @@
 
 mod accounts;
 mod agent;
-mod board;
+mod blocks;
 mod command;
 mod compute;
 mod config;
@@ -65,7 +64,6 @@ mod ledger;
 mod link;
 mod mailboxes;
 mod method;
-mod pace;
 mod pauses;
 mod placement;
 mod run_queue;

@@ -79,7 +79,7 @@ fn breadth_first(graph: &Graph, root: usize) -> Vec<u32> {
 }
 
 /// No thread number is skipped, so no thread is empty.
-fn cut_evenly(order: &[u32], threads: usize, load: impl Fn(usize) -> f64) -> Vec<u32> {
+pub(super) fn cut_evenly(order: &[u32], threads: usize, load: impl Fn(usize) -> f64) -> Vec<u32> {
     let share = order.iter().map(|&node| load(node as usize)).sum::<f64>() / threads as f64;
     let mut thread_of = vec![0; order.len()];
     let mut thread = 0;

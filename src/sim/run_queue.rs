@@ -7,8 +7,6 @@ pub(super) enum Wait {
     Nothing,
     /// This many of the mailboxes that it needs are still empty.
     Envelopes(u32),
-    /// Some neighbours have yet to post for its round.
-    Posts,
     /// Global time has yet to reach its next event. A new envelope may change which event that is.
     Event,
     /// Global time has reached its event, and it has not run since.
@@ -24,21 +22,19 @@ pub(super) struct RunQueue {
     waits: Vec<Wait>,
     ready: VecDeque<u32>,
     /// Those that could run, but have not had their turn since a barrier or have just used it up.
+    /// They are let in one at a time, when nobody else can run. The actors that one wakes, and that those
+    /// wake in turn, thus run while what they read is still in cache.
     queued: VecDeque<u32>,
-    /// They are let in this many at a time, when nobody else can run. The actors that they wake, and that those
-    /// wake in turn, thus run while what they read is still in cache, and work sweeps over the graph as a wave.
-    band: usize,
     at_barrier: usize,
     at_meeting: usize,
 }
 
 impl RunQueue {
-    pub fn new(actors: usize, band: usize) -> Self {
+    pub fn new(actors: usize) -> Self {
         Self {
             waits: vec![Wait::Nothing; actors],
             ready: VecDeque::new(),
             queued: (0..actors as u32).collect(),
-            band,
             at_barrier: 0,
             at_meeting: 0,
         }
@@ -46,16 +42,7 @@ impl RunQueue {
 
     #[inline]
     pub fn pop(&mut self) -> Option<u32> {
-        if self.ready.is_empty() && !self.queued.is_empty() {
-            self.ready.extend(self.queued.drain(..self.band.min(self.queued.len())));
-        }
-        self.ready.pop_front()
-    }
-
-    /// The actor that will probably run after so many others.
-    #[inline]
-    pub fn upcoming(&self, others: usize) -> Option<u32> {
-        self.ready.get(others).or_else(|| self.queued.get(others - self.ready.len())).copied()
+        self.ready.pop_front().or_else(|| self.queued.pop_front())
     }
 
     pub fn is_empty(&self) -> bool {

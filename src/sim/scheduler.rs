@@ -65,7 +65,7 @@ impl<'a> Scheduler<'a> {
 
     /// To be called when no actor can run.
     pub fn step(&mut self, world: &World) {
-        let goes_on = match &world.flows {
+        let goes_on = match world.flows() {
             _ if self.finished => false,
             // A halt may lie beyond the row at which the run ends, so the earlier rows are seen to first.
             Some(flows) if !world.config.asynchronous => self.move_flows(world, flows),
@@ -133,8 +133,8 @@ impl<'a> Scheduler<'a> {
                 let state = &mut *state.lock();
                 std::mem::swap(&mut state.output, &mut actor.output);
                 std::mem::swap(&mut state.logged, &mut actor.logged);
-                state.work = actor.account.work;
-                state.clock = actor.account.clock;
+                state.tallies[0].work = actor.account.work;
+                state.tallies[0].clock = actor.account.clock;
             }
             publish_traffic(world, |link| row.links[link]);
             let iteration = self.last_row.insert(row).iteration;
@@ -168,7 +168,7 @@ impl<'a> Scheduler<'a> {
     fn reach(&mut self, world: &World, iteration: u64, global_time: Option<Nanos>) -> bool {
         self.iteration = iteration;
         if iteration == self.wanted {
-            if let Some(flows) = world.flows.as_ref().filter(|_| world.config.asynchronous).map(Mutex::lock) {
+            if let Some(flows) = world.flows().filter(|_| world.config.asynchronous).map(Mutex::lock) {
                 publish_traffic(world, |link| flows.account(link));
             }
             self.snapshot.take(iteration, &world.published);
@@ -188,7 +188,7 @@ pub(super) fn settle(world: &World, last_row: Option<&FlowRow>, mut accounts: Ac
     if world.config.keeps_accounts {
         accounts.make_room(graph);
     }
-    let Some(flows) = world.flows.as_ref().map(Mutex::lock) else { return accounts };
+    let Some(flows) = world.flows().map(Mutex::lock) else { return accounts };
     for (spans, left_out) in &flows.timelines {
         accounts.timeline.extend(spans);
         accounts.spans_left_out += left_out;
@@ -221,9 +221,10 @@ fn publish_traffic(world: &World, account: impl Fn(usize) -> (LinkAccount, f64))
     for (node, state) in world.published.iter().enumerate() {
         let state = &mut *state.lock();
         let links = world.config.network.graph.links_of(node).map(&account);
-        (state.sent, state.drift) = links.fold((Traffic::default(), 0.0), |(sent, sum), (link, drift)| {
-            (sent.plus(link.traffic), sum + drift)
-        });
+        (state.tallies[0].sent, state.drift) = links
+            .fold((Traffic::default(), 0.0), |(sent, sum), (link, drift)| {
+                (sent.plus(link.traffic), sum + drift)
+            });
     }
 }
 

@@ -9,15 +9,21 @@ use parking_lot::Mutex;
 #[derive(Default)]
 pub(super) struct PublishedState {
     pub output: Vector,
-    pub clock: Nanos,
+    /// One for each agent that it stands for.
+    pub tallies: Box<[Tally]>,
     /// The squared distance between its mirror and its neighbours' copies.
     pub drift: f64,
-    pub work: Work,
-    pub sent: Traffic,
     /// The latest of each number that the method logs, or `None` before the first.
     pub logged: Vec<Option<f64>>,
     /// In an asynchronous run, the output of an iteration that global time has not reached yet.
     pub coming: Vector,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub work: Work,
+    pub sent: Traffic,
+    pub clock: Nanos,
 }
 
 /// The network as each actor finished an iteration. Looking at it costs the run nothing.
@@ -49,15 +55,18 @@ impl Snapshot {
         self.bounds.push(0);
         for state in published {
             let state = state.lock();
-            self.counters.add(&state.work, &state.sent, state.clock);
             self.drift += state.drift;
-            self.clocks.push(state.clock);
+            let (first, width) = (self.values.len(), state.output.len() / state.tallies.len());
             self.values.extend_from_slice(&state.output);
-            self.bounds.push(self.values.len());
             logs.resize(logs.len().max(state.logged.len()), (0.0, 0.0));
-            for ((sum, count), value) in logs.iter_mut().zip(&state.logged) {
-                *sum += value.unwrap_or(0.0);
-                *count += f64::from(value.is_some());
+            for (row, Tally { work, sent, clock }) in state.tallies.iter().enumerate() {
+                self.counters.add(work, sent, *clock);
+                self.clocks.push(*clock);
+                self.bounds.push(first + (row + 1) * width);
+                for ((sum, count), value) in logs.iter_mut().zip(&state.logged) {
+                    *sum += value.unwrap_or(0.0);
+                    *count += f64::from(value.is_some());
+                }
             }
         }
         self.logged = logs.into_iter().map(|(sum, count)| sum / count).collect();

@@ -3,19 +3,15 @@
 
 use super::Executor;
 use super::agent::Agent;
-use super::board::Board;
-use super::command::{Decision, Post, WorkerCommand};
+use super::command::{Decision, WorkerCommand};
 use super::halt::Cause;
 use super::idling::{BRIEFLY, IdleMeter, PATIENCE};
 use super::inbox::Sleep;
 use super::mailboxes::{Envelope, MailboxAddress, Mailboxes};
-use super::pace::Pace;
 use super::run_queue::{RunQueue, Wait};
 use super::scheduler::Scheduler;
 use super::world::World;
 use crate::Error;
-use crate::math::Region;
-use crate::settings::Nanos;
 use crate::wire::{Message, SharedPacket, SharedPacketPool, release_buffers};
 use parking_lot::Mutex;
 use std::cell::{Cell, RefCell};
@@ -29,7 +25,6 @@ pub(super) struct WorkerContext {
     pub world: Arc<World>,
     pub thread: u32,
     pub mailboxes: RefCell<Mailboxes>,
-    pub board: RefCell<Board>,
     /// The iteration at which these actors next stop.
     pub barrier: Cell<u64>,
     /// An actor goes to the back of the queue after this many iterations, a power of two.
@@ -55,14 +50,6 @@ impl WorkerContext {
         self.hold_for(thread, self.world.dispatch(thread, to, envelope.map(|message| self.share(message))));
     }
 
-    #[inline(never)]
-    pub fn post_remote(&self, thread: u32, node: u32, message: &Message, [sent, departed]: [Nanos; 2]) {
-        self.hold_for(
-            thread,
-            WorkerCommand::Post(node, Post { message: Some(self.share(message)), sent, departed }),
-        );
-    }
-
     fn hold_for(&self, thread: u32, command: WorkerCommand) {
         let outbox = &mut *self.outbox.borrow_mut();
         if outbox.thread != thread {
@@ -79,6 +66,11 @@ impl WorkerContext {
     }
 
     /// Ends the sending of one message, to however many receivers.
+    pub fn end_message(&self) {
+        self.outbox.borrow_mut().exported = None;
+    }
+
+    /// The same, and hands all that was sent to the other threads.
     #[inline]
     pub fn flush(&self) {
         let outbox = &mut *self.outbox.borrow_mut();
@@ -104,18 +96,7 @@ impl WorkerContext {
                         self.world.channels.is_empty(),
                         "an envelope went round its link's channel"
                     );
-                    let envelope = envelope.map(Message::from);
-                    envelope.message.iter().for_each(|message| Region::of(message.values()).fetch());
-                    mailboxes.deliver(to, envelope);
-                }
-                WorkerCommand::Post(node, Post { message, sent, departed }) => {
-                    let message =
-                        message.map(Message::from).inspect(|message| Region::of(message.values()).fetch());
-                    self.board.borrow_mut().post_for_guest(
-                        node,
-                        Post { message, sent, departed },
-                        &mut mailboxes.run_queue,
-                    );
+                    mailboxes.deliver(to, envelope.map(Message::from));
                 }
                 WorkerCommand::ReadChannel(to) => {
                     let channel = &self.world.channels[self.thread as usize][to.mailbox as usize].1;
@@ -174,33 +155,20 @@ fn run_actors(
     let inbox = &world.inboxes[thread];
     let members = &world.placement.members[thread];
     inbox.claim();
-    let pace = Pace::new(world, members);
-    let run_queue = RunQueue::new(members.len(), pace.band);
+    let run_queue = RunQueue::new(members.len());
     let worker = Rc::new(WorkerContext {
         world: world.clone(),
         thread: thread as u32,
         mailboxes: RefCell::new(Mailboxes::new(world.placement.mailboxes[thread] as usize, run_queue)),
-        board: RefCell::new(if world.has_board {
-            Board::new(world, thread as u32)
-        } else {
-            Board::default()
-        }),
         barrier: barrier.into(),
-        iterations_per_turn: pace.iterations_per_turn,
+        iterations_per_turn: super::blocks::tweak("TURN", 16) as u64,
         decision: RefCell::new(Rc::new(Arc::new(()))),
         outbox: RefCell::default(),
     });
 
     let method = &world.config.method;
-    let mut regions = Vec::new();
-    let spawn = |&node: &u32| {
-        let agent = Agent::new(&worker, node as usize);
-        let own = agent.regions();
-        let future = method.spawn(agent);
-        regions.extend(pace.prefetches.then(|| (Region::of(&*future), own)));
-        future
-    };
-    let mut actors: Vec<_> = members.iter().map(spawn).collect();
+    let mut actors =
+        Vec::from_iter(members.iter().map(|&actor| method.spawn(Agent::new(&worker, actor as usize))));
     let mut context = Context::from_waker(Waker::noop());
     let mut commands = Vec::new();
     let is_alone = world.inboxes.len() == 1;
@@ -217,19 +185,6 @@ fn run_actors(
         }
         let next = worker.mailboxes.borrow_mut().run_queue.pop();
         if let Some(actor) = next {
-            if pace.prefetches {
-                // First where an actor's memory lies, and a few turns later that memory.
-                let run_queue = &worker.mailboxes.borrow().run_queue;
-                if let Some(later) = run_queue.upcoming(6) {
-                    Region::of(&regions[later as usize]).fetch();
-                    Region::of(&actors[later as usize]).fetch();
-                }
-                if let Some(soon) = run_queue.upcoming(2) {
-                    let (future, own) = &regions[soon as usize];
-                    future.fetch();
-                    own.iter().for_each(|region| region.fetch());
-                }
-            }
             // An actor's future never completes: a run ends by dropping it.
             let _ = actors[actor as usize].as_mut().poll(&mut context);
             continue;

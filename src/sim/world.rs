@@ -1,6 +1,7 @@
 //! What the threads of one run share.
 
 use super::accounts::Accounts;
+use super::blocks::Blocks;
 use super::command::WorkerCommand;
 use super::event_queue::EventQueue;
 use super::flows::Flows;
@@ -9,12 +10,15 @@ use super::idling::IdleTime;
 use super::inbox::{AwakeCount, WorkerInbox};
 use super::mailboxes::{Envelope, MailboxAddress};
 use super::placement::Placement;
-use super::snapshot::PublishedState;
+use super::snapshot::{PublishedState, Tally};
 use super::{Executor, RunConfig, Schedule};
+use crate::math::Vector;
+use crate::network::Graph;
 use crate::wire::SharedPacket;
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering};
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 type Channel = (Sender<Envelope<SharedPacket>>, Receiver<Envelope<SharedPacket>>);
 
@@ -22,13 +26,9 @@ pub(super) struct World {
     pub config: RunConfig,
     pub schedule: Schedule,
     pub placement: Placement,
-    /// Whether rounds go by the workers' boards, and which routes messages have taken so far.
-    pub has_board: bool,
-    routes: AtomicU8,
+    transport: Transport,
     /// Only where the number of workers is the engine's own choice.
     pub idle_time: Option<IdleTime>,
-    /// Only where links share capacity.
-    pub flows: Option<Mutex<Flows>>,
     /// By thread.
     pub inboxes: Vec<WorkerInbox<WorkerCommand>>,
     /// Under `threads`, by thread and mailbox: each link's channel.
@@ -37,17 +37,21 @@ pub(super) struct World {
     pub threads_at_barrier: AtomicUsize,
     pub threads_at_meeting: AtomicUsize,
     pub event_queue: Mutex<EventQueue>,
-    /// By node.
+    /// By actor.
     pub published: Vec<Mutex<PublishedState>>,
     halted: AtomicBool,
     pub halt: Mutex<Option<Halt>>,
     pub accounts: Mutex<Accounts>,
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Route {
-    Board = 1,
-    Mailboxes = 2,
+/// What settles when a message arrives.
+enum Transport {
+    /// Its link, as it is sent.
+    Links,
+    /// The same, for all the agents that an actor stands for.
+    Blocks(Blocks),
+    /// The sharing of capacity, in global time.
+    Flows(Box<Mutex<Flows>>),
 }
 
 impl World {
@@ -56,24 +60,21 @@ impl World {
         schedule: Schedule,
         executor: Executor,
         placement: Placement,
-        has_board: bool,
+        blocks: Option<Blocks>,
     ) -> Self {
-        let nodes = config.network.graph.nodes();
         // A sender must never block, since sending takes it no simulated time.
         let channels = |&links: &u32| (0..links).map(|_| crossbeam_channel::unbounded()).collect();
-        let state = |node| {
-            Mutex::new(PublishedState {
-                output: config.problem.start(node).clone(),
-                ..PublishedState::default()
-            })
-        };
-        Self {
+        let mut world = Self {
             config: config.clone(),
             schedule,
-            has_board,
-            routes: 0.into(),
+            transport: match blocks {
+                Some(blocks) => Transport::Blocks(blocks),
+                None if config.network.capacities.are_shared() => {
+                    Transport::Flows(Mutex::new(Flows::new(config)).into())
+                }
+                None => Transport::Links,
+            },
             idle_time: None,
-            flows: config.network.capacities.are_shared().then(|| Mutex::new(Flows::new(config))),
             inboxes: placement.members.iter().map(|_| WorkerInbox::new()).collect(),
             channels: placement
                 .mailboxes
@@ -85,12 +86,54 @@ impl World {
             placement,
             threads_at_barrier: 0.into(),
             threads_at_meeting: 0.into(),
-            event_queue: Mutex::new(EventQueue::new(if config.is_ordered() { nodes } else { 0 })),
-            published: (0..nodes).map(state).collect(),
+            event_queue: Mutex::new(EventQueue::new(if config.is_ordered() {
+                config.network.graph.nodes()
+            } else {
+                0
+            })),
+            published: Vec::new(),
             halted: false.into(),
             halt: Mutex::default(),
             accounts: Mutex::default(),
-        }
+        };
+        let state = |actor| {
+            let tallies = vec![Tally::default(); world.nodes_of(actor).len()].into();
+            Mutex::new(PublishedState { output: world.start(actor), tallies, ..PublishedState::default() })
+        };
+        world.published = (0..world.actors().nodes()).map(state).collect();
+        world
+    }
+
+    #[inline]
+    pub fn flows(&self) -> Option<&Mutex<Flows>> {
+        if let Transport::Flows(flows) = &self.transport { Some(flows) } else { None }
+    }
+
+    #[inline]
+    pub fn blocks(&self) -> Option<&Blocks> {
+        if let Transport::Blocks(blocks) = &self.transport { Some(blocks) } else { None }
+    }
+
+    /// The graph whose nodes are the actors.
+    pub fn actors(&self) -> &Graph {
+        self.blocks().map_or(&self.config.network.graph, |blocks| &blocks.graph)
+    }
+
+    /// The nodes that an actor stands for.
+    pub fn nodes_of(&self, actor: usize) -> Range<usize> {
+        self.blocks().map_or(actor..actor + 1, |blocks| blocks.agents_of(actor))
+    }
+
+    /// Their starting points, end to end.
+    pub fn start(&self, actor: usize) -> Vector {
+        let (problem, nodes) = (&self.config.problem, self.nodes_of(actor));
+        let width = problem.start(nodes.start).len();
+        let mut start = Vector::zeros(nodes.len() * width);
+        start
+            .chunks_mut(width.max(1))
+            .zip(nodes)
+            .for_each(|(row, node)| row.copy_from_slice(problem.start(node)));
+        start
     }
 
     /// Of several halts the earliest is kept, whichever thread was first.
@@ -98,19 +141,6 @@ impl World {
         let mut kept = self.halt.lock();
         *kept = kept.take().into_iter().chain([halt]).min_by_key(Halt::rank);
         self.halted.store(true, Ordering::Release);
-    }
-
-    /// Returns whether the run can go on, which it can while all messages take one route.
-    pub fn take_route(&self, route: Route) -> bool {
-        let own = route as u8;
-        let taken = match self.routes.load(Ordering::Acquire) {
-            known if known & own != 0 => known,
-            _ => self.routes.fetch_or(own, Ordering::AcqRel) | own,
-        };
-        if taken != own {
-            self.abort(Cause::TookBothRoutes);
-        }
-        taken == own
     }
 
     /// Ends the run at once, wherever the actors are.

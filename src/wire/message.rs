@@ -28,6 +28,8 @@ pub(super) struct Packet {
     pub bounds: [u32; MOST_PARTS + 1],
     pub parts: u32,
     pub bits: u64,
+    /// In a block's message with compressed parts, the size of each agent's share. Otherwise these are equal.
+    pub sizes: Vec<u64>,
 }
 
 /// Up to six [`Part`]s, as the receiver decodes them. Cloning one copies nothing.
@@ -81,6 +83,7 @@ impl Message {
         Self(Buffer::filled(|packet| {
             packet.parts = self.0.parts + 1;
             packet.bits = self.bits() + u64::from(bits);
+            packet.sizes.clear();
             packet.bounds = self.0.bounds;
             packet.bounds[self.parts() + 1] = length as u32 + 1;
             packet.values.reshape(length + 1);
@@ -93,6 +96,13 @@ impl Message {
     #[inline]
     pub fn bits(&self) -> u64 {
         self.0.bits
+    }
+
+    /// The size of each agent's share, in the message of a block of so many.
+    #[inline]
+    pub(crate) fn bits_by_row(&self, rows: usize) -> impl Iterator<Item = u64> {
+        let (sizes, even) = (&self.0.sizes[..], self.bits() / rows as u64);
+        (0..rows).map(move |row| sizes.get(row).copied().unwrap_or(even))
     }
 
     /// Adds `gain` times all its values to `sum`, which starts anew if it has another length.
@@ -120,6 +130,7 @@ impl Message {
             packet.parts = 1;
             packet.bounds[1] = length as u32;
             packet.bits = length as u64 * precision.bits();
+            packet.sizes.clear();
             write(&mut packet.values);
             if precision.bits() < 64 {
                 packet.values.iter_mut().for_each(|value| *value = precision.round(*value));
@@ -127,16 +138,18 @@ impl Message {
         }))
     }
 
-    /// `compress` encodes a vector into the place given, and returns the size.
+    /// `compress` encodes a vector into the place given, and adds the size of each of its `rows` to their list.
     pub(crate) fn of_parts(
         parts: &[Part],
         precision: Precision,
-        mut compress: impl FnMut(&[f64], &dyn Compressor, &mut [f64]) -> u64,
+        rows: usize,
+        mut compress: impl FnMut(&[f64], &dyn Compressor, &mut [f64], &mut [u64]),
     ) -> Self {
         assert!(parts.len() <= MOST_PARTS, "a message has at most {MOST_PARTS} parts");
         Self(Buffer::filled(|packet| {
             packet.parts = parts.len() as u32;
             packet.bits = 0;
+            packet.sizes.clear();
             for (index, part) in parts.iter().enumerate() {
                 let length = if let Part::Vector(x) | Part::Compressed(x, _) = part { x.len() } else { 1 };
                 packet.bounds[index + 1] = packet.bounds[index] + length as u32;
@@ -147,12 +160,21 @@ impl Message {
                 packet.bits += match *part {
                     Part::Vector(x) => transmit_whole(x, precision, out),
                     Part::Number(x) => transmit_whole(&[x], precision, out),
-                    Part::Compressed(x, compressor) => compress(x, compressor, out),
+                    Part::Compressed(x, compressor) => {
+                        packet.sizes.resize(rows, 0);
+                        compress(x, compressor, out, &mut packet.sizes);
+                        0
+                    }
                     Part::Integer(value, bits) => {
                         out[0] = f64::from_bits(super::bits::low_bits(value, bits));
                         bits.into()
                     }
                 };
+            }
+            let whole = packet.bits / rows as u64;
+            for size in &mut packet.sizes {
+                packet.bits += *size;
+                *size += whole;
             }
         }))
     }

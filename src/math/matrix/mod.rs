@@ -4,7 +4,7 @@ mod sparse;
 mod tall;
 mod wide;
 
-use super::{Region, Rows, SparseRows, Vector};
+use super::{Rows, SparseRows, Vector};
 use std::cell::RefCell;
 
 /// Turns the predictions for some rows, the first of which is given, into their weights in place.
@@ -100,21 +100,35 @@ impl Matrix {
         }
     }
 
-    /// Where a product starts to read.
-    pub fn region(&self) -> Region {
-        const FIRST: usize = 128;
-        match self {
-            Self::Tall(tall::Tall { values, .. }) | Self::Wide(wide::Wide { values, .. }) => {
-                Region::of(&values[..values.len().min(FIRST)])
-            }
-            Self::Sparse(_) => Region::default(),
-        }
-    }
-
     /// `out = scale · Aᵀ slopes(Ax)`. Dense layouts read A from memory once.
     #[inline]
     pub fn round_trip(&self, x: &[f64], slopes: Slopes, scale: f64, out: &mut [f64]) {
         self.product(x, slopes, Some((scale, out)));
+    }
+
+    /// A [`Self::round_trip`] with each of several matrices, which come with their labels and scales. Their vectors lie
+    /// end to end. Small ones share a call of `slopes`, which is given predictions and their labels.
+    pub fn round_trips<'a>(
+        products: impl Iterator<Item = (&'a Self, &'a [f64], f64)> + Clone,
+        mut x: &[f64],
+        slopes: &dyn Fn(&mut [f64], &[f64]),
+        mut out: &mut [f64],
+    ) {
+        let mut products = products;
+        loop {
+            let small = products.clone().map_while(|(matrix, labels, scale)| match matrix {
+                Self::Wide(matrix) => Some((matrix, labels, scale)),
+                _ => None,
+            });
+            let together = wide::round_trips(small, x, slopes, out);
+            let Some((matrix, labels, scale)) = products.nth(together.saturating_sub(1)) else { return };
+            if together == 0 {
+                let slopes = |first: usize, run: &mut [f64]| slopes(run, &labels[first..][..run.len()]);
+                matrix.round_trip(&x[..matrix.width()], &slopes, scale, &mut out[..matrix.width()]);
+            }
+            let done = together.max(1) * matrix.width();
+            (x, out) = (&x[done..], &mut out[done..]);
+        }
     }
 
     /// Shows Ax to `visit`, in runs of rows from the first to the last.

@@ -14,7 +14,7 @@ const PANEL_ROWS: usize = DEPTH * LANES;
 pub(crate) struct Tall {
     pub height: usize,
     pub width: usize,
-    pub(super) values: Vector,
+    values: Vector,
 }
 
 /// One panel's predictions, and then its slopes.

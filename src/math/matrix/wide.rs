@@ -1,6 +1,6 @@
 //! Long rows, or few: the lanes run along the rows.
 
-use super::{Slopes, even_runs};
+use super::{Slopes, even_runs, with_scratch};
 use crate::math::simd::{Block, LANES, dispatch, fused, level, load, load_partial, store_partial};
 use crate::math::{Rows, Vector};
 use fearless_simd::{Simd, f64x8, prelude::*};
@@ -13,7 +13,7 @@ const GROUP: usize = 5;
 pub(crate) struct Wide {
     pub height: usize,
     pub width: usize,
-    pub(super) values: Vector,
+    values: Vector,
 }
 
 impl Wide {
@@ -54,6 +54,68 @@ impl Wide {
             }
         }
     }
+}
+
+/// Round trips with as many of the first matrices as stay in the nearest cache, to the same bits as one by one.
+/// Returns their number, which is 0 if the first is too large.
+pub(super) fn round_trips<'a>(
+    products: impl Iterator<Item = (&'a Wide, &'a [f64], f64)> + Clone,
+    x: &[f64],
+    slopes: &dyn Fn(&mut [f64], &[f64]),
+    out: &mut [f64],
+) -> usize {
+    const MOST_BLOCKS: usize = 256;
+    let mut blocks = 0;
+    let fits = |(matrix, ..): &(&Wide, &[f64], f64)| {
+        blocks += matrix.values.len() / LANES;
+        blocks <= MOST_BLOCKS
+    };
+    let count = products.clone().take_while(fits).count();
+    if count == 0 {
+        return 0;
+    }
+    let products = products.take(count);
+    with_scratch(2 * MOST_BLOCKS, |scratch| {
+        let (weights, labels) = scratch.split_at_mut(MOST_BLOCKS);
+        dispatch!(level(), simd => {
+            let mut top = 0;
+            for (place, (matrix, own_labels, _)) in products.clone().enumerate() {
+                let rows = weights[top..].iter_mut().zip(&mut labels[top..]).zip(own_labels);
+                let (x, x_rest) = x[place * matrix.width..][..matrix.width].as_chunks();
+                let end = if x_rest.is_empty() { f64x8::splat(simd, 0.0) } else { load_partial(simd, x_rest) };
+                let mut blocks = matrix.values.as_chunks().0.iter();
+                for ((weight, label), own_label) in rows {
+                    let mut lanes = f64x8::splat(simd, 0.0);
+                    for (x, block) in x.iter().zip(&mut blocks) {
+                        lanes = fused(load(simd, block), load(simd, x), lanes);
+                    }
+                    if !x_rest.is_empty() && let Some(block) = blocks.next() {
+                        lanes = fused(load(simd, block), end, lanes);
+                    }
+                    (*weight, *label) = (lanes.reduce_sum(), *own_label);
+                }
+                top += matrix.height;
+            }
+            slopes(&mut weights[..top], &labels[..top]);
+            let mut weights = &*weights;
+            for (place, (matrix, _, scale)) in products.enumerate() {
+                let (own, later) = weights.split_at(matrix.height);
+                let (blocks, stride) = (matrix.values.as_chunks().0, matrix.width.div_ceil(LANES));
+                for (column, out) in out[place * matrix.width..][..matrix.width].chunks_mut(LANES).enumerate() {
+                    let mut total = f64x8::splat(simd, 0.0);
+                    for (row, &weight) in own.iter().enumerate() {
+                        total = fused(load(simd, &blocks[row * stride + column]), weight, total);
+                    }
+                    match out.first_chunk_mut() {
+                        Some(out) => (total * scale).store_array(out),
+                        None => store_partial(total * scale, out),
+                    }
+                }
+                weights = later;
+            }
+        });
+    });
+    count
 }
 
 /// Adds the first `N` rows' share to `out`, while they are still in cache, and scales the sum.

@@ -65,6 +65,10 @@ impl AccDngd {
 }
 
 impl Method for AccDngd {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut y = agent.start();
         let mut v = agent.start();

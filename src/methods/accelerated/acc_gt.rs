@@ -62,6 +62,10 @@ impl AccGt {
 }
 
 impl Method for AccGt {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let &Self { step, convexity } = self;
         let mut theta = if convexity > 0.0 { ((convexity * step).sqrt() / 2.0).min(1.0) } else { 1.0 };

@@ -81,6 +81,10 @@ impl ApmC {
 }
 
 impl Method for ApmC {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut before = agent.start();

@@ -45,6 +45,10 @@ impl Mudag {
 }
 
 impl Method for Mudag {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let &Self { step, momentum, .. } = self;
         let mut x = agent.start();

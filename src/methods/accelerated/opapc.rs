@@ -45,6 +45,10 @@ impl Opapc {
 }
 
 impl Method for Opapc {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let &Self { convexity, tau, eta, .. } = self;
         let theta = 1.0 / (eta * (1.0 + self.gossip.spread()));

@@ -98,6 +98,10 @@ impl Optra {
 }
 
 impl Method for Optra {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let &Self { c2, gamma, tau, .. } = self;
         let mut x = agent.start();

@@ -31,6 +31,10 @@ impl Alone {
 }
 
 impl Method for Alone {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let [mut gradient] = agent.zeros();

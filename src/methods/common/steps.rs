@@ -135,9 +135,9 @@ impl Batch {
         match self {
             Self::All => agent.gradient(x, out),
             Self::Rows(rows) => agent.batch_gradient(x, rows, out),
-            Self::Share(share) => {
-                agent.batch_gradient(x, (share * agent.rows() as f64).round() as usize, out)
-            }
+            Self::Share(share) => agent.by_rows(x, out, |agent, x, out| {
+                agent.batch_gradient(x, (share * agent.rows() as f64).round() as usize, out);
+            }),
         }
     }
 }

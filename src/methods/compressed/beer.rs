@@ -42,6 +42,10 @@ impl Beer {
 }
 
 impl Method for Beer {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let Self { descent, compression, .. } = self;
         let mut x = agent.start();

@@ -44,6 +44,10 @@ impl Choco {
 }
 
 impl Method for Choco {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut mirror = self.compression.mirror(agent, Operator::Mixing);

@@ -60,6 +60,10 @@ impl CpSgd {
 }
 
 impl Method for CpSgd {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let &Self { gamma, omega, gain, .. } = self;
         let mut x = agent.start();

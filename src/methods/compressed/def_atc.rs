@@ -53,6 +53,10 @@ impl DefAtc {
 }
 
 impl Method for DefAtc {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut phi = self.compression.mirror(agent, Operator::Mixing);

@@ -58,6 +58,10 @@ impl Lead {
 }
 
 impl Method for Lead {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut h = self.compression.mirror(agent, Operator::Mixing);

@@ -73,6 +73,10 @@ impl Ticopd {
 }
 
 impl Method for Ticopd {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut mirror = self.compression.mirror(agent, Operator::Laplacian);

@@ -84,6 +84,10 @@ impl Averaging {
 }
 
 impl Method for Averaging {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let Self::Choco { compression, gamma } = self else {
@@ -114,6 +118,10 @@ impl Accelerated {
 }
 
 impl Method for Accelerated {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut recursion = self.0.recursion();

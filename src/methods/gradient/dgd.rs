@@ -63,6 +63,10 @@ impl Dgd {
 }
 
 impl Method for Dgd {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let [mut gradient, mut mixed] = agent.zeros();

@@ -50,6 +50,10 @@ impl Extra {
 }
 
 impl Method for Extra {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let step = self.step;

@@ -62,6 +62,10 @@ impl Nids {
 }
 
 impl Method for Nids {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut psi = agent.start();

@@ -73,6 +73,10 @@ impl Tracking {
 }
 
 impl Method for Tracking {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut tracker = Tracker::new(agent, &x, self.batch);

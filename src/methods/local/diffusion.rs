@@ -106,6 +106,10 @@ impl Diffusion {
 }
 
 impl Method for Diffusion {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let &Self { ref steps, momentum, beta } = self;
         let mut x = agent.start();

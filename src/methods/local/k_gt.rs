@@ -43,6 +43,10 @@ impl KGt {
 }
 
 impl Method for KGt {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let [mut y, mut correction, mut work] = agent.zeros();

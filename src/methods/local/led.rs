@@ -27,6 +27,10 @@ pub(super) fn specs() -> Vec<MethodSpec> {
 struct Led(LocalSteps);
 
 impl Method for Led {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let Self(steps) = self;
         let mut x = agent.start();

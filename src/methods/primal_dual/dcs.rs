@@ -139,6 +139,10 @@ impl Dcs {
 }
 
 impl Method for Dcs {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let [mut x, mut before, mut x_hat, mut output] = std::array::from_fn(|_| agent.start());
         let [mut y, mut anchor, mut work] = agent.zeros();

@@ -118,6 +118,10 @@ impl PrimalDual {
 }
 
 impl Method for PrimalDual {
+    fn is_entrywise(&self) -> bool {
+        true
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let [mut x, mut u, mut mean] = std::array::from_fn(|_| agent.start());
         let [mut y, mut y_hat, mut work] = agent.zeros();

@@ -2,16 +2,14 @@
 
 use super::{Agent, ColdState};
 use crate::math;
+use crate::settings::Nanos;
 use crate::sim::Accounts;
 use crate::sim::ledger::{ActorAccount, Traffic};
 use crate::sim::link::Link;
 use crate::sim::pauses::Availability;
+use crate::sim::snapshot::Tally;
 
 impl Agent {
-    pub(super) fn account(&self) -> ActorAccount {
-        ActorAccount { work: self.work, clock: self.clock, time_use: self.time_use }
-    }
-
     fn is_random(&self) -> bool {
         let has_drawn = |cold: &ColdState| {
             let streams = [&cold.speed_stream, &cold.compressor_stream, &cold.batch_stream];
@@ -19,79 +17,80 @@ impl Agent {
                 || cold.phases.cursor.has_drawn()
                 || cold.availability.as_ref().is_some_and(Availability::is_random)
         };
+        let of_members = self.block.iter().flat_map(|block| &block.members).flat_map(|member| &member.cold);
         self.has_stream.get()
-            || self.cold.as_deref().is_some_and(has_drawn)
+            || self.cold.iter().chain(of_members).any(|cold| has_drawn(cold))
             || self.outlets.iter().any(|outlet| outlet.link.is_random())
     }
 
-    /// The state of the link at this outlet.
+    /// The account of the agent in this row.
     #[inline]
-    pub(super) fn link(&self, outlet: usize) -> &Link {
-        self.outlets.get(outlet).map_or(&self.broadcasts, |outlet| &outlet.link)
+    fn account_of(&self, row: usize) -> ActorAccount {
+        self.block.as_ref().map_or(self.account, |block| block.members[row].account)
     }
 
-    /// By link.
+    /// The numbers and the states of the links from the agent in this row.
     #[inline]
-    fn traffic(&self) -> impl Iterator<Item = Traffic> {
-        let network = &self.config().network;
-        network
-            .graph
-            .links_of(self.id())
-            .enumerate()
-            .map(|(outlet, link)| self.link(outlet).traffic(network.spec(link)))
+    fn links_of(&self, row: usize) -> impl Iterator<Item = (usize, &Link)> {
+        let state = move |outlet: usize| match &self.block {
+            Some(block) => &block.members[row].link,
+            None => &self.outlets[outlet].link,
+        };
+        self.graph().links_of(self.node as usize + row).zip((0..).map(state))
+    }
+
+    /// How long the sender at each of its agents' inlets has held them up.
+    fn held_up(&self) -> impl Iterator<Item = Nanos> {
+        let alone = self.inlets.iter().filter(|_| self.block.is_none()).map(|inlet| inlet.held_up);
+        self.block.iter().flat_map(|block| block.held_up.iter().copied()).chain(alone)
     }
 
     /// Shows its counters, and any new output.
     pub(super) fn publish(&self, output: Option<&[f64]>) {
-        let sent = self.traffic().fold(Traffic::default(), Traffic::plus);
-        let undelivered = self.cold.iter().flat_map(|cold| &cold.undelivered);
-        let drift = undelivered.fold(0.0, |sum, gap| sum + math::dot(gap, gap));
         if self.config().shows_accounts {
             self.hand_in(&mut self.worker.world.accounts.lock());
         }
-        let state = &mut *self.worker.world.published[self.id()].lock();
+        let state = &mut *self.worker.world.published[self.number as usize].lock();
         output.into_iter().for_each(|output| state.output.assign(output));
-        state.work = self.work;
-        state.sent = sent;
-        state.clock = self.clock;
-        state.drift = drift;
+        for (row, tally) in state.tallies.iter_mut().enumerate() {
+            let traffic =
+                self.links_of(row).map(|(link, state)| state.traffic(self.config().network.spec(link)));
+            let ActorAccount { work, clock, .. } = self.account_of(row);
+            *tally = Tally { work, clock, sent: traffic.fold(Traffic::default(), Traffic::plus) };
+        }
+        let undelivered = self.cold.iter().flat_map(|cold| &cold.undelivered);
+        state.drift = undelivered.fold(0.0, |sum, gap| sum + math::dot(gap, gap));
         if let Some(cold) = &self.cold {
             state.logged.clone_from(&cold.logged);
         }
     }
 
     fn hand_in(&self, accounts: &mut Accounts) {
-        let node = self.id();
         let graph = self.graph();
         accounts.make_room(graph);
-        accounts.actors[node] = self.account();
-        let own = accounts.links[graph.links_of(node)].iter_mut();
-        for (outlet, (account, traffic)) in own.zip(self.traffic()).enumerate() {
-            account.traffic = traffic;
-            account.busy = self.link(outlet).busy;
-        }
-        let board = self.worker.board.try_borrow();
-        for (inlet, &sender) in graph.senders(node).iter().enumerate() {
-            let on_board =
-                || board.as_ref().ok().map(|board| board.held_up[self.address.mailbox as usize + inlet]);
-            let held_up = self.inlets.get(inlet).map(|inlet| inlet.held_up).or_else(on_board);
-            if let Some((link, held_up)) = graph.link(sender as usize, node).zip(held_up) {
-                accounts.links[link].held_up = held_up;
+        let mut held_up = self.held_up();
+        for (row, node) in (self.node as usize..).take(self.agents()).enumerate() {
+            accounts.actors[node] = self.account_of(row);
+            for (link, state) in self.links_of(row) {
+                accounts.links[link].traffic = state.traffic(self.config().network.spec(link));
+                accounts.links[link].busy = state.busy;
+            }
+            for (&sender, held_up) in graph.senders(node).iter().zip(&mut held_up) {
+                graph
+                    .link(sender as usize, node)
+                    .into_iter()
+                    .for_each(|link| accounts.links[link].held_up = held_up);
             }
         }
     }
 
     /// The first few of the neighbours that it waits for.
     fn awaited(&self) -> Vec<u32> {
-        let (Ok(mailboxes), Ok(board)) = (self.worker.mailboxes.try_borrow(), self.worker.board.try_borrow())
-        else {
-            return Vec::new();
-        };
-        let mut posts = self.has_board.then(|| board.awaited(self.address.actor)).into_iter().flatten();
-        let senders = self.graph().senders(self.id()).iter().zip(self.address.mailbox..);
-        let awaited =
-            senders.filter(|&(_, mailbox)| posts.next() == Some(true) || mailboxes.is_awaited(mailbox));
-        awaited.map(|(&sender, _)| sender).take(CULPRITS).collect()
+        let Ok(mailboxes) = self.worker.mailboxes.try_borrow() else { return Vec::new() };
+        let world = &self.worker.world;
+        let senders = world.actors().senders(self.number as usize).iter().zip(self.address.mailbox..);
+        let awaited = senders.filter(|&(_, mailbox)| mailboxes.is_awaited(mailbox));
+        awaited.map(|(&sender, _)| world.nodes_of(sender as usize).start as u32).take(CULPRITS).collect()
     }
 }
 
@@ -100,7 +99,7 @@ const CULPRITS: usize = 6;
 
 impl Drop for Agent {
     fn drop(&mut self) {
-        let node = self.id();
+        let node = self.node as usize;
         let awaited = self.awaited();
         let accounts = &mut *self.worker.world.accounts.lock();
         // A panic unwinds through its own actor before any other.

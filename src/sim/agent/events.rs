@@ -9,14 +9,15 @@ use crate::wire::Message;
 impl Agent {
     /// This actor's clock, in nanoseconds of simulated time.
     pub fn now(&self) -> u64 {
-        self.clock
+        self.check_alone();
+        self.account.clock
     }
 
     /// Lets the clock run on to `time`, in nanoseconds. In an asynchronous method it also waits for
     /// global time to get there, so `wait_until(now())` puts what follows in its place among the events.
     pub async fn wait_until(&mut self, time: u64) {
         self.stay_if_halted().await;
-        let time = time.max(self.clock);
+        let time = time.max(self.now());
         if self.config().asynchronous {
             let due = self.done_at(time, 0);
             while !self.await_event(Some(self.own_event(due, Kind::Timer))).await {}
@@ -33,7 +34,7 @@ impl Agent {
         }
         self.listens = true;
         self.stay_if_halted().await;
-        let deadline = deadline.map(|time| time.max(self.clock));
+        let deadline = deadline.map(|time| time.max(self.account.clock));
         let timer = deadline.map(|time| self.done_at(time, 0)).map(|due| self.own_event(due, Kind::Timer));
         loop {
             let envelope =
@@ -42,7 +43,7 @@ impl Agent {
                 continue;
             }
             let Some((event, inlet)) = envelope else {
-                self.idle_until(deadline.unwrap_or(self.clock));
+                self.idle_until(deadline.unwrap_or(self.account.clock));
                 return None;
             };
             let envelope = self.worker.mailboxes.borrow_mut().take(self.address.mailbox + inlet as u32);
@@ -66,7 +67,7 @@ impl Agent {
 
     pub(super) async fn finish_wake_up(&mut self, output: &[f64]) {
         self.worker.world.published[self.id()].lock().coming.assign(output);
-        while !self.await_event(Some(self.own_event(self.clock, Kind::Iteration))).await {}
+        while !self.await_event(Some(self.own_event(self.account.clock, Kind::Iteration))).await {}
     }
 
     pub(super) fn own_event(&self, time: Nanos, kind: Kind) -> Event {
@@ -85,7 +86,7 @@ impl Agent {
         });
         let (arrival, inlet, counter) = heads.min()?;
         drop(mailboxes);
-        let time = self.done_at(arrival.max(self.clock), 0);
+        let time = self.done_at(arrival.max(self.account.clock), 0);
         let sender = self.graph().senders(self.id())[inlet];
         Some((Event { time, kind: Kind::Message, sender, counter, actor: self.node }, inlet))
     }
@@ -114,20 +115,21 @@ impl Agent {
             event.is_some_and(|event| event.kind != Kind::Iteration && queue.earliest() == Some(event));
         let is_alone = || world.inboxes.len() == 1 && self.worker.mailboxes.borrow().run_queue.is_empty();
         let is_ending = || world.has_halted() || world.config.token.is_cancelled();
-        is_next && world.flows.is_none() && is_alone() && !is_ending() && queue.pop().is_some()
+        is_next && world.flows().is_none() && is_alone() && !is_ending() && queue.pop().is_some()
     }
 
     /// Books the time until `time` as computing, as far as work in the background fills it.
     fn compute_until(&mut self, time: Nanos) {
-        let until = self.cold.as_ref().map_or(0, |cold| cold.background_until).min(time).max(self.clock);
-        self.time_use.computing += until - self.clock;
-        self.clock = until;
+        let until =
+            self.cold.as_ref().map_or(0, |cold| cold.background_until).min(time).max(self.account.clock);
+        self.account.time_use.computing += until - self.account.clock;
+        self.account.clock = until;
     }
 
     fn idle_until(&mut self, time: Nanos) {
         self.compute_until(time);
-        self.time_use.waiting += time - self.clock;
-        self.clock = time;
+        self.account.time_use.waiting += time - self.account.clock;
+        self.account.clock = time;
         self.wait_out_pause();
     }
 }

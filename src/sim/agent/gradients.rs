@@ -29,7 +29,7 @@ impl Agent {
             return f64::NAN;
         }
         let value = self.config().problem.smooth_value(self.id(), x);
-        self.work.function_values += 1;
+        self.account.work.function_values += 1;
         self.charge(self.config().compute.value_share, Activity::FunctionValue);
         value.unwrap_or_else(|error| {
             self.check(Err(error), x, &mut []);
@@ -40,6 +40,19 @@ impl Agent {
     /// `out = ∇fᵢ(x)`, or a subgradient. An l1 term is left to [`Self::prox`].
     #[inline]
     pub fn gradient(&mut self, x: &[f64], out: &mut [f64]) {
+        let problem = &self.config().problem;
+        match &self.block {
+            None => self.own_gradient(x, out),
+            Some(_) if problem.functions.is_some() => self.by_rows(x, out, Self::own_gradient),
+            Some(block) => {
+                problem.local_gradients(block.agents.clone(), x, out);
+                self.as_each_agent(|agent, _| agent.charge_gradient(agent.rows()));
+            }
+        }
+    }
+
+    #[inline]
+    fn own_gradient(&mut self, x: &[f64], out: &mut [f64]) {
         if self.has_data() {
             let result = self.config().problem.try_local_gradient(self.id(), x, out);
             self.check(result, x, out);
@@ -49,6 +62,10 @@ impl Agent {
 
     /// An unbiased estimate of the gradient from `rows` rows, drawn with replacement.
     pub fn batch_gradient(&mut self, x: &[f64], rows: usize, out: &mut [f64]) {
+        self.by_rows(x, out, |agent, x, out| agent.own_batch_gradient(x, rows, out));
+    }
+
+    fn own_batch_gradient(&mut self, x: &[f64], rows: usize, out: &mut [f64]) {
         /// A huge batch is drawn in runs, so that it needs no more memory than a small one.
         const RUN: usize = 1 << 16;
         if !self.has_data() {
@@ -57,7 +74,7 @@ impl Agent {
         let node = self.id();
         let held = self.rows();
         let rows = rows.max(1);
-        if self.work.samples.saturating_add(rows as u64)
+        if self.account.work.samples.saturating_add(rows as u64)
             > self.config().most_work.saturating_mul(held.max(1) as u64)
         {
             return self.halt(Cause::Stuck(Obstacle::TooMuchWork));
@@ -149,35 +166,43 @@ impl Agent {
     /// Moves `x` to the nearest point that meets the problem's constraint, if there is one.
     #[inline]
     pub fn project(&self, x: &mut [f64]) {
-        self.config().problem.project(x);
+        self.rows_of(x).for_each(|x| self.config().problem.project(x));
     }
 
     /// The proximal step of `step` times the l1 term, within the constraint.
     pub fn prox(&self, step: f64, x: &mut [f64]) {
-        self.config().problem.prox(step, x);
+        self.rows_of(x).for_each(|x| self.config().problem.prox(step, x));
+    }
+
+    /// Each agent's part of `x`.
+    #[inline]
+    fn rows_of<'a>(&self, x: &'a mut [f64]) -> impl Iterator<Item = &'a mut [f64]> + use<'a> {
+        let width = if self.block.is_some() { self.config().problem.dimension } else { x.len() };
+        x.chunks_mut(width.max(1))
     }
 
     /// Books one update of a dual block. `group` chooses its entry of `compute.dual_cost`, if that is a list:
     /// the block's layer in a hierarchy, or else its number.
     pub fn dual_update(&mut self, group: usize) {
+        self.check_alone();
         let listed = self.config().compute.dual_costs.len();
         if listed > 1 && group >= listed {
             return self.fail(&format!("compute.dual_cost has no entry {group}"));
         }
-        self.work.dual_updates += 1;
-        self.work.cost += self.config().compute.dual_cost(group);
+        self.account.work.dual_updates += 1;
+        self.account.work.cost += self.config().compute.dual_cost(group);
     }
 
     /// Computes without holding up this actor: the work begins at `from` or now, whichever is
     /// later, and the time at which it is done is returned. `work` must not send.
     pub fn in_background(&mut self, from: u64, work: impl FnOnce(&mut Self)) -> u64 {
-        let clock = self.clock;
-        let time_use = self.time_use;
-        self.clock = clock.max(from);
+        let clock = self.now();
+        let time_use = self.account.time_use;
+        self.account.clock = clock.max(from);
         work(self);
-        let done = self.clock;
-        self.clock = clock;
-        self.time_use = time_use;
+        let done = self.account.clock;
+        self.account.clock = clock;
+        self.account.time_use = time_use;
         self.cold().background_until = done;
         done
     }
@@ -194,8 +219,8 @@ impl Agent {
     #[inline]
     fn charge_gradient(&mut self, rows: usize) {
         let share = if rows == self.rows() { 1.0 } else { rows as f64 / self.rows() as f64 };
-        self.work.gradients += 1;
-        self.work.samples += rows as u64;
+        self.account.work.gradients += 1;
+        self.account.work.samples += rows as u64;
         self.charge(share, Activity::Gradient { rows: rows as u64 });
     }
 
@@ -216,7 +241,7 @@ impl Agent {
             self.heed_cancel();
         }
         let processor = *self.config().compute.processor(self.id());
-        self.work.cost += processor.cost * share;
+        self.account.work.cost += processor.cost * share;
         let (full, slowdown) = match (processor.time, processor.straggling) {
             (Delay::Constant(time), (0.0, _)) => (time, 1.0),
             (time, (probability, slowdown)) => {
@@ -227,12 +252,12 @@ impl Agent {
                 (time.draw(stream), if stream.chance(probability) { slowdown } else { 1.0 })
             }
         };
-        let start = self.clock;
+        let start = self.account.clock;
         self.spend(if share * slowdown == 1.0 {
             full
         } else {
             (full as f64 * share * slowdown).round() as Nanos
         });
-        self.record_span(start, self.clock, what);
+        self.record_span(start, self.account.clock, what);
     }
 }

@@ -8,7 +8,7 @@ use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::ledger::Activity;
 use crate::sim::link::{Delivery, Link, Refusal, sending_time};
 use crate::sim::mailboxes::{Envelope, MailboxAddress, Timing};
-use crate::sim::world::{Route, World};
+use crate::sim::world::World;
 use crate::wire::{Message, Part, Precision};
 
 /// The sending end of a link.
@@ -33,14 +33,31 @@ pub(super) struct Inlet {
 }
 
 impl Outlet {
-    pub fn all_of(world: &World, node: usize) -> Box<[Self]> {
-        let network = &world.config.network;
+    pub fn all_of(world: &World, actor: usize) -> Box<[Self]> {
+        let (network, graph) = (&world.config.network, world.actors());
         let outlet = |(link, &to): (usize, &u32)| {
-            let (thread, address) = world.placement.address(&network.graph, node, to as usize);
-            let state = Link::new(network.spec(link), world.config.seed, node, to as usize);
-            Self { link: state, spec: network.spec_of[link], thread, address, in_round: true }
+            let (thread, address) = world.placement.address(graph, actor, to as usize);
+            let (link, spec) = match world.blocks() {
+                Some(_) => Default::default(),
+                None => (
+                    Link::new(network.spec(link), world.config.seed, actor, to as usize),
+                    network.spec_of[link],
+                ),
+            };
+            Self { link, spec, thread, address, in_round: true }
         };
-        network.graph.links_of(node).zip(network.graph.receivers(node)).map(outlet).collect()
+        graph.links_of(actor).zip(graph.receivers(actor)).map(outlet).collect()
+    }
+}
+
+impl Inlet {
+    pub fn all_of(world: &World, actor: usize) -> Box<[Self]> {
+        let inlet = |inlet: usize| {
+            let weight =
+                if world.blocks().is_some() { 0.0 } else { world.config.network.weights.by_inlet[inlet] };
+            Self { weight, in_round: true, lost: false, message: None, held_up: 0 }
+        };
+        world.actors().inlets_of(actor).map(inlet).collect()
     }
 }
 
@@ -78,15 +95,19 @@ impl Agent {
     }
 
     fn pack_parts(&mut self, parts: &[Part], precision: Precision) -> Message {
-        let seed = self.config().seed;
-        let node = self.node.into();
-        Message::of_parts(parts, precision, |x, compressor, out| {
-            let stream = self
-                .cold()
-                .compressor_stream
-                .get_or_insert_with(|| Stream::new(seed, "compressor", node).into());
-            let bits = crate::wire::checked(|| compressor.transmit(x, stream, precision, out));
-            bits.map_err(|error| self.fail_with(error)).unwrap_or(0)
+        if parts.iter().any(|part| matches!(part, Part::Number(_) | Part::Integer(..))) {
+            self.check_alone();
+        }
+        Message::of_parts(parts, precision, self.agents(), |x, compressor, out, sizes| {
+            let mut sizes = sizes.iter_mut();
+            self.by_rows(x, out, |agent, x, out| {
+                let (seed, node) = (agent.config().seed, agent.node.into());
+                let stream = &mut agent.cold().compressor_stream;
+                let stream = stream.get_or_insert_with(|| Stream::new(seed, "compressor", node).into());
+                let bits = crate::wire::checked(|| compressor.transmit(x, stream, precision, out));
+                let bits = bits.map_err(|error| agent.fail_with(error)).unwrap_or(0);
+                sizes.next().into_iter().for_each(|size| *size += bits);
+            });
         })
     }
 
@@ -99,33 +120,9 @@ impl Agent {
         }
     }
 
-    /// Gives each of its links a state of its own. On the board, that is left until one is used alone.
-    pub(super) fn open_links(&mut self) {
-        let network = &self.config().network;
-        let weights = &network.weights.by_inlet[network.graph.inlets_of(self.id())];
-        let inlet = |&weight| Inlet { weight, in_round: true, lost: false, message: None, held_up: 0 };
-        self.inlets = weights.iter().map(inlet).collect();
-        self.outlets = Outlet::all_of(&self.worker.world, self.id());
-    }
-
-    #[inline]
-    fn use_single_links(&mut self) {
-        if self.has_board && self.outlets.is_empty() {
-            self.take_route(Route::Mailboxes);
-            self.open_links();
-        }
-    }
-
-    /// Messages on a link keep their order only if all take one route. A run that takes both starts again, without the board.
-    #[cold]
-    pub(super) fn take_route(&mut self, route: Route) {
-        self.halted |= !self.worker.world.take_route(route);
-    }
-
     /// Fails the run if there is no such link.
     #[inline]
     pub(super) fn outlet_to(&mut self, to: usize) -> Option<usize> {
-        self.use_single_links();
         let outlet = self.graph().receivers(self.id()).binary_search_by_key(&to, |&node| node as usize);
         outlet.map_err(|_| self.fail(&format!("it has no link to {to}"))).ok()
     }
@@ -133,7 +130,6 @@ impl Agent {
     /// Fails the run if there is no such link.
     #[inline]
     pub(super) fn inlet_from(&mut self, from: usize) -> Option<usize> {
-        self.use_single_links();
         let inlet = self.graph().senders(self.id()).binary_search_by_key(&from, |&node| node as usize);
         inlet.map_err(|_| self.fail(&format!("it has no link from {from}"))).ok()
     }
@@ -154,9 +150,9 @@ impl Agent {
     /// `wait_until(now())` brings up to this actor's clock.
     pub fn is_sending_to(&self, to: usize) -> bool {
         let outlet = self.graph().receivers(self.id()).binary_search(&(to as u32));
-        outlet.is_ok_and(|outlet| match &self.worker.world.flows {
+        outlet.is_ok_and(|outlet| match self.worker.world.flows() {
             Some(flows) => flows.lock().is_sending(self.graph().links_of(self.id()).start + outlet),
-            None => self.link(outlet).free > self.clock,
+            None => self.outlets[outlet].link.free > self.account.clock,
         })
     }
 
@@ -176,8 +172,14 @@ impl Agent {
     /// [`Self::exchange`] books its own.
     #[inline]
     pub fn count_round(&mut self) {
-        self.work.rounds += u64::from(self.has_outlets);
-        if self.work.rounds > self.config().most_work {
+        self.check_alone();
+        self.book_round();
+    }
+
+    #[inline]
+    pub(super) fn book_round(&mut self) {
+        self.account.work.rounds += u64::from(self.has_outlets);
+        if self.account.work.rounds > self.config().most_work {
             self.halt(Cause::Stuck(Obstacle::TooMuchWork));
         }
     }
@@ -190,7 +192,8 @@ impl Agent {
         let spec = &config.network.specs[*spec as usize];
         let ordinary = self.sends_plainly && !self.halted;
         if ordinary
-            && let Some(delivery) = link.send_if_plain(spec, self.clock, message.bits() + spec.header_bits)
+            && let Some(delivery) =
+                link.send_if_plain(spec, self.account.clock, message.bits() + spec.header_bits)
         {
             return self.deliver(outlet, message, delivery);
         }
@@ -202,16 +205,16 @@ impl Agent {
         if self.halted {
             return;
         }
-        if self.worker.world.flows.is_some() {
+        if self.worker.world.flows().is_some() {
             return self.send_as_flow(outlet, message, gain);
         }
         let Outlet { link, spec, .. } = &mut self.outlets[outlet];
         let spec = &self.worker.world.config.network.specs[*spec as usize];
         let bits = message.bits() + spec.header_bits;
         let delivery = match self.cold.as_mut().and_then(|cold| cold.uplink.as_mut()) {
-            None => link.send(spec, self.clock, bits, spec.bandwidth),
+            None => link.send(spec, self.account.clock, bits, spec.bandwidth),
             Some((rate, free)) => {
-                let start = self.clock.max(*free);
+                let start = self.account.clock.max(*free);
                 let slower = spec.bandwidth.map_or(*rate, |own| own.min(*rate));
                 link.send(spec, start, bits, Some(slower)).inspect(|delivery| {
                     *free = start
@@ -223,7 +226,7 @@ impl Agent {
         self.deliver(outlet, message, delivery);
         let to = self.graph().receivers(self.id())[outlet];
         self.record_span(
-            self.clock,
+            self.account.clock,
             delivery.arrival,
             Activity::Message { to, bits, delivered: delivery.delivered },
         );
@@ -235,12 +238,16 @@ impl Agent {
     }
 
     #[inline(always)]
-    fn deliver(&mut self, outlet: usize, message: &Message, delivery: Delivery) {
+    pub(super) fn deliver(&mut self, outlet: usize, message: &Message, delivery: Delivery) {
         let Outlet { thread, address, .. } = self.outlets[outlet];
         // Made in each branch, so that the usual one writes it straight into the mailbox.
         let envelope = || Envelope {
             message: delivery.delivered.then_some(message),
-            timing: Timing { sent: self.clock, departed: delivery.departed, arrival: delivery.arrival },
+            timing: Timing {
+                sent: self.account.clock,
+                departed: delivery.departed,
+                arrival: delivery.arrival,
+            },
             counter: self.counter,
             supersedes: self.supersedes,
         };
@@ -255,7 +262,7 @@ impl Agent {
     #[cold]
     fn refused(&mut self, outlet: usize, refusal: Refusal) {
         let ends = [self.node, self.graph().receivers(self.id())[outlet]];
-        self.halt(Cause::Stuck(Obstacle::Link { refusal, ends, sent: self.clock }));
+        self.halt(Cause::Stuck(Obstacle::Link { refusal, ends, sent: self.account.clock }));
     }
 
     #[inline]
@@ -289,19 +296,8 @@ impl Agent {
     /// Moves the clock to the envelope's arrival, if that is later, and books where the wait went.
     #[inline]
     pub(super) fn await_arrival(&mut self, inlet: usize, envelope: Timing) {
-        if envelope.arrival > self.clock {
-            self.inlets[inlet].held_up += self.move_clock_to(envelope);
+        if envelope.arrival > self.account.clock {
+            self.inlets[inlet].held_up += self.account.wait_for(envelope);
         }
-    }
-
-    /// Returns the wait.
-    #[inline]
-    pub(super) fn move_clock_to(&mut self, envelope: Timing) -> Nanos {
-        let [sent, departed, arrival] =
-            [envelope.sent, envelope.departed, envelope.arrival].map(|time| time.max(self.clock));
-        self.time_use.waiting += sent - self.clock;
-        self.time_use.sending += departed - sent;
-        self.time_use.in_flight += arrival - departed;
-        arrival - std::mem::replace(&mut self.clock, arrival)
     }
 }

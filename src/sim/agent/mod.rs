@@ -1,6 +1,7 @@
 //! The handle through which a method computes and talks. It does all the counting.
 
 mod accounts;
+mod block;
 mod events;
 mod gradients;
 mod meeting;
@@ -17,16 +18,16 @@ pub use round::{Received, Round};
 
 use super::RunConfig;
 use super::halt::{Cause, Halt};
-use super::ledger::{Activity, Span, TimeUse, Work};
-use super::link::Link;
+use super::ledger::{Activity, ActorAccount, Span};
 use super::mailboxes::MailboxAddress;
 use super::pauses::Availability;
 use super::run_queue::Wait;
 use super::worker::WorkerContext;
-use crate::math::{Region, Stream, Vector};
+use crate::math::{Stream, Vector};
 use crate::network::Graph;
 use crate::settings::Nanos;
 use crate::{Error, ErrorKind};
+use block::Block;
 use messages::{Inlet, Outlet};
 use std::cell::Cell;
 use std::pin::Pin;
@@ -34,17 +35,21 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 
+const NOT_IN_A_BLOCK: &str = "it says that it works entry by entry, but asks for something that differs between agents, \
+    such as a number, a clock, a stream or a single neighbour; remove its `is_entrywise`";
+
 /// One actor's view of the simulation: its own function, its links and its clock.
 ///
 /// Every gradient and message goes through it, and is counted and timed as it happens.
 pub struct Agent {
     worker: Rc<WorkerContext>,
+    /// In a block, the first.
     node: u32,
+    /// Its number among the run's actors, which without blocks is its node.
+    number: u32,
     /// Its number on its thread, and its first mailbox there.
     address: MailboxAddress,
     halted: bool,
-    /// Its rounds go by the worker's board.
-    has_board: bool,
     has_outlets: bool,
     /// Nothing but a link's own state has a say in a send.
     sends_plainly: bool,
@@ -57,12 +62,10 @@ pub struct Agent {
     counter: u32,
     /// wᵢᵢ in the current round.
     own_weight: f64,
-    clock: Nanos,
     iterations: u64,
-    work: Work,
-    time_use: TimeUse,
-    /// What it has posted on the board, which is the account of each of its links.
-    broadcasts: Link,
+    account: ActorAccount,
+    /// The agents that it stands for, if it stands for several. Its links then lead to other blocks.
+    block: Option<Box<Block>>,
     outlets: Box<[Outlet]>,
     inlets: Box<[Inlet]>,
     /// What few methods and networks need. It is made on first use, which keeps plain agents small.
@@ -115,77 +118,66 @@ impl Future for Suspend {
 }
 
 impl Agent {
-    pub(super) fn new(worker: &Rc<WorkerContext>, node: usize) -> Self {
-        let RunConfig { network, seed, .. } = &worker.world.config;
+    pub(super) fn new(worker: &Rc<WorkerContext>, number: usize) -> Self {
+        let world = &worker.world;
+        let RunConfig { network, seed, .. } = &world.config;
+        let node = world.nodes_of(number).start;
         let cold = ColdState {
             availability: network.pauses.get(node).and_then(|pauses| Availability::new(pauses, *seed, node)),
             uplink: network.uplinks.get(node).copied().flatten().map(|rate| (rate, 0)),
             stale: stale::Memory::if_needed(network, node),
             ..ColdState::default()
         };
-        let is_shared = cold.uplink.is_some() || worker.world.flows.is_some();
+        let is_shared = cold.uplink.is_some() || worker.world.flows().is_some();
         let needed = cold.availability.is_some() || cold.stale.is_some() || is_shared;
-        let mut agent = Self {
+        Self {
             worker: worker.clone(),
             node: node as u32,
-            address: worker.world.placement.home(node).1,
+            number: number as u32,
+            address: world.placement.home(number).1,
             halted: false,
-            has_board: worker.world.has_board,
-            has_outlets: !network.graph.links_of(node).is_empty(),
-            sends_plainly: !is_shared && worker.world.config.timeline == 0,
+            has_outlets: world.nodes_of(number).any(|node| !network.graph.links_of(node).is_empty()),
+            sends_plainly: !is_shared && world.config.timeline == 0,
             listens: false,
             supersedes: false,
             has_stream: false.into(),
             counter: 0,
             own_weight: network.weights.own[node],
-            clock: 0,
             iterations: 0,
-            work: Work::default(),
-            time_use: TimeUse::default(),
-            broadcasts: Link::default(),
-            outlets: Box::default(),
-            inlets: Box::default(),
+            account: ActorAccount::default(),
+            block: world.blocks().map(|blocks| Box::new(Block::new(network, blocks, number))),
+            outlets: Outlet::all_of(world, number),
+            inlets: Inlet::all_of(world, number),
             cold: needed.then(|| Box::new(cold)),
-        };
-        if !agent.has_board {
-            agent.open_links();
         }
-        agent
-    }
-
-    /// The memory outside itself that a turn reads first.
-    pub(super) fn regions(&self) -> [Region; 7] {
-        let local = self.config().problem.local_data.get(self.id());
-        let data =
-            local.map(|local| [Region::of(local), local.matrix.region(), Region::of(&local.labels[..1])]);
-        let [local, matrix, labels] = data.unwrap_or_default();
-        let weights = Region::of(&self.config().network.weights.by_inlet[self.graph().inlets_of(self.id())]);
-        let [first, second, third] = match self.has_board {
-            true => self.worker.board.borrow().regions(self.address.actor),
-            false => [Region::of(&*self.outlets), Region::of(&*self.inlets), Region::default()],
-        };
-        [first, second, third, weights, local, matrix, labels]
     }
 
     /// This actor's number. Agents come first, then any hubs.
     #[inline]
     pub fn id(&self) -> usize {
+        self.check_alone();
         self.node as usize
+    }
+
+    /// For what differs from agent to agent, and so has no answer in a block.
+    #[inline]
+    fn check_alone(&self) {
+        assert!(self.block.is_none(), "{NOT_IN_A_BLOCK}");
     }
 
     /// Whether this is a hub, which holds no data.
     pub fn is_hub(&self) -> bool {
-        self.id() >= self.graph().agents()
+        self.node as usize >= self.graph().agents()
     }
 
     /// The length of x.
     pub fn dimension(&self) -> usize {
-        self.config().problem.dimension
+        self.agents() * self.config().problem.dimension
     }
 
     /// This agent's starting point.
     pub fn start(&self) -> Vector {
-        self.config().problem.start(self.id()).clone()
+        self.worker.world.start(self.number as usize)
     }
 
     /// Vectors of zeros, as in `let [gradient, mixed] = agent.zeros();`.
@@ -196,7 +188,7 @@ impl Agent {
     /// This actor's own random stream for `purpose`. Ask once, and keep it.
     pub fn stream(&self, purpose: &str) -> Stream {
         self.has_stream.set(true);
-        Stream::new(self.config().seed, &format!("own {purpose}"), self.node.into())
+        Stream::new(self.config().seed, &format!("own {purpose}"), self.id() as u64)
     }
 
     /// A stream of which every actor has the same copy, as for a common coin.
@@ -220,14 +212,14 @@ impl Agent {
         self.count_iteration(output).await;
         if self.config().asynchronous {
             self.finish_wake_up(output).await;
-        } else if self.worker.world.flows.is_some() {
+        } else if self.worker.world.flows().is_some() {
             self.catch_up().await;
         }
     }
 
     fn count_iteration(&mut self, output: &[f64]) -> Suspend {
-        if self.clock == Nanos::MAX {
-            self.fail_with(Error::new(ErrorKind::Overflow, "its clock ran past 584 years"));
+        if self.latest_clock() == Nanos::MAX {
+            self.fail_of_old_age();
         }
         if self.halted {
             return Suspend::ForEver;
@@ -246,7 +238,7 @@ impl Agent {
                 return Suspend::ForEver;
             }
         }
-        if self.worker.world.flows.is_some() {
+        if self.worker.world.flows().is_some() {
             self.publish_row(output);
             let is_last = Some(self.iterations) == self.config().last_iteration;
             return if is_last { Suspend::ForEver } else { Suspend::None };
@@ -258,6 +250,15 @@ impl Agent {
             return Suspend::None;
         }
         Suspend::Once
+    }
+
+    #[cold]
+    fn fail_of_old_age(&mut self) {
+        self.as_each_agent(|agent, _| {
+            if agent.account.clock == Nanos::MAX {
+                agent.fail_with(Error::new(ErrorKind::Overflow, "its clock ran past 584 years"));
+            }
+        });
     }
 
     fn reach_barrier(&mut self, output: &[f64]) {
@@ -313,7 +314,12 @@ impl Agent {
     fn halt(&mut self, cause: Cause) {
         if !std::mem::replace(&mut self.halted, true) {
             let iteration = if self.config().asynchronous { 0 } else { self.iterations };
-            self.worker.world.record_halt(Halt { iteration, time: self.clock, node: self.id(), cause });
+            self.worker.world.record_halt(Halt {
+                iteration,
+                time: self.account.clock,
+                node: self.node as usize,
+                cause,
+            });
         }
     }
 
@@ -348,10 +354,10 @@ impl Agent {
     /// Moves the clock past `work`, and past any pause that holds it up.
     #[inline]
     fn spend(&mut self, work: Nanos) {
-        let elapsed = self.done_at(self.clock, work) - self.clock;
-        self.time_use.computing += work.min(elapsed);
-        self.time_use.paused += elapsed.saturating_sub(work);
-        self.clock += elapsed;
+        let elapsed = self.done_at(self.account.clock, work) - self.account.clock;
+        self.account.time_use.computing += work.min(elapsed);
+        self.account.time_use.paused += elapsed.saturating_sub(work);
+        self.account.clock += elapsed;
     }
 
     #[inline]

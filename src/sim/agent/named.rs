@@ -33,7 +33,7 @@ impl Arrivals {
     /// The clock does not move until [`Agent::receive`] takes the message.
     pub async fn next(&mut self, agent: &mut Agent) -> Option<usize> {
         while !self.is_sorted {
-            if agent.worker.world.flows.is_none() {
+            if agent.worker.world.flows().is_none() {
                 agent.wait_for(self.expected.iter().map(|expected| expected.inlet)).await;
             }
             agent.stay_if_halted().await;

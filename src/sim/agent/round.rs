@@ -1,11 +1,12 @@
 //! What a round brought, and sums over it.
 
+use super::NOT_IN_A_BLOCK;
+use super::block::Block;
 use super::messages::Inlet;
-use crate::math::WeightedSum;
+use crate::math::simd::vectorized;
+use crate::math::{WeightedSum, weighted_row};
 use crate::network::{Network, Operator};
-use crate::sim::board::Board;
 use crate::wire::Message;
-use std::cell::RefMut;
 
 /// What one round brought. All sums take this agent's own message first, then its neighbours' in order.
 pub struct Round<'a> {
@@ -13,19 +14,10 @@ pub struct Round<'a> {
     pub(super) node: u32,
     pub(super) own: &'a Message,
     pub(super) own_weight: f64,
-    pub(super) source: Source<'a>,
-}
-
-pub(super) enum Source<'a> {
-    /// With `differences`, a lost message adds nothing, instead of being stood in for.
-    Inlets {
-        inlets: &'a mut [Inlet],
-        differences: bool,
-    },
-    Board {
-        board: RefMut<'a, Board>,
-        actor: u32,
-    },
+    pub(super) inlets: &'a mut [Inlet],
+    /// A lost message adds nothing, instead of being stood in for.
+    pub(super) differences: bool,
+    pub(super) block: Option<&'a Block>,
 }
 
 /// One neighbour's part in a [`Round`].
@@ -46,7 +38,7 @@ impl Round<'_> {
     /// `out = Σⱼ wᵢⱼ vⱼ` over this agent and its neighbours, vⱼ being the vector at `part` of j's message.
     #[inline]
     pub fn mix(&self, part: usize, out: &mut [f64]) {
-        self.combine(part, self.own_weight, |weight| weight, None, out);
+        self.combine(part, |own, _| own, |weight| weight, None, out);
     }
 
     /// This agent's row of the operator times the vectors at `part`.
@@ -57,47 +49,28 @@ impl Round<'_> {
 
     /// The sum of the vectors at `part`, this agent's own among them.
     pub fn sum(&self, part: usize, out: &mut [f64]) {
-        self.combine(part, 1.0, |_| 1.0, None, out);
+        self.combine(part, |_, _| 1.0, |_| 1.0, None, out);
     }
 
     /// The number of neighbours that sent in this round.
     pub fn degree(&self) -> usize {
-        match &self.source {
-            Source::Inlets { inlets, .. } => inlets.iter().filter(|inlet| inlet.in_round).count(),
-            Source::Board { .. } => self.weights().len(),
-        }
+        assert!(self.block.is_none(), "{NOT_IN_A_BLOCK}");
+        self.inlets.iter().filter(|inlet| inlet.in_round).count()
     }
 
     /// What each neighbour sent, in order. A lost difference is left out.
     pub fn received(&self) -> impl Iterator<Item = Received<'_>> {
-        let (inlets, differences, posts) = match &self.source {
-            Source::Inlets { inlets, differences } => (&**inlets, *differences, None),
-            Source::Board { board, actor } => (&[][..], false, Some(board.messages(*actor))),
-        };
-        let in_inlets = inlets
-            .iter()
-            .map(move |inlet| Some((inlet.weight, self.message_at(inlet, differences)?, inlet.lost)));
-        let posted = posts
-            .into_iter()
-            .flatten()
-            .zip(self.weights())
-            .map(|(message, &weight)| Some((weight, message, false)));
+        assert!(self.block.is_none(), "{NOT_IN_A_BLOCK}");
         let senders = self.network.graph.senders(self.node as usize);
-        in_inlets.chain(posted).zip(senders).filter_map(|(part, &sender)| {
-            let (weight, message, is_stand_in) = part?;
-            Some(Received { sender: sender as usize, weight, message, is_stand_in })
+        self.inlets.iter().zip(senders).filter_map(|(inlet, &sender)| {
+            let message = self.message_at(inlet)?;
+            Some(Received { sender: sender as usize, weight: inlet.weight, message, is_stand_in: inlet.lost })
         })
     }
 
-    /// The neighbours' mixing weights on a fixed graph.
     #[inline(always)]
-    fn weights(&self) -> &[f64] {
-        &self.network.weights.by_inlet[self.network.graph.inlets_of(self.node as usize)]
-    }
-
-    #[inline(always)]
-    fn message_at<'b>(&'b self, inlet: &'b Inlet, differences: bool) -> Option<&'b Message> {
-        inlet.message.as_ref().or((!differences && inlet.in_round).then_some(self.own))
+    fn message_at<'b>(&'b self, inlet: &'b Inlet) -> Option<&'b Message> {
+        inlet.message.as_ref().or((!self.differences && inlet.in_round).then_some(self.own))
     }
 
     /// `out = a·v + b·(operator·V)`, plus a weight times the vector in `extra`, in one pass over memory.
@@ -111,36 +84,32 @@ impl Round<'_> {
         extra: Option<(f64, &[f64])>,
         out: &mut [f64],
     ) {
-        let (diagonal, weighted) = match operator {
-            Operator::Laplacian => (self.degree() as f64, false),
-            Operator::Mixing => (1.0 - self.own_weight, true),
-        };
-        self.combine(part, a + b * diagonal, |weight| if weighted { -b * weight } else { -b }, extra, out);
+        match operator {
+            Operator::Laplacian => self.combine(part, |_, degree| a + b * degree as f64, |_| -b, extra, out),
+            Operator::Mixing => {
+                self.combine(part, |own, _| a + b * (1.0 - own), |weight| -b * weight, extra, out)
+            }
+        }
     }
 
+    /// `own` gives the weight of an agent's own vector from wᵢᵢ and its degree, and `weigh` a neighbour's from wᵢⱼ.
     #[inline]
     fn combine(
         &self,
         part: usize,
-        own: f64,
+        own: impl Fn(f64, usize) -> f64,
         weigh: impl Fn(f64) -> f64,
         extra: Option<(f64, &[f64])>,
         out: &mut [f64],
     ) {
+        if let Some(block) = self.block {
+            return self.combine_rows(block, part, own, weigh, extra, out);
+        }
         let mut sum = WeightedSum::new(out);
-        sum.add(own, self.own.vector(part));
-        match &self.source {
-            Source::Inlets { inlets, differences } => {
-                for inlet in &**inlets {
-                    if let Some(message) = self.message_at(inlet, *differences) {
-                        sum.add(weigh(inlet.weight), message.vector(part));
-                    }
-                }
-            }
-            Source::Board { board, actor } => {
-                for (message, &weight) in board.messages(*actor).zip(self.weights()) {
-                    sum.add(weigh(weight), message.vector(part));
-                }
+        sum.add(own(self.own_weight, self.degree()), self.own.vector(part));
+        for inlet in &*self.inlets {
+            if let Some(message) = self.message_at(inlet) {
+                sum.add(weigh(inlet.weight), message.vector(part));
             }
         }
         if let Some((weight, vector)) = extra {
@@ -148,15 +117,52 @@ impl Round<'_> {
         }
         sum.finish();
     }
+
+    /// The same sum for each agent of a block.
+    #[inline(never)]
+    fn combine_rows(
+        &self,
+        block: &Block,
+        part: usize,
+        own: impl Fn(f64, usize) -> f64,
+        weigh: impl Fn(f64) -> f64,
+        extra: Option<(f64, &[f64])>,
+        out: &mut [f64],
+    ) {
+        let messages = [self.own].into_iter().chain(self.inlets.iter().flat_map(|inlet| &inlet.message));
+        let vectors = Vec::from_iter(messages.map(|message| message.vector(part)));
+        assert!(out.len() == vectors[0].len(), "the vectors differ in length");
+        let width = out.len() / block.members.len();
+        let Network { graph, weights, .. } = self.network;
+        let by_inlet = &weights.by_inlet[graph.inlets_of(block.agents.start).start..];
+        vectorized(
+            #[inline(always)]
+            || {
+                let rows = out.chunks_exact_mut(width.max(1)).enumerate();
+                for ((row, out), (agent, inlets)) in rows.zip(block.inlets(self.network)) {
+                    let first = (own(weights.own[agent], inlets.len()), &vectors[0][row * width..]);
+                    let others = block.senders[inlets.clone()].iter().zip(&by_inlet[inlets]).map(
+                        #[inline(always)]
+                        |(sender, &weight)| {
+                            (weigh(weight), &vectors[sender.message as usize][sender.row as usize * width..])
+                        },
+                    );
+                    weighted_row(
+                        first,
+                        others,
+                        extra.map(|(weight, vector)| (weight, &vector[row * width..])),
+                        out,
+                    );
+                }
+            },
+        );
+    }
 }
 
 impl Drop for Round<'_> {
     /// Lets the senders reuse their buffers.
     #[inline]
     fn drop(&mut self) {
-        match &mut self.source {
-            Source::Inlets { inlets, .. } => inlets.iter_mut().for_each(|inlet| inlet.message = None),
-            Source::Board { board, actor } => board.end_round(*actor),
-        }
+        self.inlets.iter_mut().for_each(|inlet| inlet.message = None);
     }
 }

@@ -1,10 +1,9 @@
 //! Rounds: one message to every neighbour, and one from each.
 
-use super::round::{Round, Source};
+use super::round::Round;
 use super::{Agent, Suspend};
 use crate::network::Operator;
 use crate::sim::mailboxes::Timing;
-use crate::sim::world::Route;
 use crate::wire::{Message, Part};
 use std::panic::Location;
 
@@ -70,52 +69,25 @@ impl Agent {
         place: &'static Location<'static>,
         gain: Option<f64>,
     ) -> Round<'a> {
-        if self.has_board { self.post(own) } else { self.send_round(own, gain) }.await;
         let differences = gain.is_some();
-        let source = if self.has_board {
-            let (last, timing) = self.worker.board.borrow().last_to_arrive(self.address.actor);
-            let held_up = self.move_clock_to(timing);
-            let mut board = self.worker.board.borrow_mut();
-            board.held_up.get_mut(last).into_iter().for_each(|sum| *sum += held_up);
-            Source::Board { board, actor: self.address.actor }
+        if self.block.is_some() {
+            let times = self.send_rows(own);
+            self.wait_for(0..self.inlets.len()).await;
+            self.await_rows(times).await;
+            self.take_envelopes();
         } else {
+            self.send_round(own, gain).await;
             self.collect_round(place, differences);
-            Source::Inlets { inlets: &mut self.inlets, differences }
-        };
-        let network = &self.worker.world.config.network;
-        Round { network, node: self.node, own, own_weight: self.own_weight, source }
-    }
-
-    /// Books the message once, for all its links.
-    fn post(&mut self, own: &Message) -> Suspend {
-        if self.broadcasts.is_unused() {
-            self.take_route(Route::Board);
         }
-        self.count_round();
-        let spec = &self.worker.world.config.network.specs[0];
-        let bits = own.bits() + spec.header_bits;
-        if self.halted {
-            return Suspend::ForEver;
-        }
-        let delivery = self.broadcasts.send_plain(spec, self.clock, bits);
-        let worker = &self.worker;
-        let mut has_told = false;
-        let tell = |thread| {
-            has_told = true;
-            worker.post_remote(thread, self.node, own, [self.clock, delivery.departed]);
-        };
-        let run_queue = &mut worker.mailboxes.borrow_mut().run_queue;
-        let is_whole = worker.board.borrow_mut().post(
-            self.address.actor,
+        Round {
+            network: &self.worker.world.config.network,
+            node: self.node,
             own,
-            [self.clock, delivery.departed],
-            run_queue,
-            tell,
-        );
-        if has_told {
-            worker.flush();
+            own_weight: self.own_weight,
+            inlets: &mut self.inlets,
+            differences,
+            block: self.block.as_deref(),
         }
-        if is_whole { Suspend::None } else { Suspend::Once }
     }
 
     fn send_round(&mut self, own: &Message, gain: Option<f64>) -> Suspend {
@@ -123,7 +95,7 @@ impl Agent {
             self.use_phase();
         }
         self.check_not_listening();
-        self.count_round();
+        self.book_round();
         self.wait_out_pause();
         for outlet in 0..self.outlets.len() {
             if self.outlets[outlet].in_round {
@@ -136,7 +108,9 @@ impl Agent {
         )
     }
 
-    fn collect_round(&mut self, place: &'static Location<'static>, differences: bool) {
+    /// Moves the round's messages into their inlets. Returns the first of those that arrive last, with its inlet.
+    #[inline]
+    pub(super) fn take_envelopes(&mut self) -> (usize, Timing) {
         let mut last = (0, Timing::default());
         let mut mailboxes = self.worker.mailboxes.borrow_mut();
         for (index, inlet) in self.inlets.iter_mut().enumerate().filter(|(_, inlet)| inlet.in_round) {
@@ -147,8 +121,12 @@ impl Agent {
                 last = (index, envelope.timing);
             }
         }
-        drop(mailboxes);
-        self.await_arrival(last.0, last.1);
+        last
+    }
+
+    fn collect_round(&mut self, place: &'static Location<'static>, differences: bool) {
+        let (inlet, timing) = self.take_envelopes();
+        self.await_arrival(inlet, timing);
         if let Some(memory) = self.cold.as_mut().and_then(|cold| cold.stale.as_mut()).filter(|_| !differences)
         {
             memory.stand_in(place, &mut self.inlets);

@@ -11,7 +11,7 @@ impl Agent {
     pub(super) fn send_as_flow(&mut self, outlet: usize, message: &Message, gain: Option<f64>) {
         let bits =
             message.bits() + self.config().network.specs[self.outlets[outlet].spec as usize].header_bits;
-        let mut ready = self.clock;
+        let mut ready = self.account.clock;
         if let Some((rate, free)) = self.cold.as_mut().and_then(|cold| cold.uplink.as_mut()) {
             ready = ready.max(*free);
             *free = ready.saturating_add(sending_time(bits, Some(*rate)));
@@ -20,14 +20,14 @@ impl Agent {
         let queued = Queued {
             packet,
             bits,
-            sent: self.clock,
+            sent: self.account.clock,
             ready,
             counter: self.counter,
             supersedes: self.supersedes,
             gain,
             iteration: self.iterations,
         };
-        if let Some(flows) = &self.worker.world.flows {
+        if let Some(flows) = self.worker.world.flows() {
             flows.lock().send(self.graph().links_of(self.id()).start + outlet, queued);
         }
         self.counter = self.counter.wrapping_add(1);
@@ -36,7 +36,7 @@ impl Agent {
     /// Leaves this agent's part of the row, if the iteration that it has just finished is recorded.
     pub(super) fn publish_row(&mut self, output: &[f64]) {
         let world = &self.worker.world;
-        let (Some(flows), Some(cold)) = (&world.flows, &mut self.cold) else { return };
+        let (Some(flows), Some(cold)) = (world.flows(), &mut self.cold) else { return };
         if self.iterations == world.schedule.after(cold.last_row) {
             cold.last_row = self.iterations;
             let logged = cold.logged.clone();
@@ -44,7 +44,7 @@ impl Agent {
             flows.lock().publish(
                 self.iterations,
                 self.id(),
-                ActorRow { output: output.into(), account: self.account(), logged, held_up },
+                ActorRow { output: output.into(), account: self.account, logged, held_up },
             );
         }
     }
@@ -54,7 +54,7 @@ impl Agent {
     pub(super) async fn catch_up(&self) {
         if self.iterations.is_multiple_of(CATCH_UP_EVERY) {
             let waits = (self.iterations / CATCH_UP_EVERY).min(LAST_SENDER.into()) as u32;
-            let event = Event { sender: waits, ..self.own_event(self.clock, Kind::CatchUp) };
+            let event = Event { sender: waits, ..self.own_event(self.account.clock, Kind::CatchUp) };
             while !self.await_event(Some(event)).await {}
         }
     }

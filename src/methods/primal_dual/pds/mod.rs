@@ -180,6 +180,12 @@ impl Pds {
 }
 
 impl Method for Pds {
+    fn is_entrywise(&self) -> bool {
+        !matches!(self.coupling, Coupling::Rows(_))
+            && self.distance == Distance::Euclidean
+            && self.sampling.is_none()
+    }
+
     async fn run(&self, agent: &mut Agent) {
         match &self.coupling {
             Coupling::Rows(blocks) if agent.id() != CENTRE => {
