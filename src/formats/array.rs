@@ -1,8 +1,10 @@
 //! Binary arrays: IDX, as MNIST uses it, and NumPy's .npy.
 
 use super::source::quoted;
-use crate::cancel::checkpoint_at;
+use crate::cancel::checkpoint;
+use crate::parallel::in_pool;
 use crate::{Error, Result, limits};
+use rayon::prelude::*;
 
 const NPY_MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -153,10 +155,28 @@ impl<'a> Array<'a> {
         let size = self.element.1;
         let count = self.data.len() / size;
         limits::check_memory(8.0 * count as f64, "the array")?;
-        Ok((0..count)
-            .inspect(|&index| checkpoint_at(index))
-            .map(|index| self.decode(&self.data[self.stored_at(index) * size..][..size]))
-            .collect())
+        const RUN: usize = 1 << 16;
+        let is_as_stored = self.element == (b'f', 8) && !self.big_endian && !self.column_major;
+        let fill = |(run, values): (usize, &mut [f64])| {
+            checkpoint();
+            if is_as_stored {
+                let stored = self.data[run * RUN * size..].as_chunks().0;
+                return values
+                    .iter_mut()
+                    .zip(stored)
+                    .for_each(|(value, &bytes)| *value = f64::from_le_bytes(bytes));
+            }
+            for (value, index) in values.iter_mut().zip(run * RUN..) {
+                *value = self.decode(&self.data[self.stored_at(index) * size..][..size]);
+            }
+        };
+        let mut values = vec![0.0; count];
+        if count <= RUN {
+            fill((0, &mut values));
+        } else {
+            in_pool(|| values.par_chunks_mut(RUN).enumerate().for_each(fill));
+        }
+        Ok(values)
     }
 
     fn stored_at(&self, mut index: usize) -> usize {

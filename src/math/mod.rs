@@ -1,6 +1,5 @@
 //! Arithmetic that gives the same bits on every machine: SIMD kernels, eigenvalues, random streams.
 
-mod cache;
 mod cholesky;
 mod definite;
 mod eigen;
@@ -14,7 +13,6 @@ mod rows;
 pub(crate) mod simd;
 mod vector;
 
-pub(crate) use cache::copy_past_cache;
 pub(crate) use cholesky::Cholesky;
 pub(crate) use eigen::eigenvalues;
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
@@ -24,4 +22,4 @@ pub(crate) use product::{Factor, add_product};
 pub use random::Stream;
 pub(crate) use rows::{Rows, SparseRows};
 pub use vector::{Vector, add_scaled, dot, norm};
-pub(crate) use vector::{WeightedSum, move_towards, squared_distance, sum, weighted_row, weighted_sum};
+pub(crate) use vector::{WeightedSum, move_towards, squared_distance, sum, weighted_rows, weighted_sum};

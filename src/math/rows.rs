@@ -114,16 +114,22 @@ impl Rows {
     /// set passes through here, so this is where it hears of a cancel.
     #[inline]
     pub fn for_each_in_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        checkpoint();
+        if row.is_multiple_of(64) || self.width() > 64 {
+            checkpoint();
+        }
         let mut visit_non_zero = |column: usize, value: f64| {
             if value != 0.0 {
                 visit(column, value);
             }
         };
         match self {
-            Self::Dense(matrix) => {
-                matrix.row(row).iter().enumerate().for_each(|(c, &v)| visit_non_zero(c, v))
-            }
+            Self::Dense(matrix) => match matrix.as_slice() {
+                Some(values) => {
+                    let width = matrix.ncols();
+                    values[row * width..][..width].iter().enumerate().for_each(|(c, &v)| visit_non_zero(c, v))
+                }
+                None => matrix.row(row).iter().enumerate().for_each(|(c, &v)| visit_non_zero(c, v)),
+            },
             Self::Sparse(rows) => {
                 let (columns, values) = rows.row(row);
                 columns.iter().zip(values).for_each(|(&c, &v)| visit_non_zero(c as usize, v));

@@ -188,34 +188,38 @@ pub(crate) fn weighted_sum<'a>(out: &mut [f64], terms: impl Iterator<Item = (f64
     sum.finish();
 }
 
-/// A [`weighted_sum`] of the beginnings of some vectors, to the same bits. It is for a loop over many short rows,
-/// within one [`vectorized`](super::simd::vectorized).
+/// For each row of `out`, a [`weighted_sum`] of the beginnings of some vectors, to the same bits. `terms` gives a row's
+/// first term, its others, and any last.
 #[inline(always)]
-pub(crate) fn weighted_row<'a>(
-    first: (f64, &[f64]),
-    others: impl Iterator<Item = (f64, &'a [f64])> + Clone,
-    last: Option<(f64, &[f64])>,
+pub(crate) fn weighted_rows<'a, Others: Iterator<Item = Term<'a>>>(
     out: &mut [f64],
+    width: usize,
+    terms: impl Fn(usize) -> (Term<'a>, Others, Option<Term<'a>>),
 ) {
     macro_rules! in_runs_of {
         ($($length:literal),+) => {
             let mut start = 0;
-            $(while let Some(out) = out[start..].first_chunk_mut::<$length>() {
-                let mut sum = [0.0; $length];
-                sum.iter_mut().zip(&first.1[start..][..$length]).for_each(|(sum, entry)| *sum = first.0 * entry);
-                for (weight, vector) in others.clone() {
-                    sum.iter_mut().zip(&vector[start..][..$length]).for_each(|(sum, entry)| *sum += weight * entry);
+            $(while start + $length <= width {
+                for (row, out) in out.chunks_exact_mut(width).enumerate() {
+                    let (first, others, last) = terms(row);
+                    let mut sum = [0.0; $length];
+                    sum.iter_mut().zip(&first.1[start..start + $length]).for_each(|(sum, entry)| *sum = first.0 * entry);
+                    for (weight, vector) in others {
+                        sum.iter_mut().zip(&vector[start..start + $length]).for_each(|(sum, entry)| *sum += weight * entry);
+                    }
+                    if let Some((weight, vector)) = last {
+                        sum.iter_mut().zip(&vector[start..start + $length]).for_each(|(sum, entry)| *sum += weight * entry);
+                    }
+                    out[start..start + $length].copy_from_slice(&sum);
                 }
-                if let Some((weight, vector)) = last {
-                    sum.iter_mut().zip(&vector[start..][..$length]).for_each(|(sum, entry)| *sum += weight * entry);
-                }
-                *out = sum;
                 start += $length;
             })+
         };
     }
-    in_runs_of!(32, 8, 4, 2, 1);
+    dispatch!(level(), _ => { in_runs_of!(16, 8, 4, 2, 1); })
 }
+
+type Term<'a> = (f64, &'a [f64]);
 
 /// Gathers terms, so that each pass over the result adds several.
 pub(crate) struct WeightedSum<'a, 'b> {

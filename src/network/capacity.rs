@@ -80,6 +80,25 @@ impl Capacities {
         self.of_link(link).iter().filter_map(|&capacity| self.list[capacity as usize].rate).min()
     }
 
+    /// Where very many links tie capacities together, the start or end of one flow can change the rates of all.
+    pub(super) fn note_on_speed(&self, links: usize) -> Option<String> {
+        const MANY: usize = 3000;
+        if links < MANY || !self.are_shared() {
+            return None;
+        }
+        let mut users = vec![0u32; self.list.len()];
+        (0..links).flat_map(|link| self.of_link(link)).for_each(|&capacity| users[capacity as usize] += 1);
+        let is_shared =
+            |&&capacity: &&u32| users[capacity as usize] > 1 && self.list[capacity as usize].rate.is_some();
+        let ties = (0..links).filter(|&link| self.of_link(link).iter().filter(is_shared).count() > 1).count();
+        (ties >= MANY).then(|| {
+            format!(
+                "{ties} links each share two or more capacities; if those are busy and the times uneven, sharing is slow \
+                 to simulate, as the square of the links; limit one direction only, or try fewer agents first"
+            )
+        })
+    }
+
     pub(super) fn add(&mut self, capacity: Capacity) -> u32 {
         self.list.push(capacity);
         self.list.len() as u32 - 1

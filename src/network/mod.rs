@@ -187,6 +187,7 @@ impl Network {
         let underlay = underlay
             .map(|underlay| underlay.carry(&physical, &topology, &mut links, &mut capacities))
             .transpose()?;
+        notes.extend(capacities.note_on_speed(topology.graph.links()));
         let (specs, spec_of) = links.finish();
         let hears_many = topology.variation.as_ref().is_none_or(|variation| {
             variation.largest_degree(topology.graph.nodes()) as f64 >= capacity::MANY_TIMES

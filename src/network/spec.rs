@@ -106,6 +106,11 @@ impl LinkSpec {
 }
 
 impl Delay {
+    #[inline(always)]
+    pub fn constant(&self) -> Option<Nanos> {
+        if let Self::Constant(delay) = *self { Some(delay) } else { None }
+    }
+
     pub fn mean(&self) -> f64 {
         match *self {
             Self::Constant(mean) | Self::Exponential { mean, .. } => mean as f64,

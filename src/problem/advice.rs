@@ -34,8 +34,11 @@ fn uneven_scales(data: &Dataset, training: &[u32]) -> Option<String> {
     }
     let mut sizes = vec![0.0f64; data.rows.width()];
     for &row in training {
-        data.rows
-            .for_each_in_row(row as usize, |column, value| sizes[column] = sizes[column].max(value.abs()));
+        data.rows.for_each_in_row(row as usize, |column, value| {
+            if value.abs() > sizes[column] {
+                sizes[column] = value.abs();
+            }
+        });
     }
     data.text_columns.keys().for_each(|&column| sizes[column] = 1.0);
     let used = || (0..sizes.len()).filter(|&column| sizes[column] > 0.0);

@@ -9,10 +9,11 @@ use super::placement::cut_evenly;
 use crate::network::{Graph, LinkSpec};
 use std::ops::Range;
 
-/// A block's vector has at most so many entries, so that a method's few vectors stay in the nearest cache.
-const MOST_ENTRIES: usize = 1024;
-/// And its work in an iteration takes at most about so many nanoseconds, so that its data stay in the next.
-const MOST_LOAD: f64 = 16_000.0;
+/// A block's vector has at most so many entries, and its data so many, so that an iteration stays in a core's cache.
+const MOST_ENTRIES: usize = 4096;
+const MOST_DATA: usize = 32_768;
+/// An actor costs little beside the work on a longer x.
+const LONGEST: usize = 256;
 
 pub(super) struct Blocks {
     /// Two blocks are linked if any of their agents are.
@@ -29,15 +30,13 @@ impl Blocks {
     pub fn new(config: &RunConfig, threads: usize, load: impl Fn(usize) -> f64) -> Option<Self> {
         let graph = &config.network.graph;
         let agents = graph.nodes();
-        if !config.method.is_entrywise() || !config.has_plain_rounds() {
+        let problem = &config.problem;
+        if !config.method.is_entrywise() || !config.has_plain_rounds() || problem.dimension > LONGEST {
             return None;
         }
-        let total: f64 = (0..agents).map(&load).sum();
-        let for_vectors =
-            agents.div_ceil((tweak("ENTRIES", MOST_ENTRIES) / config.problem.dimension.max(1)).max(1));
-        let count = for_vectors
-            .max((total / tweak("LOAD", MOST_LOAD as usize) as f64) as usize)
-            .next_multiple_of(threads);
+        let data: usize = problem.local_data.iter().map(|local| local.matrix.entries()).sum();
+        let fewest = (agents * problem.dimension).div_ceil(MOST_ENTRIES).max(data.div_ceil(MOST_DATA));
+        let count = fewest.max(1).next_multiple_of(threads);
         if 2 * count > agents {
             return None;
         }
@@ -60,10 +59,6 @@ impl Blocks {
     pub fn agents_of(&self, block: usize) -> Range<usize> {
         self.starts[block] as usize..self.starts[block + 1] as usize
     }
-}
-
-pub(super) fn tweak(name: &str, usual: usize) -> usize {
-    std::env::var(name).map_or(usual, |value| value.parse().unwrap())
 }
 
 impl RunConfig {

@@ -22,6 +22,8 @@ pub(crate) struct Compute {
     pub dual_costs: Vec<f64>,
     /// The share of a gradient's time and cost that a value of fᵢ takes.
     pub value_share: f64,
+    /// No time is drawn at random.
+    pub is_steady: bool,
 }
 
 fn processor_keys() -> [Key; 3] {
@@ -104,7 +106,15 @@ impl Compute {
                 .error("the list is empty")
                 .cure("give a number, or one for each layer or block"));
         }
-        Ok(Self { usual, own, dual_costs, value_share: settings.optional("value_share")?.unwrap_or(0.5) })
+        let is_steady =
+            own.iter().chain([&usual]).all(|one| one.time.constant().is_some() && one.straggling.0 == 0.0);
+        Ok(Self {
+            usual,
+            own,
+            is_steady,
+            dual_costs,
+            value_share: settings.optional("value_share")?.unwrap_or(0.5),
+        })
     }
 
     #[inline]

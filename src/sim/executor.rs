@@ -173,6 +173,8 @@ impl RunConfig {
                     .get(node)
                     .map_or(if problem.functions.is_some() { UNKNOWN_WORK } else { 0.0 }, computing)
         };
+        let loads = Vec::from_iter((0..graph.nodes()).map(load));
+        let load = |node: usize| loads[node];
         let among = |threads: usize| {
             let threads = threads.max(1);
             let blocks = (executor == Executor::Pool).then(|| Blocks::new(self, threads, load)).flatten();

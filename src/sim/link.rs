@@ -9,8 +9,7 @@ use crate::settings::Nanos;
 /// After this many random failures in a row, a link is taken to be unable to deliver.
 const MOST_REPEATS: u32 = 1_000_000;
 
-/// Under a budget by windows or shared capacity, the attempts within an outage are made one by one, and no more than these.
-const MOST_IN_OUTAGE: u64 = 20_000_000;
+const CERTAIN: LossModel = LossModel::Independent(1.0);
 
 #[derive(Debug, Default)]
 pub(super) struct Link {
@@ -51,11 +50,35 @@ pub(crate) enum Refusal {
 }
 
 /// The attempts that have been made at one message.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Attempts {
     pub made: u64,
     /// Those that failed by chance, and not in an outage.
     unlucky: u32,
+}
+
+impl Attempts {
+    /// How often those since `earlier` can be made again before the link gives up.
+    pub fn most_repeats_of(self, earlier: Self) -> u64 {
+        (MOST_REPEATS - self.unlucky).checked_div(self.unlucky - earlier.unlucky).map_or(u64::MAX, u64::from)
+    }
+
+    pub fn repeat(&mut self, earlier: Self, times: u64) {
+        self.made += times * (self.made - earlier.made);
+        self.unlucky += (times * u64::from(self.unlucky - earlier.unlucky)) as u32;
+    }
+}
+
+/// The time before which every attempt from `time` on fails, and in the same way.
+pub(super) fn fails_until(spec: &LinkSpec, time: Nanos) -> Nanos {
+    let next_outage = spec.outages.iter().map(|outage| outage.start).find(|&start| start > time);
+    match outage_end(spec, time) {
+        // The attempts are counted against it, one by one.
+        _ if spec.budget.is_some() => time,
+        Some(end) => end,
+        None if spec.loss == CERTAIN => next_outage.unwrap_or(Nanos::MAX),
+        None => time,
+    }
 }
 
 /// ⌈bits · 10⁹ / rate⌉.
@@ -123,9 +146,6 @@ impl Link {
             attempts.made += 1;
             return Ok(true);
         };
-        if attempts.made == MOST_IN_OUTAGE {
-            return Err(Refusal::NeverDelivers);
-        }
         impairments.attempt(spec, outage_end(spec, now), bits, self.bits, attempts)
     }
 
@@ -210,8 +230,8 @@ impl Link {
 
 /// Any other latency has a stream to draw it from.
 #[inline(always)]
-pub(super) fn constant_latency(spec: &LinkSpec) -> Nanos {
-    if let Delay::Constant(latency) = spec.latency { latency } else { 0 }
+fn constant_latency(spec: &LinkSpec) -> Nanos {
+    spec.latency.constant().unwrap_or(0)
 }
 
 /// The end of the outage within which this time lies, if it does.
@@ -246,14 +266,14 @@ impl Impairments {
         rate: Option<u64>,
         bits_so_far: u64,
     ) -> Result<(Delivery, Nanos), Refusal> {
+        if spec.repeats() && spec.loss == CERTAIN && !matches!(spec.budget, Some(Budget::Total { .. })) {
+            return Err(Refusal::NeverDelivers);
+        }
         let mut attempts = Attempts::default();
         let window =
             if let Some(Budget::Window { bits, per }) = spec.budget { Some((bits, per)) } else { None };
         let (departed, delivered) = loop {
             let outage_end = outage_end(spec, start);
-            if window.is_some() && attempts.made == MOST_IN_OUTAGE {
-                return Err(Refusal::NeverDelivers);
-            }
             if let Some(end) =
                 outage_end.filter(|&end| spec.repeats() && window.is_none() && end < Nanos::MAX)
             {

@@ -27,8 +27,6 @@ pub(super) struct WorkerContext {
     pub mailboxes: RefCell<Mailboxes>,
     /// The iteration at which these actors next stop.
     pub barrier: Cell<u64>,
-    /// An actor goes to the back of the queue after this many iterations, a power of two.
-    pub iterations_per_turn: u64,
     /// What came of the last meeting.
     pub decision: RefCell<Rc<Decision>>,
     outbox: RefCell<Outbox>,
@@ -161,7 +159,6 @@ fn run_actors(
         thread: thread as u32,
         mailboxes: RefCell::new(Mailboxes::new(world.placement.mailboxes[thread] as usize, run_queue)),
         barrier: barrier.into(),
-        iterations_per_turn: super::blocks::tweak("TURN", 16) as u64,
         decision: RefCell::new(Rc::new(Arc::new(()))),
         outbox: RefCell::default(),
     });

@@ -5,7 +5,6 @@
 
 use super::Message;
 use super::message::Packet;
-use crate::math;
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -73,10 +72,6 @@ pub(crate) struct SharedPacketPool {
     sent: VecDeque<Arc<Packet>>,
 }
 
-/// From this length on, a copy goes straight to memory. Another core would otherwise take it from
-/// this one's cache a line at a time, and would have to give it back before it could be reused.
-const PAST_CACHE_FROM: usize = 128;
-
 impl SharedPacketPool {
     pub fn export(&mut self, message: &Message) -> SharedPacket {
         let original = &*message.0;
@@ -85,12 +80,7 @@ impl SharedPacketPool {
         copy.bounds = original.bounds;
         copy.parts = original.parts;
         copy.bits = original.bits;
-        copy.values.reshape(original.values.len());
-        if copy.values.len() < PAST_CACHE_FROM {
-            copy.values.copy_from_slice(&original.values);
-        } else {
-            math::copy_past_cache(&original.values, &mut copy.values);
-        }
+        copy.values.assign(&original.values);
         self.sent.push_back(shared.clone());
         SharedPacket(shared)
     }

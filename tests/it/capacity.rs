@@ -306,3 +306,43 @@ fn bad_sites_and_rates_are_refused_and_a_silent_assumption_is_noted() {
     assert_has(&here.ok(star).err, &["receives 20 times as fast", "network.access"]);
     assert!(!here.ok(&format!("{star} --set network.access.down=1e6")).err.contains("access"));
 }
+
+#[test]
+fn attempts_that_must_fail_are_booked_as_if_each_were_played() {
+    let mut stream = Stream::new(0, "outages", 0);
+    for _ in 0..30 {
+        let mut pick = |choices: Value| choices[stream.below(choices.as_array().unwrap().len())].clone();
+        let faults = json!([
+            {"kind": "outage", "from": 0, "start": pick(json!([0, "3ms"])), "duration": pick(json!(["0.7s", "2s"]))},
+            {"kind": "outage", "between": [2, 3], "start": pick(json!([0, "0.4s"])), "duration": "1s"},
+        ]);
+        let mut network = json!({
+            "topology": {"kind": pick(json!(["ring", "complete"])), "agents": 4},
+            "links": {"latency": pick(json!([0, "1ms"])), "timeout": pick(json!(["1ms", "0.37ms"])), "loss": pick(json!([0, 0.2]))},
+            "access": {"up": pick(json!(["10Mbps", "1Gbps"])), "down": "20Mbps"},
+            "faults": faults,
+        });
+        let books = |network: &Value| {
+            let run = run(&scenario(network.clone(), json!("dgd"), 4));
+            assert!(run.stop() == "iterations" && run.value("messages").unwrap() > 500.0);
+            (run.digest().to_owned(), ["messages", "bits", "busy", "held_up"].map(|column| run.links(column)))
+        };
+        let skipped = books(&network);
+        // Attempts are counted against a budget one by one.
+        network["links"]["budget"] = json!({"bits": 1e15});
+        assert_eq!(skipped, books(&network), "{network}");
+    }
+}
+
+#[test]
+fn neither_a_year_of_outage_nor_certain_loss_is_played_out() {
+    let mut network = json!({
+        "topology": {"kind": "ring", "agents": 4},
+        "access": {"up": "1Gbps"},
+        "faults": [{"kind": "outage", "from": 0, "duration": 3e7}],
+    });
+    let healed = run(&scenario(network.clone(), json!("dgd"), 2));
+    assert!(healed.stop() == "iterations" && (3e7..3e7 + 1.0).contains(&healed.value("time").unwrap()));
+    network["links"] = json!({"loss": 1});
+    assert_eq!(run(&scenario(network, json!("dgd"), 2)).stop(), "link-down");
+}

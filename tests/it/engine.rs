@@ -244,12 +244,12 @@ fn rounds_and_named_sends_on_one_link_keep_their_order_and_their_books() {
 }
 
 #[test]
-fn a_network_beyond_the_cache_is_swept_in_waves_to_the_same_result() {
+fn a_large_network_gives_the_same_result_with_and_without_blocks() {
     let latency = json!({"kind": "uniform", "low": 0, "high": "3ms", "per_link": true});
     let network = json!({"topology": {"kind": "torus", "agents": 3600}, "links": {"latency": latency}});
     let scenario = scenario(network, "extra", 40).set("record.every", "40").unwrap();
     let with_timeline = scenario.clone().set("record.timeline", "1").unwrap();
-    // A timeline needs each message apart, so that run takes the mailboxes.
+    // A timeline needs each message apart, so that run has no blocks.
     let ways = [(1, &scenario), (3, &scenario), (2, &with_timeline)];
     let [one, three, apart] = ways.map(|(threads, scenario)| {
         let run = Simulator::new().threads(threads).run(scenario).unwrap().remove(0);

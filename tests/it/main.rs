@@ -1,5 +1,6 @@
 //! The integration tests, in one binary because linking is slow.
 
+mod blocks;
 mod browser;
 mod capacity;
 mod cli;

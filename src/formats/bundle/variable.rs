@@ -83,6 +83,10 @@ impl Variable {
         let named = |error: Error| if name.is_empty() { error } else { error.within(&quoted(&name)) };
         let rows = self.rows.map_err(named)?;
         let takes_gaps = takes_gaps && matches!(rows, Rows::Dense(_));
+        let are_finite = |values: &[f64]| values.iter().fold(true, |all, value| all & value.is_finite());
+        if matches!(&rows, Rows::Dense(matrix) if matrix.as_slice().is_some_and(are_finite)) {
+            return Ok(rows);
+        }
         for row in 0..rows.height() {
             let mut bad = None;
             rows.for_each_in_row(row, |column, value| {

@@ -109,25 +109,32 @@ impl Matrix {
     /// A [`Self::round_trip`] with each of several matrices, which come with their labels and scales. Their vectors lie
     /// end to end. Small ones share a call of `slopes`, which is given predictions and their labels.
     pub fn round_trips<'a>(
-        products: impl Iterator<Item = (&'a Self, &'a [f64], f64)> + Clone,
-        mut x: &[f64],
+        products: impl ExactSizeIterator<Item = (&'a Self, &'a [f64], f64)>,
+        x: &[f64],
         slopes: &dyn Fn(&mut [f64], &[f64]),
-        mut out: &mut [f64],
+        out: &mut [f64],
     ) {
-        let mut products = products;
-        loop {
-            let small = products.clone().map_while(|(matrix, labels, scale)| match matrix {
-                Self::Wide(matrix) => Some((matrix, labels, scale)),
-                _ => None,
-            });
-            let together = wide::round_trips(small, x, slopes, out);
-            let Some((matrix, labels, scale)) = products.nth(together.saturating_sub(1)) else { return };
-            if together == 0 {
+        let (count, width) = (products.len(), x.len() / products.len());
+        let mut small = [wide::Small::default(); wide::TOGETHER];
+        let mut held = 0;
+        for (place, (matrix, labels, scale)) in products.enumerate() {
+            let mut end = place * width;
+            let own = if let Self::Wide(matrix) = matrix { matrix.if_small(labels, scale) } else { None };
+            if let Some(own) = own {
+                (small[held], held, end) = (own, held + 1, end + width);
+            } else {
                 let slopes = |first: usize, run: &mut [f64]| slopes(run, &labels[first..][..run.len()]);
-                matrix.round_trip(&x[..matrix.width()], &slopes, scale, &mut out[..matrix.width()]);
+                matrix.round_trip(&x[end..][..width], &slopes, scale, &mut out[end..][..width]);
             }
-            let done = together.max(1) * matrix.width();
-            (x, out) = (&x[done..], &mut out[done..]);
+            if held == small.len() || held > 0 && (own.is_none() || place + 1 == count) {
+                let span = end - held * width..end;
+                wide::round_trips(
+                    &small[..std::mem::take(&mut held)],
+                    &x[span.clone()],
+                    slopes,
+                    &mut out[span],
+                );
+            }
         }
     }
 

@@ -56,66 +56,100 @@ impl Wide {
     }
 }
 
-/// Round trips with as many of the first matrices as stay in the nearest cache, to the same bits as one by one.
-/// Returns their number, which is 0 if the first is too large.
-pub(super) fn round_trips<'a>(
-    products: impl Iterator<Item = (&'a Wide, &'a [f64], f64)> + Clone,
+/// Matrices with at most so many rows and columns take their round trips together.
+const SMALL: (usize, usize) = (16, 4 * LANES);
+pub(super) const TOGETHER: usize = 16;
+
+/// A small matrix, with its labels and the scale of its round trip.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Small<'a> {
+    blocks: &'a [Block],
+    labels: &'a [f64],
+    scale: f64,
+}
+
+impl Wide {
+    #[inline]
+    pub(super) fn if_small<'a>(&'a self, labels: &'a [f64], scale: f64) -> Option<Small<'a>> {
+        (self.height <= SMALL.0 && self.width <= SMALL.1).then(|| Small {
+            blocks: self.values.as_chunks().0,
+            labels,
+            scale,
+        })
+    }
+}
+
+/// Round trips with up to [`TOGETHER`] matrices, to the same bits as one by one. Their vectors lie end to end.
+pub(super) fn round_trips(
+    matrices: &[Small],
     x: &[f64],
     slopes: &dyn Fn(&mut [f64], &[f64]),
     out: &mut [f64],
-) -> usize {
-    const MOST_BLOCKS: usize = 256;
-    let mut blocks = 0;
-    let fits = |(matrix, ..): &(&Wide, &[f64], f64)| {
-        blocks += matrix.values.len() / LANES;
-        blocks <= MOST_BLOCKS
-    };
-    let count = products.clone().take_while(fits).count();
-    if count == 0 {
-        return 0;
+) {
+    let width = x.len() / matrices.len();
+    with_scratch(2 * TOGETHER * SMALL.0, |scratch| {
+        dispatch!(level(), simd => match width.div_ceil(LANES) {
+            1 => round_trips_with::<_, 1>(simd, matrices, x, slopes, out, scratch),
+            2 => round_trips_with::<_, 2>(simd, matrices, x, slopes, out, scratch),
+            3 => round_trips_with::<_, 3>(simd, matrices, x, slopes, out, scratch),
+            _ => round_trips_with::<_, 4>(simd, matrices, x, slopes, out, scratch),
+        })
+    })
+}
+
+/// A row has `N` blocks.
+#[inline(always)]
+fn round_trips_with<S: Simd, const N: usize>(
+    simd: S,
+    matrices: &[Small],
+    x: &[f64],
+    slopes: &dyn Fn(&mut [f64], &[f64]),
+    out: &mut [f64],
+    scratch: &mut [f64],
+) {
+    let width = x.len() / matrices.len();
+    let zero = f64x8::splat(simd, 0.0);
+    let (weights, labels) = scratch.split_at_mut(TOGETHER * SMALL.0);
+    let mut top = 0;
+    for (matrix, x) in matrices.iter().zip(x.chunks_exact(width)) {
+        let mut lanes = [zero; N];
+        for k in 0..N {
+            let x = &x[k * LANES..];
+            lanes[k] = match x.first_chunk() {
+                Some(block) => load(simd, block),
+                None => load_partial(simd, x),
+            };
+        }
+        let places = weights[top..].iter_mut().zip(&mut labels[top..]);
+        for ((weight, label), (row, own)) in
+            places.zip(matrix.blocks.as_chunks::<N>().0.iter().zip(matrix.labels))
+        {
+            let mut sum = zero;
+            for k in 0..N {
+                sum = fused(load(simd, &row[k]), lanes[k], sum);
+            }
+            (*weight, *label) = (sum.reduce_sum(), *own);
+        }
+        top += matrix.labels.len();
     }
-    let products = products.take(count);
-    with_scratch(2 * MOST_BLOCKS, |scratch| {
-        let (weights, labels) = scratch.split_at_mut(MOST_BLOCKS);
-        dispatch!(level(), simd => {
-            let mut top = 0;
-            for (place, (matrix, own_labels, _)) in products.clone().enumerate() {
-                let rows = weights[top..].iter_mut().zip(&mut labels[top..]).zip(own_labels);
-                let (x, x_rest) = x[place * matrix.width..][..matrix.width].as_chunks();
-                let end = if x_rest.is_empty() { f64x8::splat(simd, 0.0) } else { load_partial(simd, x_rest) };
-                let mut blocks = matrix.values.as_chunks().0.iter();
-                for ((weight, label), own_label) in rows {
-                    let mut lanes = f64x8::splat(simd, 0.0);
-                    for (x, block) in x.iter().zip(&mut blocks) {
-                        lanes = fused(load(simd, block), load(simd, x), lanes);
-                    }
-                    if !x_rest.is_empty() && let Some(block) = blocks.next() {
-                        lanes = fused(load(simd, block), end, lanes);
-                    }
-                    (*weight, *label) = (lanes.reduce_sum(), *own_label);
-                }
-                top += matrix.height;
+    slopes(&mut weights[..top], &labels[..top]);
+    top = 0;
+    for (matrix, out) in matrices.iter().zip(out.chunks_exact_mut(width)) {
+        let mut totals = [zero; N];
+        for (row, &weight) in matrix.blocks.as_chunks::<N>().0.iter().zip(&weights[top..]) {
+            for k in 0..N {
+                totals[k] = fused(load(simd, &row[k]), weight, totals[k]);
             }
-            slopes(&mut weights[..top], &labels[..top]);
-            let mut weights = &*weights;
-            for (place, (matrix, _, scale)) in products.enumerate() {
-                let (own, later) = weights.split_at(matrix.height);
-                let (blocks, stride) = (matrix.values.as_chunks().0, matrix.width.div_ceil(LANES));
-                for (column, out) in out[place * matrix.width..][..matrix.width].chunks_mut(LANES).enumerate() {
-                    let mut total = f64x8::splat(simd, 0.0);
-                    for (row, &weight) in own.iter().enumerate() {
-                        total = fused(load(simd, &blocks[row * stride + column]), weight, total);
-                    }
-                    match out.first_chunk_mut() {
-                        Some(out) => (total * scale).store_array(out),
-                        None => store_partial(total * scale, out),
-                    }
-                }
-                weights = later;
+        }
+        for k in 0..N {
+            let out = &mut out[k * LANES..];
+            match out.first_chunk_mut() {
+                Some(block) => (totals[k] * matrix.scale).store_array(block),
+                None => store_partial(totals[k] * matrix.scale, out),
             }
-        });
-    });
-    count
+        }
+        top += matrix.labels.len();
+    }
 }
 
 /// Adds the first `N` rows' share to `out`, while they are still in cache, and scales the sum.

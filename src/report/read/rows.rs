@@ -47,9 +47,13 @@ impl Rows {
 
     /// An empty cell is `None`.
     pub fn optional(&self, column: usize) -> Result<Option<f64>> {
-        match self.text(column) {
-            "" => Ok(None),
-            text => text.parse().map(Some).map_err(|_| self.bad_cell(column, "a number")),
+        match &self.row[column] {
+            b"" => Ok(None),
+            b"0.0" => Ok(Some(0.0)),
+            cell => match digits(cell) {
+                Some(whole) => Ok(Some(whole as f64)),
+                None => self.text(column).parse().map(Some).map_err(|_| self.bad_cell(column, "a number")),
+            },
         }
     }
 
@@ -60,7 +64,8 @@ impl Rows {
     }
 
     pub fn id(&self, column: usize) -> Result<u64> {
-        self.text(column).parse().map_err(|_| self.bad_cell(column, "a whole number"))
+        let whole = digits(&self.row[column]).or_else(|| self.text(column).parse().ok());
+        whole.ok_or_else(|| self.bad_cell(column, "a whole number"))
     }
 
     fn bad_cell(&self, column: usize, wanted: &str) -> Error {
@@ -68,6 +73,13 @@ impl Rows {
         damaged(&self.path, format!("`{}` must be {wanted}, not {found:?}", self.header[column]))
             .at_line(self.row.position().map_or(1, |place| place.line() as usize))
     }
+}
+
+/// Most cells of a large table are short whole numbers.
+#[inline]
+fn digits(cell: &[u8]) -> Option<u64> {
+    let append = |number: u64, byte: &u8| byte.is_ascii_digit().then(|| 10 * number + u64::from(byte - b'0'));
+    Some(cell).filter(|cell| (1..=18).contains(&cell.len()))?.iter().try_fold(0, append)
 }
 
 fn broken(path: &Path, error: &csv::Error) -> Error {

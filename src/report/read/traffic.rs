@@ -183,7 +183,7 @@ fn read_nodes(mut rows: Rows, all: &mut BTreeMap<u64, Traffic>, room: usize) -> 
         let place = rows.optional(x)?.zip(rows.optional(y)?).map(<[f64; 2]>::from);
         let mut node = Node {
             id: rows.id(agent)?,
-            is_hub: rows.text(role) == "hub",
+            is_hub: matches!(rows.text(role), "hub"),
             name: shorten(&printable(rows.text(name)), 32),
             place: place.filter(|place| place.iter().all(|part| part.abs() < 1e100)),
             seconds: [0.0; 5],

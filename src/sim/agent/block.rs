@@ -4,8 +4,9 @@ use super::{Agent, ColdState, Suspend};
 use crate::network::Network;
 use crate::settings::Nanos;
 use crate::sim::blocks::Blocks;
+use crate::sim::compute::Processor;
 use crate::sim::ledger::ActorAccount;
-use crate::sim::link::{Delivery, Link, constant_latency};
+use crate::sim::link::{Delivery, Link};
 use crate::sim::mailboxes::Timing;
 use crate::wire::{Message, Precision};
 use std::ops::Range;
@@ -14,6 +15,8 @@ pub(super) struct Block {
     pub agents: Range<usize>,
     /// By row, which is an agent's place in the block.
     pub members: Box<[Member]>,
+    /// Where each row's inlets begin in the lists below, and where the last end.
+    pub bounds: Box<[u32]>,
     /// By inlet of its agents, one agent after another.
     pub senders: Box<[Sender]>,
     pub held_up: Box<[Nanos]>,
@@ -54,10 +57,12 @@ impl Block {
                 row: (from - blocks.agents_of(block as usize).start) as u32,
             }
         };
-        let mut senders =
-            Vec::with_capacity(graph.inlets_of(agents.end - 1).end - graph.inlets_of(agents.start).start);
+        let first = graph.inlets_of(agents.start).start;
+        let ends = agents.clone().map(|agent| (graph.inlets_of(agent).end - first) as u32);
+        let bounds: Box<[u32]> = [0].into_iter().chain(ends).collect();
+        let mut senders = Vec::with_capacity(bounds[agents.len()] as usize);
         senders.extend(inlets().map(sender));
-        let latency = |(from, to)| Some(constant_latency(network.spec(graph.link(from, to)?)));
+        let latency = |(from, to)| network.spec(graph.link(from, to)?).latency.constant();
         Self {
             members: agents.clone().map(|_| Member::default()).collect(),
             held_up: vec![0; senders.len()].into(),
@@ -67,18 +72,9 @@ impl Block {
             } else {
                 Box::default()
             },
+            bounds,
             agents,
         }
-    }
-
-    /// Each agent, with the places of its inlets in the block's lists.
-    #[inline(always)]
-    pub fn inlets<'a>(&self, network: &'a Network) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a> {
-        let first = network.graph.inlets_of(self.agents.start).start;
-        self.agents.clone().map(move |agent| {
-            let Range { start, end } = network.graph.inlets_of(agent);
-            (agent, start - first..end - first)
-        })
     }
 }
 
@@ -126,23 +122,45 @@ impl Agent {
         self.block.as_ref().map_or(1, |block| block.members.len())
     }
 
-    /// Books the message on each agent's links, and sends it to the neighbouring blocks. Ahead of it goes another
-    /// with the times at which each agent sent its row and that left, which is returned.
+    /// Books a full gradient for each agent.
+    pub(super) fn charge_gradients(&mut self) {
+        let config = &self.worker.world.config;
+        match &mut self.block {
+            Some(block) if config.compute.is_steady && !config.token.is_cancelled() => {
+                let locals = block.agents.clone().zip(&config.problem.local_data[block.agents.clone()]);
+                for (Member { account, .. }, (agent, local)) in block.members.iter_mut().zip(locals) {
+                    let Processor { time, cost, .. } = config.compute.processor(agent);
+                    let done = account.clock.saturating_add(time.constant().unwrap_or(0));
+                    account.time_use.computing += done - std::mem::replace(&mut account.clock, done);
+                    account.work.gradients += 1;
+                    account.work.samples += local.labels.len() as u64;
+                    account.work.cost += cost;
+                }
+            }
+            _ => self.as_each_agent(|agent, _| agent.charge_gradient(agent.rows())),
+        }
+    }
+
+    /// Books the message on each agent's links, and sends it to the neighbouring blocks. Ahead of it goes another, which
+    /// is returned: the times at which each agent sent its row and that left, or one such pair if all are the same.
     pub(super) fn send_rows(&mut self, own: &Message) -> Message {
         self.book_round();
-        let network = &self.worker.world.config.network;
+        let spec = &self.worker.world.config.network.specs[0];
         let block = self.block.as_mut().expect("only a block sends rows");
-        let rows = block.members.len();
-        let inlets = block.inlets(network);
-        let spec = &network.specs[0];
-        let times = Message::written(2 * rows, Precision::new(64), |times| {
-            let members = block.members.iter_mut().zip(inlets).zip(own.bits_by_row(rows));
-            for (((Member { account, link, .. }, (_, inlets)), bits), times) in
-                members.zip(times.as_chunks_mut().0)
-            {
-                account.work.rounds += u64::from(!inlets.is_empty());
-                let departed = link.send_plain(spec, account.clock, bits + spec.header_bits).departed;
-                *times = [account.clock, departed].map(f64::from_bits);
+        let sizes = own.bits_by_row(block.members.len());
+        let (mut first, mut are_in_step) = (None, true);
+        for ((Member { account, link, .. }, inlets), bits) in
+            block.members.iter_mut().zip(block.bounds.windows(2)).zip(sizes)
+        {
+            account.work.rounds += u64::from(inlets[0] < inlets[1]);
+            let times =
+                (account.clock, link.send_plain(spec, account.clock, bits + spec.header_bits).departed);
+            are_in_step &= *first.get_or_insert(times) == times;
+        }
+        let told = if are_in_step { &block.members[..1] } else { &block.members[..] };
+        let times = Message::written(2 * told.len(), Precision::new(64), |times| {
+            for (member, times) in told.iter().zip(times.as_chunks_mut().0) {
+                *times = [member.account.clock, member.link.free].map(f64::from_bits);
             }
         });
         if !self.halted {
@@ -158,24 +176,34 @@ impl Agent {
     /// Moves each agent's clock to the first of its messages that arrive last, and waits for the rows themselves.
     pub(super) fn await_rows(&mut self, own_times: Message) -> Suspend {
         self.take_envelopes();
-        let network = &self.worker.world.config.network;
-        let block = self.block.as_mut().expect("only a block awaits rows");
+        let usual_latency = self.worker.world.config.network.specs[0].latency.constant().unwrap_or(0);
+        let Block { members, bounds, senders, held_up, latencies, .. } =
+            &mut **self.block.as_mut().expect("only a block awaits rows");
         let messages = [&own_times].into_iter().chain(self.inlets.iter().flat_map(|inlet| &inlet.message));
         let times = Vec::from_iter(messages.map(|message| message.vector(0).as_chunks::<2>().0));
-        let usual_latency = constant_latency(&network.specs[0]);
-        let inlets = block.inlets(network);
-        for (member, (_, inlets)) in block.members.iter_mut().zip(inlets) {
-            let mut last = (0, Timing::default());
-            for (inlet, sender) in inlets.clone().zip(&block.senders[inlets]) {
-                let [sent, departed] = times[sender.message as usize][sender.row as usize].map(f64::to_bits);
-                let arrival =
-                    departed.saturating_add(block.latencies.get(inlet).copied().unwrap_or(usual_latency));
-                if arrival > last.1.arrival {
-                    last = (inlet, Timing { sent, departed, arrival });
-                }
-            }
-            if last.1.arrival > member.account.clock {
-                block.held_up[last.0] += member.account.wait_for(last.1);
+        let timing = |inlet: usize| {
+            let Sender { message, row } = senders[inlet];
+            let times = times[message as usize];
+            let [sent, departed] = times.get(row as usize).unwrap_or(&times[0]).map(f64::to_bits);
+            let latency = latencies.get(inlet).copied().unwrap_or(usual_latency);
+            (inlet, Timing { sent, departed, arrival: departed.saturating_add(latency) })
+        };
+        // Where all messages have the same times, as on an even network, an agent's first stands for its others.
+        let is_alike = |other: &&[[f64; 2]]| {
+            other.len() == 1 && other[0].map(f64::to_bits) == times[0][0].map(f64::to_bits)
+        };
+        let common =
+            (!senders.is_empty() && latencies.is_empty() && times.iter().all(is_alike)).then(|| timing(0).1);
+        for (Member { account, .. }, inlets) in members.iter_mut().zip(bounds.windows(2)) {
+            let mut inlets = inlets[0] as usize..inlets[1] as usize;
+            let last = match common {
+                Some(timing) => inlets.next().map(|first| (first, timing)),
+                None => inlets
+                    .map(timing)
+                    .reduce(|last, next| if next.1.arrival > last.1.arrival { next } else { last }),
+            };
+            if let Some((inlet, timing)) = last {
+                held_up[inlet] += account.wait_for(timing);
             }
         }
         self.wait_for(0..self.inlets.len())

@@ -46,7 +46,7 @@ impl Agent {
             Some(_) if problem.functions.is_some() => self.by_rows(x, out, Self::own_gradient),
             Some(block) => {
                 problem.local_gradients(block.agents.clone(), x, out);
-                self.as_each_agent(|agent, _| agent.charge_gradient(agent.rows()));
+                self.charge_gradients();
             }
         }
     }
@@ -174,10 +174,12 @@ impl Agent {
         self.rows_of(x).for_each(|x| self.config().problem.prox(step, x));
     }
 
-    /// Each agent's part of `x`.
+    /// Each agent's part of `x`, or all of it if no constraint ties entries together.
     #[inline]
     fn rows_of<'a>(&self, x: &'a mut [f64]) -> impl Iterator<Item = &'a mut [f64]> + use<'a> {
-        let width = if self.block.is_some() { self.config().problem.dimension } else { x.len() };
+        let problem = &self.config().problem;
+        let width =
+            if self.block.is_some() && problem.constraint.is_some() { problem.dimension } else { x.len() };
         x.chunks_mut(width.max(1))
     }
 
@@ -217,7 +219,7 @@ impl Agent {
     }
 
     #[inline]
-    fn charge_gradient(&mut self, rows: usize) {
+    pub(super) fn charge_gradient(&mut self, rows: usize) {
         let share = if rows == self.rows() { 1.0 } else { rows as f64 / self.rows() as f64 };
         self.account.work.gradients += 1;
         self.account.work.samples += rows as u64;

@@ -35,6 +35,9 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 
+/// An actor then goes to the back of the queue, so that one that needs nobody does not keep the others waiting.
+const ITERATIONS_PER_TURN: u64 = 8;
+
 const NOT_IN_A_BLOCK: &str = "it says that it works entry by entry, but asks for something that differs between agents, \
     such as a number, a clock, a stream or a single neighbour; remove its `is_entrywise`";
 
@@ -244,7 +247,7 @@ impl Agent {
             return if is_last { Suspend::ForEver } else { Suspend::None };
         } else if self.iterations == self.worker.barrier.get() {
             self.reach_barrier(output);
-        } else if self.iterations & (self.worker.iterations_per_turn - 1) == 0 {
+        } else if self.iterations.is_multiple_of(ITERATIONS_PER_TURN) {
             self.worker.mailboxes.borrow_mut().run_queue.defer(self.address.actor);
         } else {
             return Suspend::None;

@@ -3,8 +3,7 @@
 use super::NOT_IN_A_BLOCK;
 use super::block::Block;
 use super::messages::Inlet;
-use crate::math::simd::vectorized;
-use crate::math::{WeightedSum, weighted_row};
+use crate::math::{WeightedSum, weighted_rows};
 use crate::network::{Network, Operator};
 use crate::wire::Message;
 
@@ -134,26 +133,23 @@ impl Round<'_> {
         assert!(out.len() == vectors[0].len(), "the vectors differ in length");
         let width = out.len() / block.members.len();
         let Network { graph, weights, .. } = self.network;
-        let by_inlet = &weights.by_inlet[graph.inlets_of(block.agents.start).start..];
-        vectorized(
+        let own_weights = &weights.own[block.agents.clone()];
+        let by_inlet = &weights.by_inlet[graph.inlets_of(block.agents.start).start..][..block.senders.len()];
+        let (vectors, senders, bounds, weigh) = (&vectors[..], &block.senders[..], &block.bounds[..], &weigh);
+        weighted_rows(
+            out,
+            width,
             #[inline(always)]
-            || {
-                let rows = out.chunks_exact_mut(width.max(1)).enumerate();
-                for ((row, out), (agent, inlets)) in rows.zip(block.inlets(self.network)) {
-                    let first = (own(weights.own[agent], inlets.len()), &vectors[0][row * width..]);
-                    let others = block.senders[inlets.clone()].iter().zip(&by_inlet[inlets]).map(
-                        #[inline(always)]
-                        |(sender, &weight)| {
-                            (weigh(weight), &vectors[sender.message as usize][sender.row as usize * width..])
-                        },
-                    );
-                    weighted_row(
-                        first,
-                        others,
-                        extra.map(|(weight, vector)| (weight, &vector[row * width..])),
-                        out,
-                    );
-                }
+            move |row| {
+                let inlets = bounds[row] as usize..bounds[row + 1] as usize;
+                let first = (own(own_weights[row], inlets.len()), &vectors[0][row * width..]);
+                let others = senders[inlets.clone()].iter().zip(&by_inlet[inlets]).map(
+                    #[inline(always)]
+                    move |(sender, &weight)| {
+                        (weigh(weight), &vectors[sender.message as usize][sender.row as usize * width..])
+                    },
+                );
+                (first, others, extra.map(|(weight, vector)| (weight, &vector[row * width..])))
             },
         );
     }

@@ -5,6 +5,7 @@
 //! Actors still run ahead: one that is woken by a message has a clock no earlier than that message's
 //! arrival, so nothing is ever sent into the past.
 
+mod cycles;
 mod fair_share;
 mod queue;
 mod rows;
@@ -20,6 +21,7 @@ use super::mailboxes::Envelope;
 use crate::network::Network;
 use crate::settings::Nanos;
 use crate::wire::SharedPacket;
+use cycles::CycleFinder;
 use fair_share::FairShare;
 use queue::{Item, LinkQueue, Next};
 use rows::Rows;
@@ -169,6 +171,7 @@ impl Flows {
     /// receiver may answer from that time on, and so must run before the flows go further.
     pub fn advance(&mut self, until: Option<Nanos>) {
         self.first_arrival = Nanos::MAX;
+        let mut finder = CycleFinder::default();
         loop {
             crate::cancel::checkpoint();
             while let Some(&Reverse((time, link))) = self.timers.peek().filter(|timer| timer.0.0 <= self.now)
@@ -176,16 +179,13 @@ impl Flows {
                 self.timers.pop();
                 self.ring(time, link as usize);
             }
-            let next = self
-                .share
-                .next_end(self.now)
-                .into_iter()
-                .chain(self.timers.peek().map(|timer| timer.0.0))
-                .min();
-            let Some(next) = next.filter(|&next| next <= until.unwrap_or(Nanos::MAX).min(self.first_arrival))
-            else {
-                break;
-            };
+            let limit = until.unwrap_or(Nanos::MAX).min(self.first_arrival);
+            let next_end = self.share.next_end(self.now);
+            if next_end.is_none() && self.news.is_empty() {
+                self.skip_cycles(&mut finder, limit);
+            }
+            let next = next_end.into_iter().chain(self.timers.peek().map(|timer| timer.0.0)).min();
+            let Some(next) = next.filter(|&next| next <= limit) else { break };
             self.now = self.now.max(next);
             while let Some(link) = self.share.take_ended(self.now) {
                 self.occupy(link as usize, false);

@@ -107,6 +107,17 @@ impl LinkQueue {
         self.timer.take_if(|timer| timer.0 == time).map(|(_, is_flowing)| is_flowing)
     }
 
+    /// Those at its first message.
+    pub fn attempts(&self) -> Attempts {
+        self.head.as_ref().map_or_else(Attempts::default, |head| head.attempts)
+    }
+
+    /// Books the failed attempts since `earlier` so many times more, after which the next is due at `time`.
+    pub fn repeat_attempts(&mut self, earlier: Attempts, times: u64, time: Nanos) {
+        self.head.iter_mut().for_each(|head| head.attempts.repeat(earlier, times));
+        self.wake_at(time);
+    }
+
     /// The window has ended with this amount still to flow.
     pub fn put_back(&mut self, amount: f64) {
         if let Some(head) = &mut self.head {

@@ -1,6 +1,8 @@
 //! Writing CSV fast: a million agents have four million links.
 
+use crate::parallel::in_pool;
 use crate::study::accounts::Number;
+use rayon::prelude::*;
 use std::io::{self, Write};
 
 /// One line of a CSV file, built up cell by cell.
@@ -14,7 +16,7 @@ pub(super) struct Line {
 
 impl Line {
     pub fn text(&mut self, text: &str) -> &mut Self {
-        if text.contains([',', '"', '\n', '\r']) || text.trim() != text {
+        if text.contains([',', '"', '\n', '\r']) || text.trim().len() < text.len() {
             return self.plain(&format!("\"{}\"", text.replace('"', "\"\"")));
         }
         self.plain(text)
@@ -62,6 +64,33 @@ impl Line {
         let written = out.write_all(&self.bytes);
         self.bytes.truncate(self.kept);
         written
+    }
+
+    /// Writes what `lines` gives for each of `count` items, in order. Long tables are spelt out on all threads.
+    pub fn for_each(
+        &self,
+        count: usize,
+        out: &mut dyn Write,
+        lines: impl Fn(usize, &mut Self, &mut Vec<u8>) -> io::Result<()> + Sync,
+    ) -> io::Result<()> {
+        const RUN: usize = 1024;
+        const RUNS_AT_ONCE: usize = 32;
+        let spell = |first: usize, text: &mut Vec<u8>| {
+            let mut line = self.clone();
+            text.clear();
+            (first..count.min(first + RUN)).try_for_each(|item| lines(item, &mut line, text))
+        };
+        let mut texts = vec![Vec::new(); count.div_ceil(RUN).clamp(1, RUNS_AT_ONCE)];
+        for first in (0..count).step_by(RUN * RUNS_AT_ONCE) {
+            match &mut texts[..] {
+                [only] => spell(first, only)?,
+                all => in_pool(|| {
+                    all.par_iter_mut().enumerate().try_for_each(|(run, text)| spell(first + run * RUN, text))
+                })?,
+            }
+            texts.iter().try_for_each(|text| out.write_all(text))?;
+        }
+        Ok(())
     }
 
     fn plain(&mut self, text: &str) -> &mut Self {

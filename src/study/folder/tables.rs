@@ -7,7 +7,7 @@ use crate::metrics::AGENT_SCORES;
 use crate::results::{COUNTERS, Real, RunSummary, sweep_column};
 use crate::scenario::show_value;
 use crate::settings::seconds;
-use crate::study::accounts::{AGENT_NUMBERS, LINK_NUMBERS, agent_numbers, link_numbers, links_with_ends};
+use crate::study::accounts::{AGENT_NUMBERS, LINK_NUMBERS, agent_numbers, link_numbers};
 use crate::study::{Job, Outcome, Plan, Run, TraceRow};
 use serde_json::json;
 use std::io::{self, Write};
@@ -114,9 +114,11 @@ impl Tables<'_> {
 
     pub fn links(self, outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
         Line::default().texts(link_columns()).end(out)?;
-        let mut line = self.line();
-        links_with_ends(&self.run.instance.network.graph, &outcome.accounts.links)
-            .try_for_each(|(ends, link)| line.numbers(link_numbers(ends, link)).end(out))
+        let (graph, links) = (&self.run.instance.network.graph, &outcome.accounts.links);
+        self.line().for_each(graph.nodes(), out, |from, line, out| {
+            let mut own = graph.receivers(from).iter().zip(&links[graph.links_of(from)]);
+            own.try_for_each(|(&to, link)| line.numbers(link_numbers([from as u32, to], link)).end(out))
+        })
     }
 
     pub(super) fn test_scores(self, outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
@@ -133,19 +135,17 @@ impl Tables<'_> {
     pub fn agents(self, outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
         Line::default().texts(agent_columns()).end(out)?;
         let network = &self.run.instance.network;
-        let mut line = self.line();
-        for (node, actor) in outcome.accounts.actors.iter().enumerate() {
+        let actors = &outcome.accounts.actors;
+        self.line().for_each(actors.len(), out, |node, line, out| {
             let place = network.positions.get(node).copied().flatten();
             line.wholes([node as u64]).text(if node < network.graph.agents() { "agent" } else { "hub" });
             line.text(network.names.get(node).map_or("", String::as_str));
             line.optional(place.map(|place| place[0])).optional(place.map(|place| place[1]));
-            line.numbers(agent_numbers(actor)).end(out)?;
-        }
-        Ok(())
+            line.numbers(agent_numbers(&actors[node])).end(out)
+        })
     }
 }
 
 pub(in crate::study) fn write_solution(rows: &[Vector], out: &mut dyn Write) -> io::Result<()> {
-    let mut line = Line::default();
-    rows.iter().try_for_each(|row| line.reals(row.iter().copied()).end(out))
+    Line::default().for_each(rows.len(), out, |row, line, out| line.reals(rows[row].iter().copied()).end(out))
 }
