@@ -193,6 +193,30 @@ pub mod __binding {
         setup.unrecorded(ask)
     }
 
+    /// Whether the entry has a `with.compressor`.
+    pub fn compresses(setup: &Setup) -> bool {
+        setup.compresses()
+    }
+
+    pub fn has_whole_vectors(message: &crate::Message) -> bool {
+        message.has_whole_vectors()
+    }
+
+    /// Whether all its messages have parts of the same lengths.
+    pub fn is_uniform(round: &crate::Round) -> bool {
+        round.is_uniform()
+    }
+
+    /// The error with which [`Round::received`](crate::Round::received) would end the run.
+    pub fn check_uncompressed(round: &crate::Round) -> crate::Result<()> {
+        round.check_uncompressed()
+    }
+
+    /// The number that has these bits.
+    pub fn number(precision: crate::Precision, pattern: u64) -> f64 {
+        precision.number(pattern)
+    }
+
     pub fn has_l1(setup: &Setup) -> bool {
         setup.has_l1()
     }

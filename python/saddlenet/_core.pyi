@@ -91,6 +91,8 @@ class Agent:
     def senders(self) -> list[int]: ...
     @property
     def iterations(self) -> int: ...
+    @property
+    def decay(self) -> float: ...
     def set_iterations(self, iterations: int) -> None: ...
     @property
     def out_degree(self) -> int: ...
@@ -143,6 +145,8 @@ class Call:
     project: ClassVar[Call]
     as_sent: ClassVar[Call]
     compress: ClassVar[Call]
+    decay: ClassVar[Call]
+    sends_in_full: ClassVar[Call]
     mix: ClassVar[Call]
     laplacian: ClassVar[Call]
     chebyshev: ClassVar[Call]

@@ -144,8 +144,8 @@ def method(function: Any = None, /, **keywords: Any) -> Any:
     - `needs`: any of "strong-convexity", "every-message" and "star".
     - `handles`: any of "constraint", "l1", "hubs" and "message-loss". A method that calls `prox` or `project` as it
       runs need not declare the first two.
-    - `uses`: any of "compress", "chebyshev" and "all_reduce". The calls work without it. With it, tuning tries
-      compressors and routes, and a network that cannot carry the call is refused before the run.
+    - `uses`: any of "compress", "chebyshev", "all_reduce" and "decay". The calls work without it. With it, tuning
+      tries compressors, routes and decays, and a network that cannot carry the call is refused before the run.
     - `output_from`: "centre", or a node's number. That node's output stands for every agent's, as a server's does.
     """
     if function is None:

@@ -22,7 +22,7 @@ class Command(NamedTuple):
     call: Call
     number: float | None
     text: str
-    # Where in its code the method is, for the rule `stale`.
+    # Where in its code the method is, for the rule `stale` and for mirrors.
     step: int
     inputs: list[Array]
     # The widths of the results.
@@ -51,6 +51,11 @@ class Net:
         self._marks_steps = marks
         # By identity, the results of `compress` that are still alive, with each row's size in bits.
         self._compressed: dict[int, tuple[weakref.ref[Array], Array]] = {}
+
+    @property
+    def decay(self) -> float:
+        """What the entry's `decay` multiplies the step by in this iteration."""
+        return float(self._call(Call.decay, [], 1)[0, 0])
 
     def start(self) -> Array:
         """The agents' starting points."""
@@ -123,7 +128,7 @@ class Net:
         return values
 
     def as_sent(self, X: Array) -> Array:
-        """X as the neighbours would receive it, which differs from X at a precision of 32 bits."""
+        """X as the neighbours would receive it, which differs from X at a precision below 64 bits."""
         return self._same_shape(Call.as_sent, X)
 
     def uniform(self, width: int | None = None) -> Array:
@@ -152,6 +157,8 @@ class Net:
 
     def _same_shape(self, call: Call, X: Array, number: float | None = None) -> Array:
         matrix = self._matrix(X, call)
+        if id(X) in self._compressed and call != Call.as_sent:
+            self._link(Command(Call.sends_in_full, None, "", 0, [], []))
         result = self._link(Command(call, number, "", self._step(), [matrix], [matrix.shape[1]]))[0]
         return result if np.ndim(X) == 2 else result[:, 0]
 

@@ -33,7 +33,7 @@ pub struct State {
     pub token: Token,
     pub tools: Arc<Tools>,
     pub messages: Messages,
-    /// Where in its code the coroutine waits, if the rule `stale` may need to know.
+    /// Where in its code the coroutine waits, if the rule `stale` or a mirror may need to know.
     pub step: u64,
     /// By sender and step, the last message that came.
     pub stale: BTreeMap<(usize, u64), Option<Message>>,

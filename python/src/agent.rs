@@ -77,7 +77,7 @@ impl Agent {
         let message = pack(self.token, parts)?;
         self.token.request(name, async move |agent, _| {
             let round = agent.exchange(&message).await;
-            if !Round::is_uniform(&round, &message) {
+            if !saddlenet::__binding::is_uniform(&round) {
                 return Err(Error::failure("its neighbours sent vectors of other lengths than its own"));
             }
             let combined = |part: usize| {
@@ -110,6 +110,12 @@ impl Agent {
     #[getter]
     fn iterations(&self) -> PyResult<u64> {
         self.token.agent(|agent| agent.iterations())
+    }
+
+    /// What the entry's `decay` multiplies the step by in this iteration.
+    #[getter]
+    fn decay(&self) -> PyResult<f64> {
+        self.token.tools(|tools, agent| tools.decay(agent))
     }
 
     /// Sets `iterations`, so that a client can follow its server's count. Only for asynchronous methods.
@@ -157,7 +163,7 @@ impl Agent {
         self.token.agent(|agent| agent.value(&x))
     }
 
-    /// ∇fᵢ(x), or its estimate from `batch` rows drawn with replacement; below 1, that share of the rows.
+    /// ∇fᵢ(x), or its estimate from `batch` rows; below 1, that share of the rows.
     #[pyo3(signature = (x, batch=None))]
     fn gradient<'py>(&self, x: &Bound<'py, PyAny>, batch: Option<f64>) -> PyResult<Array<'py>> {
         if let Some(size) = batch.filter(|&size| !(size > 0.0 && (size < 1.0 || size.fract() == 0.0))) {

@@ -57,7 +57,7 @@ pub struct BitReader {
     words: Vec<u64>,
     length: u64,
     position: u64,
-    precision: u32,
+    precision: Precision,
 }
 
 impl BitReader {
@@ -82,10 +82,11 @@ impl BitReader {
 impl BitReader {
     /// The next `count` numbers.
     fn numbers<'py>(&mut self, py: Python<'py>, count: u32) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let is_single = self.precision == 32;
-        let number =
-            |bits: u64| if is_single { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) };
-        Ok(PyArray1::from_iter(py, self.fields(count, self.precision)?.into_iter().map(number)))
+        let fields = self.fields(count, self.precision.bits() as u32)?;
+        Ok(PyArray1::from_iter(
+            py,
+            fields.into_iter().map(|bits| saddlenet::__binding::number(self.precision, bits)),
+        ))
     }
 
     /// The next `count` whole numbers of `bits` bits each.
@@ -153,7 +154,7 @@ impl Compressor for PythonCompressor {
     fn decode(&self, input: &mut saddlenet::BitReader, stream: &mut saddlenet::Stream, out: &mut [f64]) {
         let length = input.remaining();
         let words = (0..length.div_ceil(64)).map(|_| input.integer(64)).collect();
-        let reader = BitReader { words, length, position: 0, precision: self.precision.bits() as u32 };
+        let reader = BitReader { words, length, position: 0, precision: self.precision };
         let dimension = out.len();
         let decode = |instance: &Bound<PyAny>, stream: &Bound<Stream>| {
             point(&instance.call_method1("decode", (reader, stream))?, dimension)

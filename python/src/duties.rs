@@ -18,6 +18,8 @@ pub enum Duty {
     Compress,
     /// To use the entry's `all_reduce`.
     AllReduce,
+    /// To use the entry's `decay`.
+    Decay,
     /// To give its output at the agents, where it is measured, and not only at a hub.
     Output,
 }
@@ -36,6 +38,7 @@ impl Duty {
             ),
             Self::Compress => ("never calls compress", "its entry's `compressor` has no effect"),
             Self::AllReduce => ("never calls all_reduce", "its entry's `all_reduce` has no effect"),
+            Self::Decay => ("never asks for the factor `decay`", "its entry's `decay` has no effect"),
             Self::Output => (
                 "gives its output only at a hub, where it is ignored",
                 "add output_from=\"centre\", or the hub's number, to its decorator",
@@ -95,6 +98,12 @@ impl Duties {
     /// `text` follows the method's label.
     pub fn note(&self, text: &str) {
         self.host.neglect.lock().notes.insert(format!("\"{}\" {text}", self.label));
+    }
+
+    /// Likewise.
+    pub fn warn(&self, text: &str) {
+        let always = Longest { for_a_while: 0, to_the_end: u64::MAX };
+        self.host.neglect.lock().warnings.insert(format!("\"{}\" {text}", self.label), always);
     }
 
     /// Sees an output that the agent is about to give.

@@ -32,7 +32,10 @@ pub enum Call {
     Uniform,
     Normal,
     Chance,
+    Decay,
     Log,
+    /// Not a call: the next one is given a compressed matrix, which it sends in full.
+    SendsInFull,
     Finish,
 }
 
@@ -256,6 +259,7 @@ impl AgentRow<'_> {
             }
             Call::AllReduce => {
                 out.copy_from_slice(input(0));
+                agent.mark_step(step);
                 Box::pin(self.tools.all_reduce(agent, out)).await?;
             }
             Call::Uniform | Call::Normal | Call::Chance => {
@@ -265,6 +269,8 @@ impl AgentRow<'_> {
                 });
                 out.fill_with(|| if call == Call::Normal { stream.normal() } else { stream.uniform() });
             }
+            Call::Decay => out[0] = self.tools.decay(agent),
+            Call::SendsInFull => self.tools.note_sent_in_full(),
             Call::Log => agent.log(&command.text, input(0)[0]),
             Call::Finish => self.tools.finish_iteration(agent, input(0)).await,
         }

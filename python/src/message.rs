@@ -6,6 +6,7 @@ use crate::host::InputError;
 use crate::tools::Encoded;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
+use saddlenet::__binding::{check_uncompressed, has_whole_vectors, is_uniform};
 use saddlenet::{Operator, Part};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
@@ -115,6 +116,9 @@ impl Piece {
             if message.parts() != 1 {
                 return Err(InputError::new_err("only a message of one part can be a part of another"));
             }
+            if has_whole_vectors(&message) {
+                return Ok(Self::Vector(message.vector(0).to_vec()));
+            }
             let size = Encoded(message.bits());
             Self::Encoded(message, size)
         } else if let Ok(integer) = given.cast::<Integer>() {
@@ -156,20 +160,13 @@ pub fn pack(token: Token, parts: &Bound<PyTuple>) -> PyResult<saddlenet::Message
 pub struct Round {
     /// By part: the mix, the Laplacian's row and the sum. Empty if the messages differ in shape.
     combined: Vec<[Vec<f64>; 3]>,
-    /// For each neighbour: its number, its mixing weight, its message, and whether that stands in for a lost one.
-    #[pyo3(get)]
-    received: Vec<(usize, f64, Message, bool)>,
+    received: saddlenet::Result<Vec<Heard>>,
+    token: Token,
 }
 
-impl Round {
-    pub fn is_uniform(round: &saddlenet::Round, own: &saddlenet::Message) -> bool {
-        let is_alike = |other: &saddlenet::Message| {
-            other.parts() == own.parts()
-                && (0..own.parts()).all(|part| other.vector(part).len() == own.vector(part).len())
-        };
-        round.received().all(|received| is_alike(received.message))
-    }
+type Heard = (usize, f64, Message, bool);
 
+impl Round {
     pub fn new(
         round: &saddlenet::Round,
         own: &saddlenet::Message,
@@ -183,11 +180,12 @@ impl Round {
             round.sum(part, &mut sum);
             [mixed, laplacian, sum]
         };
-        let parts = if Self::is_uniform(round, own) { own.parts() } else { 0 };
-        let received = round
-            .received()
-            .map(|one| (one.sender, one.weight, messages.keep(token, one.message.clone()), one.is_stand_in));
-        Self { combined: (0..parts).map(combine).collect(), received: received.collect() }
+        let parts = if is_uniform(round) { own.parts() } else { 0 };
+        let heard = |one: saddlenet::Received| {
+            (one.sender, one.weight, messages.keep(token, one.message.clone()), one.is_stand_in)
+        };
+        let received = check_uncompressed(round).map(|()| round.received().map(heard).collect());
+        Self { combined: (0..parts).map(combine).collect(), received, token }
     }
 
     fn get<'py>(&self, py: Python<'py>, part: usize, kind: usize) -> PyResult<Array<'py>> {
@@ -202,6 +200,14 @@ impl Round {
 
 #[pymethods]
 impl Round {
+    /// For each neighbour: its number, its mixing weight, its message, and whether that stands in for a lost one.
+    #[getter]
+    fn received(&self) -> PyResult<Vec<Heard>> {
+        self.received
+            .clone()
+            .or_else(|error| self.token.agent(|agent| agent.fail_with(error)).map(|()| Vec::new()))
+    }
+
     /// Σⱼ wᵢⱼ vⱼ over this agent and its neighbours, for the vectors at this position.
     #[pyo3(signature = (part=0))]
     fn mix<'py>(&self, py: Python<'py>, part: usize) -> PyResult<Array<'py>> {

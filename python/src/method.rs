@@ -5,8 +5,8 @@ use crate::host::{Host, InputError, lasting};
 use crate::tools::{Prepared, Tool, Tools, has};
 use crate::{actor, matrix};
 use pyo3::prelude::*;
-use saddlenet::__binding::has_l1;
-use saddlenet::parts::AllReduce;
+use saddlenet::__binding::{compresses, has_l1};
+use saddlenet::parts::{AllReduce, Decay};
 use saddlenet::{Ability, Agent, Key, Method, MethodSpec, Need, Operator, Result, Settings, Setup, Shape};
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
@@ -30,8 +30,12 @@ const NEEDS: [(&str, Need); 3] = [
     ("every-message", Need::EveryMessage),
     ("star", Need::Star),
 ];
-const TOOLS: [(&str, Tool); 3] =
-    [("compress", Tool::Compress), ("chebyshev", Tool::Chebyshev), ("all_reduce", Tool::AllReduce)];
+const TOOLS: [(&str, Tool); 4] = [
+    ("compress", Tool::Compress),
+    ("chebyshev", Tool::Chebyshev),
+    ("all_reduce", Tool::AllReduce),
+    ("decay", Tool::Decay),
+];
 /// Every method is let in here. Without the first three it merely does badly, and its [`Duties`] see to the others.
 const ASSUMED: [Ability; 5] =
     [Ability::Nonsmooth, Ability::Directed, Ability::TimeVarying, Ability::Constraint, Ability::L1];
@@ -150,6 +154,11 @@ fn named<'a, D: Deserializer<'a>, T: Copy>(words: D, table: &[(&str, T)]) -> Res
 }
 
 impl Declaration {
+    /// A parameter of that name is the method's own.
+    fn takes_decay(&self) -> bool {
+        self.parameters.iter().all(|parameter| parameter.name != "decay")
+    }
+
     /// What this run counts on, and the method has not vouched for.
     fn duties(&self, setup: &Setup) -> Result<Vec<Duty>> {
         let entry = setup.settings();
@@ -162,6 +171,7 @@ impl Declaration {
                 compressor.is_some_and(|kind| kind != "none") && !self.uses.contains(&Tool::Compress),
             ),
             (Duty::AllReduce, has(entry, "all_reduce") && !self.uses.contains(&Tool::AllReduce)),
+            (Duty::Decay, has(entry, "decay") && self.takes_decay()),
             (Duty::Output, setup.hierarchy().is_some() && self.output_from.is_none()),
         ];
         Ok(asked.into_iter().filter_map(|(duty, is_asked)| is_asked.then_some(duty)).collect())
@@ -174,6 +184,7 @@ pub fn spec(declared: Declaration, definition: Py<PyAny>, host: Host) -> MethodS
     let compresses = declared.uses.contains(&Tool::Compress);
     keys.push(if compresses { Key::compressor() } else { Key::compressor().derived("none") });
     keys.push(AllReduce::key());
+    keys.extend(declared.takes_decay().then(Decay::key));
     let abilities = Vec::from_iter(declared.handles.iter().copied().chain(ASSUMED));
     let needs = declared.needs.clone();
     let logs = Vec::from_iter(declared.logs.iter().map(|name| lasting(name)));
@@ -223,13 +234,13 @@ pub struct PythonMethod {
     pub tools: Arc<Tools>,
     pub form: Form,
     takes_turns: bool,
-    /// Whether the rule `stale` may need to know where in its code the method is.
+    /// Whether the rule `stale`, or a mirror, may need to know where in its code the method is.
     pub marks_steps: bool,
 }
 
 impl PythonMethod {
     fn new(setup: &mut Setup, declared: &Declaration, definition: &Py<PyAny>, host: &Host) -> Result<Self> {
-        let prepared = Prepared::new(setup, &declared.uses)?;
+        let prepared = Prepared::new(setup, &declared.uses, declared.takes_decay())?;
         let mut values = Map::new();
         for parameter in &declared.parameters {
             // Python cannot hold on to `setup`. It names each constant that it lacks, and is asked again.
@@ -265,7 +276,7 @@ impl PythonMethod {
         let speaker = declared.output_from.map(|speaker| speaker.install(setup)).transpose()?;
         let duties = Duties::new(setup, &declared.duties(setup)?, &label, speaker, host);
         let tools = Arc::new(Tools { prepared, duties });
-        let marks_steps = setup.drops_messages();
+        let marks_steps = setup.drops_messages() || compresses(setup);
         let arguments =
             (&*host.object, label, json!(values).to_string(), setup.agents(), setup.dimension(), marks_steps);
         let bound = host.call(|py| definition.call_method1(py, "_bind", arguments))?;

@@ -2,7 +2,7 @@
 
 use crate::duties::{Duties, Duty};
 use saddlenet::__binding::unrecorded;
-use saddlenet::parts::AllReduce;
+use saddlenet::parts::{AllReduce, Decay};
 use saddlenet::{Agent, BitReader, BitWriter, Chebyshev, Compressor, Message, Operator, Part, Precision};
 use saddlenet::{Result, Round, Settings, Setup, Spectrum, Stream};
 use serde::de::IgnoredAny;
@@ -14,6 +14,7 @@ pub enum Tool {
     Compress,
     Chebyshev,
     AllReduce,
+    Decay,
 }
 
 /// Each tool, or why it does not suit the run. That matters only once the method calls it.
@@ -23,6 +24,9 @@ pub struct Prepared {
     lacks_compressor: Option<Once>,
     spectrum: Result<Spectrum>,
     all_reduce: Result<AllReduce>,
+    /// `None` if the method has a parameter of that name.
+    decay: Option<Decay>,
+    sends_in_full: Once,
 }
 
 pub fn has(settings: &Settings, key: &str) -> bool {
@@ -35,11 +39,15 @@ fn prepare<T>(setup: &mut Setup, is_asked_for: bool, make: fn(&mut Setup) -> Res
 }
 
 impl Prepared {
-    pub fn new(setup: &mut Setup, declared: &[Tool]) -> Result<Self> {
+    pub fn new(setup: &mut Setup, declared: &[Tool], takes_decay: bool) -> Result<Self> {
         let entry = setup.settings();
         let is_named = |key: &str| has(entry, key) || has(&entry.at("tune"), key);
         let compresses = declared.contains(&Tool::Compress) || is_named("compressor");
         let reduces = declared.contains(&Tool::AllReduce) || is_named("all_reduce");
+        let decays = declared.contains(&Tool::Decay) || is_named("decay");
+        if takes_decay && !decays {
+            setup.tune_among("decay", [""; 0]);
+        }
         if !compresses {
             setup.tune_among("compressor", [""; 0]);
         }
@@ -49,6 +57,8 @@ impl Prepared {
             lacks_compressor: (!compresses).then(Once::new),
             spectrum: prepare(setup, gossips, |setup| setup.spectrum(Operator::Laplacian))?,
             all_reduce: prepare(setup, reduces, AllReduce::new)?,
+            decay: takes_decay.then(|| Decay::read(setup)).transpose()?,
+            sends_in_full: Once::new(),
         })
     }
 }
@@ -78,6 +88,17 @@ impl Tools {
             first.call_once(|| self.duties.note(advice));
         }
         agent.pack(&[Part::Compressed(x, &*self.prepared.compressor)])
+    }
+
+    pub fn note_sent_in_full(&self) {
+        let advice = "gives all_reduce or chebyshev what compress returned, and those send it in full; \
+                      to compress them, give its entry \"with\": {\"compressor\": …}";
+        self.prepared.sends_in_full.call_once(|| self.duties.warn(advice));
+    }
+
+    pub fn decay(&self, agent: &Agent) -> f64 {
+        self.duties.meet(Duty::Decay);
+        self.prepared.decay.map_or(1.0, |decay| decay.factor(agent))
     }
 
     /// Without a depth, √(λₘ/λ₂) rounds, rounded down.

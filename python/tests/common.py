@@ -15,7 +15,7 @@ def extra(net, step):
     while True:
         G = net.gradient(X)
         M = net.mix(X)
-        X, C = M - step * G - C, C + (X - M) / 2
+        X, C = M - step * G - C, C + (net.as_sent(X) - M) / 2
         yield X
 
 
@@ -24,8 +24,9 @@ async def extra_actor(agent, step):
     x, c = agent.start(), 0.0
     while True:
         g = agent.gradient(x)
-        m = await agent.mix(x)
-        x, c = m - step * g - c, c + (x - m) / 2
+        sent = agent.pack(x)
+        m = await agent.mix(sent)
+        x, c = m - step * g - c, c + (sent.vector() - m) / 2
         await agent.finish_iteration(x)
 
 

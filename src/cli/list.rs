@@ -68,11 +68,20 @@ fn traits(spec: &MethodSpec) -> Vec<(&'static str, String)> {
     facts.into_iter().filter(|(_, text)| !text.is_empty()).collect()
 }
 
+fn modifiers(spec: &MethodSpec) -> String {
+    let borne = Vec::from_iter(spec.bears().map(|modifier| modifier.key()));
+    if borne.is_empty() { "nothing".to_owned() } else { borne.join(", ") }
+}
+
 /// What only the details of a method show.
 fn account(spec: &MethodSpec) -> String {
-    let other_names = spec.other_names.join(", ");
-    let facts =
-        [("also called", &*other_names), ("when to choose it", spec.choose_when), ("from", spec.reference)];
+    let (bears, other_names) = (modifiers(spec), spec.other_names.join(", "));
+    let facts = [
+        ("bears under `with`", &*bears),
+        ("also called", &*other_names),
+        ("when to choose it", spec.choose_when),
+        ("from", spec.reference),
+    ];
     let facts =
         facts.iter().filter(|(_, text)| !text.is_empty()).map(|(name, text)| format!("  {name}: {text}\n"));
     let rule = String::from_iter(spec.rule.lines().map(|line| format!("  {line}\n")));
@@ -87,7 +96,11 @@ fn method_section(spec: &MethodSpec) -> String {
     let other_names = Vec::from_iter(spec.other_names.iter().map(|name| format!("`{name}`"))).join(", ");
     let mut facts = vec![("when to choose it", spec.choose_when.to_owned())];
     facts.extend(traits(spec));
-    facts.extend([("also called", other_names), ("from", spec.reference.to_owned())]);
+    facts.extend([
+        ("bears under `with`", modifiers(spec)),
+        ("also called", other_names),
+        ("from", spec.reference.to_owned()),
+    ]);
     for (name, fact) in facts.iter().filter(|(_, fact)| !fact.is_empty()) {
         text += &format!("- **{name}:** {fact}\n");
     }

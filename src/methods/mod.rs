@@ -15,6 +15,8 @@ mod primal_dual;
 mod testing;
 mod variance_reduced;
 
+pub(crate) use api::bearing::{Modifier, Sends};
+pub(crate) use api::modifiers::{WITH, key as modifiers_key};
 pub(crate) use api::registry::Registry;
 pub use api::setup::Setup;
 pub(crate) use api::setup::{AGREEMENT, Pins, SetupRecord};
@@ -25,10 +27,11 @@ pub use common::chebyshev::Chebyshev;
 /// What the built-in methods are made of, for use in your own.
 pub mod parts {
     pub use super::common::all_reduce::AllReduce;
+    pub use super::common::decay::Decay;
     pub use super::common::local_solver::{LocalSolver, Minimiser};
     pub use super::common::mirror::{Compression, Mirror};
     pub use super::common::server::{Member, Server};
-    pub use super::common::steps::{Batch, Decay};
+    pub use super::common::steps::Batch;
     pub use super::common::wake_ups::Rest;
 }
 
@@ -44,5 +47,8 @@ fn built_in_methods() -> Vec<MethodSpec> {
         primal_dual::specs(),
         variance_reduced::specs(),
     ]
-    .concat()
+    .into_iter()
+    .flatten()
+    .map(|spec| MethodSpec { is_built_in: true, ..spec })
+    .collect()
 }

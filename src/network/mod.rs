@@ -34,6 +34,7 @@ pub(crate) use weights::{Weighting, Weights};
 
 use crate::Result;
 use crate::settings::{Key, Nanos, Settings, Shape};
+use crate::wire::Precision;
 use links::Links;
 use lookup::counted;
 use rewiring::Wiring;
@@ -56,7 +57,7 @@ pub(crate) struct Network {
     pub weighting: Weighting,
     pub variation: Option<Variation>,
     /// Bits of a number on the wire: 32 or 64.
-    pub precision: u32,
+    pub precision: Precision,
     pub specs: Vec<LinkSpec>,
     /// For each link, its place in `specs`.
     pub spec_of: Vec<u32>,
@@ -138,6 +139,18 @@ pub struct Spectrum {
     pub largest: f64,
 }
 
+fn note_on_narrow_numbers(precision: Precision) -> Option<String> {
+    let limits = match precision {
+        Precision::HALF => "three digits, and is infinite beyond 65504",
+        Precision::BFLOAT => "two digits",
+        _ => return None,
+    };
+    Some(format!(
+        "network.precision: a number keeps {limits}, so even an exact method stops short of the optimum, \
+         unless it compresses changes to mirrors"
+    ))
+}
+
 impl Network {
     pub fn shape() -> Shape {
         Shape::object([
@@ -146,8 +159,8 @@ impl Network {
             weights::key(),
             Key::new(
                 "precision",
-                Shape::among(&[32, 64]),
-                "Bits of a number on the wire: 64, or 32 to round it.",
+                Shape::either([Shape::among(&[16, 32, 64]), Shape::choice(["bfloat16"])]),
+                "The format of a number on the wire: an IEEE one by its bits, or bfloat16. Below 64, numbers are really rounded.",
             )
             .default(64),
             links::key(|_| true),
@@ -165,8 +178,8 @@ impl Network {
     }
 
     fn wired(settings: &Settings, wiring: &Wiring, seed: u64) -> Result<Self> {
-        let precision = settings.get("precision")?;
-        let mut notes = Vec::new();
+        let precision = settings.get("precision").map_or(Precision::BFLOAT, Precision::new);
+        let mut notes = Vec::from_iter(note_on_narrow_numbers(precision));
         let seed = &Seed::new(seed);
         let physical = settings.at("underlay");
         let underlay = Underlay::build(&physical, seed, &mut notes)?;

@@ -61,7 +61,7 @@ fn descend(place: &mut Value, here: &str, steps: &[&str], value: &Value) -> Resu
 fn tag_of_bare_name(place: &str) -> Option<&'static str> {
     match place.rsplit_once('.')? {
         ("algorithms", _) => Some("method"),
-        (_, "topology" | "split" | "compressor") => Some("kind"),
+        (_, "topology" | "split" | "compressor" | "down" | "estimator" | "decay") => Some("kind"),
         _ => None,
     }
 }

@@ -113,7 +113,13 @@ pub(crate) fn algorithm(registry: &Registry) -> Shape {
             "Written with the results: what each derived key came to. It takes the place of the default, unless the entry gives another value.",
         ),
     ];
-    registry.method_shape(common.into_iter().chain(Setup::constant_keys()).chain(Network::entry_keys()))
+    registry.method_shape(
+        common
+            .into_iter()
+            .chain([crate::methods::modifiers_key(registry)])
+            .chain(Setup::constant_keys())
+            .chain(Network::entry_keys()),
+    )
 }
 
 fn tune() -> Shape {

@@ -143,6 +143,11 @@ pub(crate) struct Variant {
 }
 
 impl Variant {
+    /// The kind of a validated object.
+    pub fn of<'a>(variants: &'a [Self], tag: &Value) -> Option<&'a Self> {
+        variants.iter().find(|variant| tag.is_null() || *tag == variant.name)
+    }
+
     pub fn new(name: &'static str, doc: &'static str, keys: impl IntoIterator<Item = Key>) -> Self {
         Self { name, doc, keys: keys.into_iter().collect(), other_names: Vec::new() }
     }
@@ -243,7 +248,8 @@ impl Shape {
         Self(Form::Any)
     }
 
-    /// To make the tag optional, put a key of its name, with a default, among `common`.
+    /// To make the tag optional, put a key of its name among `common`. Unless that has a default, an object
+    /// without the tag is of the first kind, and stays without it.
     pub(crate) fn tagged(
         tag: &'static str,
         common: impl IntoIterator<Item = Key>,

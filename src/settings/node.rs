@@ -22,6 +22,10 @@ impl<'a> Settings<'a> {
         Self { value, path: String::new() }
     }
 
+    pub(crate) fn placed(value: &'a Value, path: &str) -> Self {
+        Self { value, path: path.to_owned() }
+    }
+
     /// Another value that errors place here.
     pub(crate) fn with_value<'b>(&self, value: &'b Value) -> Settings<'b> {
         Settings { value, path: self.path.clone() }

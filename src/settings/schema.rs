@@ -101,7 +101,8 @@ impl Writer {
     fn tagged(&mut self, tag: &str, common: &[Key], variants: &[Variant], path: &str) -> Value {
         let usual = common.iter().find(|key| key.name == tag).and_then(|key| match &key.presence {
             Presence::Default(name) => name.as_str(),
-            _ => None,
+            Presence::Required => None,
+            _ => variants.first().map(|variant| variant.name),
         });
         let mut whole = self.object(common, path);
         let mut cases = Vec::new();

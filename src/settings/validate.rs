@@ -122,7 +122,7 @@ impl Validator {
             common.iter().find(|key| key.name == tag).map_or(Presence::Required, |key| key.presence.clone());
         let tag_key = Key { presence, ..Key::new(tag, Shape::choice(names), "") };
         let name = self.entry(&tag_key, &kept, path)?;
-        let variant = variants.iter().find(|variant| name.as_ref().is_some_and(|name| name == variant.name));
+        let variant = Variant::of(variants, &name.unwrap_or_default());
         let own = variant.into_iter().flat_map(|variant| &variant.keys);
         let shared =
             common.iter().filter(|key| key.name != tag && own.clone().all(|own| own.name != key.name));

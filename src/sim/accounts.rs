@@ -1,6 +1,7 @@
 //! What the actors hand in for a run's tables.
 
 use super::ledger::{ActorAccount, LinkAccount, Span};
+use super::modifiers::Conduct;
 use crate::network::Graph;
 use crate::settings::Nanos;
 
@@ -17,6 +18,7 @@ pub(crate) struct Accounts {
     pub spans_left_out: u64,
     /// Whether anything was drawn, so that another seed could have given another run.
     pub is_random: bool,
+    pub conduct: Conduct,
     pub(super) fewest_iterations: Option<u64>,
     /// Which actor panicked and when, in words.
     pub(super) panicked: Option<String>,
@@ -25,9 +27,9 @@ pub(crate) struct Accounts {
 }
 
 impl Accounts {
-    /// Only the accounts at the very end tell whether the run drew anything.
+    /// Only the accounts at the very end tell whether the run drew anything, and what its method did.
     pub fn with_draws_of(self, last: &Self) -> Self {
-        Self { is_random: last.is_random, ..self }
+        Self { is_random: last.is_random, conduct: last.conduct, ..self }
     }
 
     /// The lists are made only as the actors end and free their own memory, which lowers the peak.

@@ -2,6 +2,7 @@
 
 use super::compute::Compute;
 use super::method::DynMethod;
+use super::modifiers::Modifiers;
 use crate::cancel::Token;
 use crate::network::Network;
 use crate::problem::Problem;
@@ -15,6 +16,7 @@ pub(crate) struct RunConfig {
     pub network: Arc<Network>,
     pub compute: Arc<Compute>,
     pub method: Arc<dyn DynMethod>,
+    pub modifiers: Arc<Modifiers>,
     /// For what is drawn while it runs: mini-batches, coins, losses and delays.
     pub seed: u64,
     /// An iteration is one wake-up anywhere, rather than one of every actor.

@@ -58,6 +58,7 @@ pub(super) fn after(plan: &Plan, job: &Job, run: &Run, outcome: &Outcome, report
     let warnings = [ended.cut_short(), ended.timeless_limit(), ended.timeless_faults(), ended.not_held()];
     let cause = ended.astray().or_else(|| ended.short_of_its_rules());
     let warnings = warnings.into_iter().chain([cause, ended.infinite(), ended.computes_for_free()]);
+    let warnings = warnings.chain([ended.unmodified(), ended.misses_mirrors()]);
     warnings.flatten().for_each(|warning| reporter.warn(&warning));
     ended.short_of_its_horizon().iter().for_each(|note| reporter.note(note));
 }
@@ -201,6 +202,29 @@ impl Ended<'_> {
             format!(
                 "\"{label}\" took no gradient and no value, so its own computing was free, while its rivals pay \
                  compute.time and compute.cost; take as many gradients as its local solve is worth"
+            )
+        })
+    }
+
+    fn unmodified(&self) -> Option<String> {
+        let (modifiers, conduct) = (&self.run.config.modifiers, self.outcome.accounts.conduct);
+        let what = if modifiers.codecs.iter().any(Option::is_some) && !conduct.has_compressed {
+            "sent no whole vector, so its with.compressor"
+        } else if modifiers.changes_batches() && !conduct.has_batched {
+            "took no mini-batch, so its with.sampling or with.estimator"
+        } else {
+            return None;
+        };
+        (self.outcome.last.iteration > 0)
+            .then(|| format!("\"{}\" {what} had no effect; remove it", self.label))
+    }
+
+    fn misses_mirrors(&self) -> Option<String> {
+        self.outcome.accounts.conduct.has_missed_mirror.then(|| {
+            format!(
+                "\"{}\" sends changes to mirrors on a time-varying graph, so its neighbours miss some and their copies \
+                 part; use a fixed graph",
+                self.label
             )
         })
     }

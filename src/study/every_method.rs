@@ -1,9 +1,12 @@
 //! `"algorithms": "all"`: the list of every method that suits the scenario.
 
 use super::{Engine, Plan, Runner, Silent};
-use crate::{Error, Result, Scenario};
+use crate::methods::{Modifier, WITH, modifiers_key};
+use crate::settings::Validator;
+use crate::{Error, MethodSpec, Result, Scenario};
 use serde_json::{Map, Value, json};
 use std::collections::BTreeMap;
+use std::path::Path;
 
 impl Engine {
     /// The runs of any scenario.
@@ -30,26 +33,22 @@ fn common_keys(scenario: &Scenario) -> Option<Map<String, Value>> {
 /// The scenario with each method listed that suits some point, and with a call for tuning.
 fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine) -> Result<Scenario> {
     let registry = &engine.registry;
-    let takes =
-        |method: &crate::MethodSpec, key: &str| method.keys.iter().any(|declared| declared.name == key);
-    if let Some(stray) = common.keys().find(|key| !registry.methods.iter().any(|method| takes(method, key))) {
+    let is_taken = |key: &&String| *key == WITH || registry.methods.iter().any(|method| method.takes(key));
+    if let Some(stray) = common.keys().find(|key| !is_taken(key)) {
         let error =
             Error::input("no method has this key").cure("`saddlenet list NAME` shows a method's keys");
         return Err(scenario.locate(error.at_key(&format!("algorithms.all.{stray}"))));
     }
-    let is_complete = |method: &&crate::MethodSpec| {
+    let is_complete = |method: &&MethodSpec| {
         method.keys.iter().all(|key| !key.is_required() || common.contains_key(key.name))
     };
-    let entry = |method: &crate::MethodSpec| {
-        let own = common
-            .iter()
-            .filter(|(key, _)| takes(method, key))
-            .map(|(key, value)| (key.clone(), value.clone()));
-        Value::from_iter([("method".to_owned(), method.name.into())].into_iter().chain(own))
-    };
-    let entries = Vec::from_iter(
-        registry.methods.iter().filter(|method| method.optimizes).filter(is_complete).map(entry),
-    );
+    if let Some(with) = common.get(WITH) {
+        let shape = modifiers_key(registry).shape;
+        let checked = Validator::new(Path::new("")).check(&shape, with, "algorithms.all.with");
+        checked.map_err(|error| scenario.locate(error))?;
+    }
+    let entrants = registry.methods.iter().filter(|method| method.optimizes).filter(is_complete);
+    let entries = Vec::from_iter(entrants.map(|method| entry(method, common)));
     let mut scenario = scenario.clone();
     scenario.given["algorithms"] = entries.clone().into();
     if scenario.given["tune"].is_null() {
@@ -73,6 +72,23 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
     }
     scenario.given["algorithms"] = suited.into_iter().map(|(_, entry)| entry).collect();
     Ok(scenario)
+}
+
+/// A method with those of the `common` keys that it takes, and the modifiers that it bears.
+fn entry(method: &MethodSpec, common: &Map<String, Value>) -> Value {
+    let mut entry = json!({"method": method.name});
+    let with = common.get(WITH).filter(|_| !method.takes(WITH)).unwrap_or(&Value::Null);
+    for modifier in method.bears().filter(|modifier| !with[modifier.key()].is_null()) {
+        entry[WITH][modifier.key()] = with[modifier.key()].clone();
+    }
+    if method.obstacle(Modifier::Compressor).is_some()
+        && method.takes("compressor")
+        && !with["compressor"].is_null()
+    {
+        entry["compressor"] = with["compressor"].clone();
+    }
+    common.iter().filter(|(key, _)| method.takes(key)).for_each(|(key, value)| entry[key] = value.clone());
+    entry
 }
 
 /// By entry, why it cannot be set up at a point where it would not be skipped. A fault of the problem, of the network

@@ -36,17 +36,36 @@ pub(crate) struct Precedent {
     pub metrics: Option<Vec<String>>,
 }
 
+/// The object that holds a key such as `step` or `with.gamma`, and the key's name there.
+fn holder_of<'a>(
+    entry: &'a mut Map<String, Value>,
+    key: &'a str,
+) -> Option<(&'a mut Map<String, Value>, &'a str)> {
+    match key.split_once('.') {
+        Some((outer, inner)) => Some((entry.get_mut(outer)?.as_object_mut()?, inner)),
+        None => Some((entry, key)),
+    }
+}
+
 /// The entry as it was before its derived values were written into it. Those go into `pins`.
 pub(super) fn thawed(entry: &Value, pins: &mut Pins) -> Map<String, Value> {
     let mut keys = entry.as_object().cloned().unwrap_or_default();
     let Some(Value::Object(frozen)) = keys.shift_remove(FROZEN) else { return keys };
-    for (key, value) in frozen {
+    for (dotted, value) in frozen {
         let is_frozen = |given: &Value| {
             *given == value || given.as_f64().is_some_and(|given| value.as_f64() == Some(given))
         };
-        if keys.get(&key).is_none_or(is_frozen) {
-            keys.shift_remove(&key);
-            pins.parameters.entry(key).or_insert(value);
+        let Some((keys, key)) =
+            holder_of(&mut keys, &dotted).filter(|(keys, key)| keys.get(*key).is_none_or(is_frozen))
+        else {
+            continue;
+        };
+        keys.shift_remove(key);
+        if let Some((outer, _)) = dotted.split_once('.') {
+            pins.parameters.entry(outer).or_insert(json!({}));
+        }
+        if let Some((pins, key)) = holder_of(&mut pins.parameters, &dotted) {
+            pins.entry(key).or_insert(value);
         }
     }
     keys
@@ -71,7 +90,7 @@ impl Run {
         let Instance { problem, network, compute, seed } = instance.clone();
         let setup =
             Setup::new(&problem, &network, &compute, registry, algorithm.clone(), rules.iterations, &pins);
-        let (method, mut learnt) = spec.set_up(setup)?;
+        let (method, modifiers, mut learnt) = spec.set_up(setup)?;
         let references = algorithm.at("relative_to");
         let mut named = references.value().as_object().into_iter().flat_map(Map::keys);
         if let Some(key) = named.find(|key| spec.keys.iter().all(|declared| declared.name != *key)) {
@@ -101,7 +120,9 @@ impl Run {
 
         let mut parameters: Map<String, Value> = algorithm.read()?;
         parameters.retain(|key, _| !ABOUT_ENTRY.contains(&key.as_str()));
-        parameters.extend(learnt.derived.clone().into_iter().chain(learnt.carried_over.clone()));
+        for (key, value) in learnt.derived.iter().chain(&learnt.carried_over) {
+            holder_of(&mut parameters, key).map(|(holder, key)| holder.insert(key.to_owned(), value.clone()));
+        }
         let keeps_tables = record.optional("tables")? != Some(false);
         // The table of capacities, and the diagnosis of lost messages, are made from the links' accounts.
         let keeps_accounts = keeps_tables || !network.capacities.list.is_empty() || network.drops_messages();
@@ -114,6 +135,7 @@ impl Run {
                 network,
                 compute,
                 method,
+                modifiers: modifiers.into(),
                 seed,
                 asynchronous: spec.asynchronous || learnt.is_asynchronous,
                 timeline: record.get("timeline")?,
@@ -156,6 +178,6 @@ impl Run {
 
     /// Whether the method reaches its limit only if every message arrives.
     pub fn is_biased_by_loss(&self) -> bool {
-        self.spec.is_exact && !self.spec.abilities.contains(&Ability::MessageLoss)
+        self.setup.is_exact && !self.spec.abilities.contains(&Ability::MessageLoss)
     }
 }

@@ -1,5 +1,6 @@
 //! Bit strings.
 
+use super::Precision;
 use crate::Error;
 use std::cell::Cell;
 
@@ -9,28 +10,6 @@ thread_local!(pub(super) static FAILURE: Cell<Option<Error>> = const { Cell::new
 /// Of several failures in one transmission, the first is kept.
 fn report(error: Error) {
     FAILURE.set(FAILURE.take().or(Some(error)));
-}
-
-/// How many bits a number takes on the wire.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Precision(u32);
-
-impl Precision {
-    pub(crate) fn new(bits: u32) -> Self {
-        Self(if bits == 32 { 32 } else { 64 })
-    }
-
-    /// 32 or 64.
-    #[inline]
-    pub fn bits(self) -> u64 {
-        self.0.into()
-    }
-
-    /// The number as the receiver will read it.
-    #[inline]
-    pub fn round(self, number: f64) -> f64 {
-        if self.0 == 32 { f64::from(number as f32) } else { number }
-    }
 }
 
 /// The bits needed to tell `count` things apart.
@@ -59,7 +38,7 @@ pub(super) fn low_bits(value: u64, bits: u32) -> u64 {
 
 impl BitWriter {
     pub(super) const fn new() -> Self {
-        Self { words: Vec::new(), length: 0, precision: Precision(64) }
+        Self { words: Vec::new(), length: 0, precision: Precision::DOUBLE }
     }
 
     pub(super) fn restart(&mut self, precision: Precision) {
@@ -85,8 +64,7 @@ impl BitWriter {
 
     /// Appends a number at the network's precision.
     pub fn number(&mut self, value: f64) {
-        let pattern = if self.precision.0 == 32 { (value as f32).to_bits().into() } else { value.to_bits() };
-        self.integer(pattern, self.precision.0);
+        self.integer(self.precision.pattern(value), self.precision.bits() as u32);
     }
 
     /// The network's precision.
@@ -130,10 +108,8 @@ impl BitReader<'_> {
 
     /// The next number.
     pub fn number(&mut self) -> f64 {
-        match self.written.precision.0 {
-            32 => f32::from_bits(self.integer(32) as u32).into(),
-            _ => f64::from_bits(self.integer(64)),
-        }
+        let precision = self.written.precision;
+        precision.number(self.integer(precision.bits() as u32))
     }
 }
 

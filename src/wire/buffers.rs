@@ -79,6 +79,7 @@ impl SharedPacketPool {
         let copy = Arc::get_mut(&mut shared).expect("a spare packet has no other holder");
         copy.bounds = original.bounds;
         copy.parts = original.parts;
+        copy.whole = original.whole;
         copy.bits = original.bits;
         copy.values.assign(&original.values);
         self.sent.push_back(shared.clone());

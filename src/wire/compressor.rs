@@ -1,9 +1,9 @@
 //! The compressor interface, and the list of those built in.
 
-use super::{BitReader, BitWriter, Precision, natural, quantize, sparsify};
+use super::{BitReader, BitWriter, Precision, integers, natural, quantize, sparsify};
+use crate::Result;
 use crate::math::Stream;
 use crate::settings::{Key, Settings, Shape};
-use crate::{Result, each};
 use std::cell::Cell;
 use std::sync::Arc;
 
@@ -112,7 +112,15 @@ impl CompressorKind {
 pub(crate) fn built_in_compressors() -> Vec<CompressorKind> {
     let none =
         CompressorKind::new("none", "Every entry, at the network's precision.", [], |_, _, _| Ok(Whole));
-    vec![none, quantize::qsgd(), sparsify::top_k(), sparsify::rand_k(), quantize::sign(), natural::natural()]
+    vec![
+        none,
+        quantize::qsgd(),
+        sparsify::top_k(),
+        sparsify::rand_k(),
+        quantize::sign(),
+        natural::natural(),
+        integers::integers(),
+    ]
 }
 
 pub(super) fn bits_key() -> Key {
@@ -171,11 +179,8 @@ impl Compressor for Whole {
 
 #[inline]
 pub(super) fn transmit_whole(x: &[f64], precision: Precision, out: &mut [f64]) -> u64 {
-    if precision.bits() == 64 {
-        out.copy_from_slice(x);
-    } else {
-        each!((out in &mut *out, x in x) { *out = precision.round(x) });
-    }
+    out.copy_from_slice(x);
+    precision.round_all(out);
     x.len() as u64 * precision.bits()
 }
 
@@ -200,6 +205,13 @@ mod tests {
             ("rand-k", json!({"k": 5}), 5, 0),
             ("rand-k", json!({"k": 30, "unbiased": true}), 30, 0),
             ("sign", json!({}), 1, 37),
+            ("integers", json!({"width": 4, "block": 16}), 3, 37 * 4),
+            (
+                "integers",
+                json!({"width": 5, "block": 256, "round": "nearest", "scale_bits": 16}),
+                0,
+                37 * 5 + 16,
+            ),
         ]
     }
 
@@ -207,7 +219,7 @@ mod tests {
     fn the_short_cut_gives_the_values_size_and_draws_of_the_bit_string() {
         let mut data = Stream::new(0, "test", 0);
         for ((kind, keys, numbers, other_bits), bits) in
-            examples().iter().flat_map(|example| [(example, 32), (example, 64)])
+            examples().iter().flat_map(|example| [16, 32, 64].map(|bits| (example, bits)))
         {
             let compressor = build(kind, keys, 37, bits).unwrap();
             let precision = Precision::new(bits);
@@ -260,6 +272,7 @@ mod tests {
             ("qsgd", json!({"levels": 2, "unbiased": true}), 5f64.sqrt() / 2.0),
             ("rand-k", json!({"k": 2, "unbiased": true}), 1.5),
             ("natural", json!({}), 0.125),
+            ("integers", json!({"width": 2, "block": 4}), 0.5),
         ] {
             let compressor = build(kind, &keys, 5, 64).unwrap();
             assert_eq!(compressor.variance(), Some(omega));

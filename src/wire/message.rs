@@ -26,7 +26,9 @@ pub(super) struct Packet {
     pub values: Vector,
     /// Where each part starts in `values`, and where the last ends.
     pub bounds: [u32; MOST_PARTS + 1],
-    pub parts: u32,
+    pub parts: u16,
+    /// A bit for each part that is a whole vector.
+    pub whole: u16,
     pub bits: u64,
     /// In a block's message with compressed parts, the size of each agent's share. Otherwise these are equal.
     pub sizes: Vec<u64>,
@@ -82,6 +84,7 @@ impl Message {
         let length = self.values().len();
         Self(Buffer::filled(|packet| {
             packet.parts = self.0.parts + 1;
+            packet.whole = self.0.whole;
             packet.bits = self.bits() + u64::from(bits);
             packet.sizes.clear();
             packet.bounds = self.0.bounds;
@@ -117,49 +120,48 @@ impl Message {
         &self.0.values
     }
 
-    /// A message of one whole vector, which is the usual kind.
-    pub(crate) fn of_vector(x: &[f64], precision: Precision) -> Self {
-        Self::written(x.len(), precision, |out| out.copy_from_slice(x))
+    #[inline]
+    pub(crate) fn has_whole_vectors(&self) -> bool {
+        self.0.whole != 0
     }
 
-    /// Like `of_vector`, for a vector that `write` puts straight into the message, filling all of it.
+    /// A message of one whole vector, which is the usual kind. `write` must fill all of it.
     #[inline(always)]
     pub(crate) fn written(length: usize, precision: Precision, write: impl FnOnce(&mut [f64])) -> Self {
         Self(Buffer::filled(|packet| {
             packet.values.reshape(length);
-            packet.parts = 1;
+            (packet.parts, packet.whole) = (1, 1);
             packet.bounds[1] = length as u32;
             packet.bits = length as u64 * precision.bits();
             packet.sizes.clear();
             write(&mut packet.values);
-            if precision.bits() < 64 {
-                packet.values.iter_mut().for_each(|value| *value = precision.round(*value));
-            }
+            precision.round_all(&mut packet.values);
         }))
     }
 
     /// `compress` encodes a vector into the place given, and adds the size of each of its `rows` to their list.
     pub(crate) fn of_parts(
         parts: &[Part],
-        precision: Precision,
+        [of_vectors, of_numbers]: [Precision; 2],
         rows: usize,
         mut compress: impl FnMut(&[f64], &dyn Compressor, &mut [f64], &mut [u64]),
     ) -> Self {
         assert!(parts.len() <= MOST_PARTS, "a message has at most {MOST_PARTS} parts");
         Self(Buffer::filled(|packet| {
-            packet.parts = parts.len() as u32;
+            (packet.parts, packet.whole) = (parts.len() as u16, 0);
             packet.bits = 0;
             packet.sizes.clear();
             for (index, part) in parts.iter().enumerate() {
                 let length = if let Part::Vector(x) | Part::Compressed(x, _) = part { x.len() } else { 1 };
                 packet.bounds[index + 1] = packet.bounds[index] + length as u32;
+                packet.whole |= u16::from(matches!(part, Part::Vector(_))) << index;
             }
             packet.values.reshape(packet.bounds[parts.len()] as usize);
             for (part, bounds) in parts.iter().zip(packet.bounds.windows(2)) {
                 let out = &mut packet.values[bounds[0] as usize..bounds[1] as usize];
                 packet.bits += match *part {
-                    Part::Vector(x) => transmit_whole(x, precision, out),
-                    Part::Number(x) => transmit_whole(&[x], precision, out),
+                    Part::Vector(x) => transmit_whole(x, of_vectors, out),
+                    Part::Number(x) => transmit_whole(&[x], of_numbers, out),
                     Part::Compressed(x, compressor) => {
                         packet.sizes.resize(rows, 0);
                         compress(x, compressor, out, &mut packet.sizes);
@@ -176,6 +178,33 @@ impl Message {
                 packet.bits += *size;
                 *size += whole;
             }
+        }))
+    }
+
+    /// A copy whose whole vectors, which were packed at `precision`, are compressed as in [`Self::of_parts`].
+    pub(crate) fn recoded(
+        &self,
+        precision: Precision,
+        rows: usize,
+        mut compress: impl FnMut(usize, &[f64], &mut [f64], &mut [u64]),
+    ) -> Self {
+        Self(Buffer::filled(|packet| {
+            (packet.parts, packet.whole, packet.bounds) = (self.0.parts, 0, self.0.bounds);
+            packet.values.reshape(self.values().len());
+            packet.sizes.clear();
+            packet.sizes.extend(self.bits_by_row(rows));
+            for (part, bounds) in self.0.bounds.windows(2).take(self.parts()).enumerate() {
+                let (x, out) =
+                    (self.vector(part), &mut packet.values[bounds[0] as usize..bounds[1] as usize]);
+                if self.0.whole >> part & 1 == 0 || x.is_empty() {
+                    out.copy_from_slice(x);
+                    continue;
+                }
+                let whole = (x.len() / rows) as u64 * precision.bits();
+                packet.sizes.iter_mut().for_each(|size| *size -= whole);
+                compress(part, x, out, &mut packet.sizes);
+            }
+            packet.bits = packet.sizes.iter().sum();
         }))
     }
 }

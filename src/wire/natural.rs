@@ -14,36 +14,22 @@ pub(super) fn natural() -> CompressorKind {
 
 struct Natural(Precision);
 
-impl Natural {
-    fn is_single(&self) -> bool {
-        self.0.bits() == 32
-    }
-
-    /// The widths of a number's exponent and of its mantissa.
-    fn widths(&self) -> [u32; 2] {
-        if self.is_single() { [8, 23] } else { [11, 52] }
-    }
-}
-
 impl Compressor for Natural {
     /// The mantissa, as a fraction, is the chance of the next exponent. That also holds for the numbers
     /// between 0 and the least power.
     fn encode(&self, x: &[f64], stream: &mut Stream, out: &mut BitWriter) {
-        let [exponent_bits, mantissa_bits] = self.widths();
+        let Precision { exponent_bits, mantissa_bits } = self.0;
         let whole = 1u64 << mantissa_bits;
         for &x in x {
-            let pattern = if self.is_single() { (x as f32).to_bits().into() } else { x.to_bits() };
+            let pattern = self.0.pattern(x);
             let rises = stream.uniform() * (whole as f64) < (pattern % whole) as f64;
             out.integer(pattern / whole + u64::from(rises && !x.is_nan()), 1 + exponent_bits);
         }
     }
 
     fn decode(&self, input: &mut BitReader, _: &mut Stream, out: &mut [f64]) {
-        let [exponent_bits, mantissa_bits] = self.widths();
-        out.fill_with(|| {
-            let pattern = input.integer(1 + exponent_bits) << mantissa_bits;
-            if self.is_single() { f32::from_bits(pattern as u32).into() } else { f64::from_bits(pattern) }
-        });
+        let Precision { exponent_bits, mantissa_bits } = self.0;
+        out.fill_with(|| self.0.number(input.integer(1 + exponent_bits) << mantissa_bits));
     }
 
     fn contraction(&self) -> f64 {
@@ -62,7 +48,7 @@ mod tests {
     #[test]
     fn it_sends_one_of_the_two_nearest_powers_and_attains_its_variance() {
         let mut stream = Stream::new(0, "test", 0);
-        for (precision, bits) in [(Precision::new(32), 9), (Precision::new(64), 12)] {
+        for (precision, bits) in [(Precision::HALF, 6), (Precision::SINGLE, 9), (Precision::DOUBLE, 12)] {
             let x = [4.0 / 3.0, -0.3, 0.0, 8.0, f64::NEG_INFINITY, f64::NAN];
             let mut out = [0.0; 6];
             let mut error = 0.0;

@@ -13,6 +13,7 @@ mod inputs;
 mod ledger;
 mod library;
 mod manual;
+mod modifiers;
 mod outside;
 mod repeats;
 mod silence;

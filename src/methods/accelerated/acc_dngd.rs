@@ -1,9 +1,10 @@
 //! Acc-DNGD-NSC (Qu, Li 2020): Nesterov's method on a tracked gradient.
 
-use crate::methods::common::steps::{Batch, Decay, margin_of_fastest, step_key};
+use crate::methods::common::steps::{Batch, margin_of_fastest, step_key};
 use crate::methods::common::tracker::Tracker;
 use crate::methods::{MethodSpec, Setup};
 use crate::network::Operator;
+use crate::parts::Decay;
 use crate::{Agent, Method, Part, Result, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {

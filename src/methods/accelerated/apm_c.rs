@@ -1,5 +1,6 @@
 //! APM-C (Li, Fang, Yin, Lin 2018): an accelerated penalty method whose gossip grows deeper.
 
+use crate::methods::Sends;
 use crate::methods::api::prediction::total;
 use crate::methods::common::steps::Batch;
 use crate::methods::{MethodSpec, Setup};
@@ -18,6 +19,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     ];
     let doc = "Nesterov's method on a growing penalty, with ever deeper gossip (Li et al. 2018).";
     let spec = MethodSpec::new("apm-c", doc, ApmC::new)
+        .sends(Sends::INNER_LOOPS)
         .keys(keys)
         .per_iteration("1 gradient, ⌈c·ln k/√g⌉ rounds")
         .rule(

@@ -1,5 +1,6 @@
 //! MSDA (Scaman, Bach, Bubeck, Lee, Massoulié 2017): accelerated dual ascent over Chebyshev gossip.
 
+use crate::methods::Sends;
 use crate::methods::common::local_solver::LocalSolver;
 use crate::methods::common::steps::step_key;
 use crate::methods::{Chebyshev, MethodSpec, Need, Setup};
@@ -8,6 +9,7 @@ use crate::{Agent, Method, Result, each};
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Accelerated dual ascent, optimal in rounds for strongly convex problems (Scaman et al. 2017).";
     let spec = MethodSpec::new("msda", doc, Msda::new)
+        .sends(Sends::INNER_LOOPS)
         .keys([step_key("μ over the largest eigenvalue that the Chebyshev gossip can have")])
         .keys(LocalSolver::keys())
         .keys([Chebyshev::operator_key(), Chebyshev::depth_key("⌊√(λₘ/λ₂)⌋")])

@@ -1,12 +1,13 @@
 //! Mudag: Nesterov's method, with a deep gossip of a tracked point in place of the mean.
 
+use crate::methods::Sends;
 use crate::methods::common::fast_mix::FastMix;
 use crate::methods::common::steps::step_key;
 use crate::{Agent, Method, MethodSpec, Need, Result, Setup, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Nesterov's method over deep gossip, with as few gradients as on one machine (Ye et al. 2023).";
-    let spec = MethodSpec::new("mudag", doc, Mudag::new)
+    let spec = MethodSpec::new("mudag", doc, Mudag::new).sends(Sends::INNER_LOOPS)
         .keys([step_key("1/L").tuned(0.1, 10.0)])
         .keys(FastMix::keys())
         .needs([Need::StrongConvexity])

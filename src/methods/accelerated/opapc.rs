@@ -1,12 +1,13 @@
 //! OPAPC (Kovalev, Salim, Richtárik 2020): an accelerated primal method over Chebyshev gossip.
 
+use crate::methods::Sends;
 use crate::methods::common::steps::{Batch, step_key};
 use crate::methods::{Chebyshev, MethodSpec, Need, Setup};
 use crate::{Agent, Method, Result, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Optimal in gradients and rounds for strongly convex problems (Kovalev et al. 2020).";
-    let spec = MethodSpec::new("opapc", doc, Opapc::new)
+    let spec = MethodSpec::new("opapc", doc, Opapc::new).sends(Sends::INNER_LOOPS)
         .keys([step_key("1/(4τL), with τ about 1/(2√κ)"), Batch::key()])
         .keys([Chebyshev::operator_key(), Chebyshev::depth_key("⌊√(λₘ/λ₂)⌋")])
         .needs([Need::StrongConvexity])

@@ -5,6 +5,7 @@ mod horizon;
 #[cfg(test)]
 mod tests;
 
+use crate::methods::Sends;
 use crate::methods::{Chebyshev, MethodSpec, Setup};
 use crate::network::Operator;
 use crate::{Agent, Message, Method, Part, Result, each};
@@ -48,7 +49,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         .reference(REFERENCE)
         .choose_when("As optra, where the graph mixes well or the agents' minimisers are close, so that deeper gossip \
              does not pay.");
-    vec![optra, plain]
+    vec![optra.sends(Sends::INNER_LOOPS), plain]
 }
 
 /// The paper's P.

@@ -1,6 +1,7 @@
 //! SONATA, in which each agent minimises its own function corrected by a tracked gradient, and
 //! Acc-SONATA, which runs it on a sequence of better conditioned problems.
 
+use crate::methods::Sends;
 use crate::methods::common::fast_mix::FastMix;
 use crate::parts::LocalSolver;
 use crate::{Agent, Key, Method, MethodSpec, Need, Result, Setup, Shape, each};
@@ -14,7 +15,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         [similarity].into_iter().chain(FastMix::keys()).chain(LocalSolver::keys())
     };
     let doc = "Local minimisations with a tracked gradient, fast where the data are alike (Sun et al. 2022).";
-    let plain = MethodSpec::new("sonata", doc, Sonata::plain)
+    let plain = MethodSpec::new("sonata", doc, Sonata::plain).sends(Sends::INNER_LOOPS)
         .keys(keys())
         .per_iteration("1 local minimisation, 1 gradient, 2K rounds")
         .rule(
@@ -33,6 +34,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     let inner = Key::new("inner", Shape::count(), "T, the steps of SONATA in one iteration.");
     let doc = "SONATA with momentum, near the fewest rounds where the data are alike (Tian et al. 2022).";
     let accelerated = MethodSpec::new("acc-sonata", doc, Sonata::accelerated)
+        .sends(Sends::INNER_LOOPS)
         .keys(keys())
         .keys([inner.derived("⌈ln(β/μ)⌉").tuned(0.1, 3.0)])
         .needs([Need::StrongConvexity])

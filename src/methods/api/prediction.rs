@@ -131,6 +131,20 @@ mod tests {
             assert_predictions_hold(&[("algorithms", collective.clone()), ring, change.clone()]);
             assert_predictions_hold(&[("algorithms", with_server.clone()), change]);
         }
+        let with = json!({"compressor": {"kind": "top-k", "k": 5}, "down": {"kind": "integers", "block": 3}});
+        let modified = |method: &str, key: &str| json!({"method": method, "with": {key: with[key]}});
+        let gossip = ["diging", "push-diging", "dcs", "centralized", "local-sgd"]
+            .map(|method| modified(method, "compressor"));
+        for agents in [3, 4, 30] {
+            let ring = ("network.topology", json!({"kind": "ring", "agents": agents}));
+            assert_predictions_hold(&[("algorithms", json!(gossip)), ring, ("network.precision", json!(16))]);
+        }
+        let served = [
+            json!({"method": "scaffold", "with": with}),
+            modified("fedavg", "compressor"),
+            modified("ef21", "down"),
+        ];
+        assert_predictions_hold(&[("algorithms", json!(served))]);
         let sliding = ("algorithms", json!([{"method": "pds"}, {"method": "spds"}]));
         assert_predictions_hold(&[sliding, ("problem.equality", json!({"rows": 3}))]);
     }

@@ -6,8 +6,8 @@ use crate::methods::Registry;
 use crate::network::{Network, Operator, Spectrum, Weighting};
 use crate::problem::Problem;
 use crate::settings::{Key, Search, Settings, Shape, three_digits};
-use crate::sim::Compute;
-use crate::wire::{Compressor, Precision, checked, transmits_what_it_encodes};
+use crate::sim::{Compute, Modifiers};
+use crate::wire::{Compressor, CompressorKind, checked, transmits_what_it_encodes};
 use crate::{Error, ErrorKind, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -24,6 +24,7 @@ pub struct Setup<'a> {
     settings: Settings<'a>,
     iterations: u64,
     pins: &'a Pins,
+    pub(super) modifiers: Modifiers,
     pub(super) record: SetupRecord,
 }
 
@@ -41,7 +42,7 @@ pub(crate) const AGREEMENT: f64 = 1e-9;
 /// What a method asked for and declared while it was set up, kept for the results.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SetupRecord {
-    /// Defaults that were computed.
+    /// Defaults that were computed, by their dotted keys.
     pub derived: Map<String, Value>,
     /// The defaults that are real numbers, also of the keys that were carried over.
     pub real_defaults: BTreeMap<String, f64>,
@@ -52,6 +53,9 @@ pub(crate) struct SetupRecord {
     pub constants: Map<String, Value>,
     /// The method relies on the run's ending at its iterations.
     pub has_last_iteration: bool,
+    /// With its modifiers, it reaches the optimum at a constant step.
+    pub is_exact: bool,
+    pub has_server: bool,
     pub prediction: Option<Prediction>,
     /// The node whose output stands for every agent's, as a server's does.
     pub speaker: Option<usize>,
@@ -82,6 +86,7 @@ impl<'a> Setup<'a> {
             settings,
             iterations,
             pins,
+            modifiers: Modifiers::default(),
             record: SetupRecord::default(),
         }
     }
@@ -144,7 +149,11 @@ impl<'a> Setup<'a> {
 
     /// The key's pin, if it has one that is not what was `computed`.
     fn pinned<T: DeserializeOwned>(&mut self, key: &str, computed: &Value) -> Option<T> {
-        let pinned = T::deserialize(self.pins.parameters.get(key).filter(|pin| *pin != computed)?).ok()?;
+        let pin = match key.split_once('.') {
+            Some((outer, inner)) => self.pins.parameters.get(outer)?.get(inner),
+            None => self.pins.parameters.get(key),
+        };
+        let pinned = T::deserialize(pin.filter(|pin| *pin != computed)?).ok()?;
         self.record.overruled.push(key.to_owned());
         Some(pinned)
     }
@@ -189,9 +198,9 @@ impl<'a> Setup<'a> {
             .insert(key.to_owned(), Search::Among(values.into_iter().map(Into::into).collect()));
     }
 
-    /// Whether the method is declared to reach the optimum with a constant step.
+    /// Whether the method reaches the optimum with a constant step.
     pub(crate) fn is_exact(&self) -> bool {
-        self.registry.method(self.settings.word("method")).is_some_and(|spec| spec.is_exact)
+        self.record.is_exact
     }
 
     /// The length of x.
@@ -334,18 +343,26 @@ impl<'a> Setup<'a> {
     /// The compressor under [`Key::compressor`].
     pub fn compressor(&mut self) -> Result<Box<dyn Compressor>> {
         let settings = self.settings.at("compressor");
-        let name = if settings.is_set() { settings.word("kind") } else { "none" };
-        let kind = self.registry.compressors.iter().find(|kind| kind.name == name);
-        let kind = kind.ok_or_else(|| settings.error("there is no such compressor"))?;
-        let compressor = (kind.build)(&settings, self.dimension(), Precision::new(self.network.precision))?;
-        let precision = Precision::new(self.network.precision);
-        if !checked(|| transmits_what_it_encodes(&*compressor, self.dimension(), precision))? {
-            let error = Error::failure(format!("the compressor {name} does not transmit what it encodes"));
-            return Err(error.cure("mend its `transmit`, or leave that to the default"));
-        }
+        let kind = self.compressor_kind(&settings)?;
+        let compressor = (kind.build)(&settings, self.dimension(), self.network.precision)?;
+        self.check_compressor(kind, &*compressor)?;
         self.tune_between("compressor.k", 1.0, self.dimension() as f64);
         self.constant("contraction", compressor.contraction());
         Ok(compressor)
+    }
+
+    pub(super) fn compressor_kind(&self, settings: &Settings) -> Result<&'a CompressorKind> {
+        let name = if settings.is_set() { settings.word("kind") } else { "none" };
+        let kind = self.registry.compressors.iter().find(|kind| kind.name == name);
+        kind.ok_or_else(|| settings.error("there is no such compressor"))
+    }
+
+    pub(super) fn check_compressor(&self, kind: &CompressorKind, compressor: &dyn Compressor) -> Result<()> {
+        if checked(|| transmits_what_it_encodes(compressor, self.dimension(), self.network.precision))? {
+            return Ok(());
+        }
+        let error = Error::failure(format!("the compressor {} does not transmit what it encodes", kind.name));
+        Err(error.cure("mend its `transmit`, or leave that to the default"))
     }
 
     /// An error that says why the method cannot run here. `reason` follows its name. In a sweep, the
@@ -390,16 +407,11 @@ impl<'a> Setup<'a> {
         self.problem.starts.iter().all(|start| **start == *self.problem.starts[0])
     }
 
-    /// The size of one uncompressed vector, in bits.
-    pub fn vector_bits(&self) -> f64 {
-        self.dimension() as f64 * f64::from(self.network.precision)
-    }
-
     /// The size of one compressed vector in bits, found by encoding one.
     pub fn compressed_bits(&self, compressor: &dyn Compressor) -> f64 {
         let x = vec![1.0; self.dimension()];
         let mut out = vec![0.0; self.dimension()];
-        let precision = Precision::new(self.network.precision);
+        let precision = self.network.precision;
         let bits = checked(|| compressor.transmit(&x, &mut Stream::new(0, "size", 0), precision, &mut out));
         bits.unwrap_or(0) as f64
     }

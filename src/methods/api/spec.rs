@@ -1,9 +1,9 @@
 //! What a method tells the simulator about itself.
 
 use crate::Result;
-use crate::methods::{Setup, SetupRecord};
+use crate::methods::{Sends, Setup, SetupRecord};
 use crate::settings::Key;
-use crate::sim::{DynMethod, Method};
+use crate::sim::{DynMethod, Method, Modifiers};
 use std::sync::Arc;
 
 /// Something that a problem or a network may ask of a method. A method that does not declare it
@@ -93,6 +93,8 @@ pub struct MethodSpec {
     pub(crate) is_exact: bool,
     /// False for a method that only averages, which `"all"` leaves out.
     pub(crate) optimizes: bool,
+    pub(crate) sends: Sends,
+    pub(crate) is_built_in: bool,
     pub(crate) build: Arc<Build>,
 }
 
@@ -119,6 +121,8 @@ impl MethodSpec {
             asynchronous: false,
             is_exact: true,
             optimizes: true,
+            sends: Sends::Gossip,
+            is_built_in: false,
             build: Arc::new(move |setup| Ok(Arc::new(build(setup)?))),
         }
     }
@@ -196,9 +200,11 @@ impl MethodSpec {
     }
 
     /// Makes the method for one run, unless it does not suit that, and tells what it asked for and declared.
-    pub(crate) fn set_up(&self, mut setup: Setup) -> Result<(Arc<dyn DynMethod>, SetupRecord)> {
+    pub(crate) fn set_up(&self, mut setup: Setup) -> Result<(Arc<dyn DynMethod>, Modifiers, SetupRecord)> {
         self.check_suits(&mut setup)?;
+        setup.read_modifiers(self)?;
         let method = (self.build)(&mut setup).map_err(|error| error.at_key(setup.settings().path()))?;
-        Ok((method, setup.record))
+        setup.check_modifiers_apply(self)?;
+        Ok((method, setup.modifiers, setup.record))
     }
 }

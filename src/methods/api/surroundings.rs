@@ -75,7 +75,7 @@ impl<'a> Setup<'a> {
 
     /// The bits of one number on the wire.
     pub(crate) fn precision(&self) -> u32 {
-        self.network.precision
+        self.network.precision.bits() as u32
     }
 
     /// The tree, if the topology is a hierarchy.
@@ -114,15 +114,15 @@ impl<'a> Setup<'a> {
         (0..self.graph().links()).map(|link| self.link_info(link))
     }
 
-    /// By agent, the usual nanoseconds in which a message of `bits` comes from `centre` and another goes back, when
-    /// `sample` agents are called at once.
-    pub(crate) fn round_trips(&self, centre: usize, sample: usize, bits: f64) -> Vec<f64> {
+    /// By agent, the usual nanoseconds in which a request comes from `centre` and an answer goes back, when
+    /// `sample` agents are called at once. Their sizes are in bits.
+    pub(crate) fn round_trips(&self, centre: usize, sample: usize, [request, answer]: [f64; 2]) -> Vec<f64> {
         let chance = (sample - 1) as f64 / (self.agents() - 1).max(1) as f64;
-        let times = |ends: &dyn Fn(usize) -> (usize, usize)| {
+        let times = |ends: &dyn Fn(usize) -> (usize, usize), bits| {
             self.network.burst_times(&Vec::from_iter((0..self.agents()).map(ends)), bits, chance)
         };
-        let down = times(&|agent| (centre, agent));
-        down.into_iter().zip(times(&|agent| (agent, centre))).map(|(down, up)| down + up).collect()
+        let down = times(&|agent| (centre, agent), request);
+        down.into_iter().zip(times(&|agent| (agent, centre), answer)).map(|(down, up)| down + up).collect()
     }
 
     /// A link's own properties. Unlike [`Self::link`], they leave out the capacities that it shares.
@@ -163,6 +163,10 @@ impl<'a> Setup<'a> {
     /// The cost of one dual update in this group.
     pub(crate) fn dual_cost(&self, group: usize) -> f64 {
         self.compute.dual_cost(group)
+    }
+
+    pub(crate) fn record_server(&mut self) {
+        self.record.has_server = true;
     }
 
     /// Makes this one run [asynchronous](crate::MethodSpec::asynchronous), as a parameter may call for.

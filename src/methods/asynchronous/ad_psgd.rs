@@ -1,8 +1,9 @@
 //! AD-PSGD (Lian et al. 2018): after each gradient, an agent averages with one random neighbour.
 
-use crate::methods::common::steps::{Batch, Decay, step_key, step_or};
+use crate::methods::common::steps::{Batch, step_key, step_or};
 use crate::methods::common::wake_ups::{Rest, duration_or};
 use crate::methods::{Ability, MethodSpec, Setup};
+use crate::parts::Decay;
 use crate::settings::{Key, Nanos, Shape};
 use crate::{Agent, Method, Part, Result, each, math};
 

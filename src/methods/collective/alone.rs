@@ -1,11 +1,13 @@
 //! Each agent minimises its own function, and nobody communicates.
 
+use crate::methods::Sends;
 use crate::methods::common::descent::Descent;
 use crate::{Ability, Agent, Method, MethodSpec, Result, Setup, add_scaled};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Each agent descends on its own data, and nobody communicates.";
     let spec = MethodSpec::new("alone", doc, Alone::new)
+        .sends(Sends::Uncompressible("it sends nothing"))
         .also_called(["local-only", "no-communication"])
         .rule("x ← prox(x − α·g(x))")
         .reference("A baseline without a paper of its own.")

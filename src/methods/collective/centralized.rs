@@ -1,6 +1,7 @@
 //! Gradient descent on the whole problem, plain or with Nesterov's momentum, by one all-reduce in each step.
 
 use super::replicas::Replicas;
+use crate::methods::Sends;
 use crate::methods::common::descent::Descent;
 use crate::parts::AllReduce;
 use crate::{Ability, Agent, Key, Method, MethodSpec, Need, Result, Setup, Shape, add_scaled, each};
@@ -23,7 +24,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         json!("nesterov"),
     ];
     let doc = "Gradient descent or Nesterov's method on all the data, by an all-reduce in each step.";
-    let spec = MethodSpec::new("centralized", doc, Centralized::new)
+    let spec = MethodSpec::new("centralized", doc, Centralized::new).sends(Sends::Estimates)
         .also_called(["all-reduce-sgd", "minibatch-sgd", "parallel-sgd", "data-parallel"])
         .rule(
             "y starts at x, and mean(v) is the exact mean over all agents.\n\

@@ -2,6 +2,7 @@
 //! gives their mean to an outer step with momentum.
 
 use super::replicas::Replicas;
+use crate::methods::Sends;
 use crate::methods::common::local_loss::LocalLoss;
 use crate::methods::common::steps::step_key;
 use crate::parts::{AllReduce, Batch, Decay};
@@ -11,6 +12,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     let spec = |name, doc, step| {
         let local_steps = Key::new("local_steps", Shape::count(), "K, an agent's steps in one iteration.");
         MethodSpec::new(name, doc, LocalSgd::new)
+            .sends(Sends::Moves)
             .per_iteration("K gradients, 1 all-reduce")
             .keys([step_key(step), Decay::key(), Batch::key()])
             .keys([local_steps.default(10).tuned(0.1, 10.0), AllReduce::key()])

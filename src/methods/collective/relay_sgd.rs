@@ -1,13 +1,14 @@
 //! RelaySGD (Vogels et al. 2021): on a tree, sums are passed on rather than averaged, so that every
 //! agent's step reaches every other in full, only later.
 
+use crate::methods::Sends;
 use crate::methods::common::descent::Descent;
 use crate::methods::common::tree::Tree;
 use crate::{Ability, Agent, Message, Method, MethodSpec, Part, Result, Setup, add_scaled, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let doc = "Relays exact sums along a tree, one hop in each iteration (Vogels et al. 2021).";
-    let spec = MethodSpec::new("relay-sgd", doc, RelaySgd::new)
+    let spec = MethodSpec::new("relay-sgd", doc, RelaySgd::new).sends(Sends::Uncompressible("it relays sums of delayed vectors, with no mixing step to damp their errors"))
         .also_called(["relaysgd", "relaysum"])
         .rule(
             "On the graph's lowest spanning tree, sⱼ is the last sum from neighbour j, and nⱼ the agents in it.\n\

@@ -1,7 +1,10 @@
 //! The exact mean over all agents, by messages round a ring or up and down a tree.
 
 use super::tree::Tree;
+use crate::sim::{Exchange, Flow};
 use crate::{Agent, Graph, Key, Message, Part, Result, Setup, Shape, add_scaled, each};
+use std::ops::Range;
+use std::panic::Location;
 use std::sync::Arc;
 
 /// Gives every actor the mean of the agents' vectors, with the same bits at any precision.
@@ -43,7 +46,9 @@ impl AllReduce {
             let reason = format!("cannot all-reduce round a ring, since {gap}");
             return Err(setup.refusal(&reason, "all-reduce on the \"tree\", or use the topology \"ring\""));
         }
-        Ok(Self { agents: setup.agents(), trees: None })
+        let ring = Self { agents: setup.agents(), trees: None };
+        ring.bits_of_pieces(setup)?;
+        Ok(ring)
     }
 
     /// Along the breadth-first tree from the graph's centre or, on a directed graph, from agent 0. Hubs relay.
@@ -61,51 +66,80 @@ impl AllReduce {
 
     /// Like [`Setup::predict`], for a run that takes this many `means` of vectors as long as x.
     pub fn predict(&self, setup: &mut Setup, gradients: f64, means: f64) {
-        let chunks = if self.trees.is_some() { 1.0 } else { self.agents as f64 };
-        let messages = 2.0 * (setup.graph().nodes() - 1) as f64 * chunks;
-        let rounds = self.rounds() as f64;
-        setup.predict_messages(gradients, means * rounds, means * messages, setup.vector_bits() / chunks);
+        let pieces = self.pieces() as f64;
+        let messages = 2.0 * (setup.graph().nodes() - 1) as f64 * pieces;
+        let bits = self.bits_of_pieces(setup).unwrap_or(0.0) / pieces;
+        setup.predict_messages(gradients, means * self.rounds() as f64, means * messages, bits);
     }
 
     /// Replaces `v` by its mean over the agents. Every actor must call it, with a vector of the same length.
     /// A hub's vector does not count, but it too gets the mean.
-    pub async fn mean(&self, agent: &mut Agent, v: &mut [f64]) {
-        let outcome = match &self.trees {
-            None => self.round_the_ring(agent, v).await,
-            Some([up, down]) => self.through_trees(agent, up, down, v).await,
-        };
-        if outcome.is_none() {
-            agent.fail("its all-reduce met a message of another length; all actors must take the same means in the same order");
+    ///
+    /// Under `with.compressor` each hop has a memory of its own, and all actors get the same estimate of the mean.
+    #[track_caller]
+    pub fn mean(&self, agent: &mut Agent, v: &mut [f64]) -> impl Future<Output = ()> {
+        let place = Location::caller();
+        async move {
+            let exchange = agent.compressed_exchange(place);
+            let outcome = match &self.trees {
+                None => self.round_the_ring(agent, exchange, v).await,
+                Some([up, down]) => self.through_trees(agent, exchange, [up, down], v).await,
+            };
+            if outcome.is_none() {
+                agent.fail("its all-reduce met a message of another length; all actors must take the same means in the same order");
+            }
         }
+    }
+
+    fn pieces(&self) -> usize {
+        if self.trees.is_some() { 1 } else { self.agents }
+    }
+
+    fn entries(&self, piece: usize, length: usize) -> Range<usize> {
+        piece * length / self.pieces()..(piece + 1) * length / self.pieces()
+    }
+
+    /// Of all the pieces of a vector as long as x. They have at most two lengths.
+    fn bits_of_pieces(&self, setup: &Setup) -> Result<f64> {
+        let (short, longer) = (setup.dimension() / self.pieces(), setup.dimension() % self.pieces());
+        let bits = |length, count: usize| {
+            Ok(if count > 0 { count as f64 * setup.sent_bits(Flow::Up, length)? } else { 0.0 })
+        };
+        [bits(short, self.pieces() - longer), bits(short + 1, longer)].into_iter().sum()
     }
 
     fn rounds(&self) -> usize {
         self.trees.as_ref().map_or(2 * (self.agents - 1), |[up, down]| up.height + down.height)
     }
 
-    /// Each chunk goes round once to gather its sum, and once more to hand out its mean.
-    async fn round_the_ring(&self, agent: &mut Agent, v: &mut [f64]) -> Option<()> {
+    /// Each piece goes round once to gather its sum, and once more to hand out its mean.
+    async fn round_the_ring(
+        &self,
+        agent: &mut Agent,
+        exchange: Option<Exchange>,
+        v: &mut [f64],
+    ) -> Option<()> {
         let agents = self.agents;
         let length = v.len();
-        let entries = |chunk: usize| chunk * length / agents..(chunk + 1) * length / agents;
+        let entries = |piece: usize| self.entries(piece, length);
         let before = |place: usize| (place + agents - 1) % agents;
         let own = agent.id();
-        let mut chunk = own;
-        let mut message = agent.pack(&[Part::Vector(&v[entries(chunk)])]);
+        let mut piece = own;
+        let mut message = pack(agent, exchange, 0, &v[entries(piece)]);
         for round in 1..=self.rounds() {
             agent.send((own + 1) % agents, &message);
             agent.count_round();
-            chunk = before(chunk);
-            let part = &mut v[entries(chunk)];
+            piece = before(piece);
+            let part = &mut v[entries(piece)];
             message = receive(agent, before(own), part.len()).await?;
             if round < agents {
                 add_scaled(part, 1.0, message.vector(0));
                 if round == agents - 1 {
                     self.divide(part);
                 }
-                message = agent.pack(&[Part::Vector(part)]);
+                message = pack(agent, exchange, round, part);
             }
-            // The agent that finishes a chunk takes it from the message too, since that may have rounded it.
+            // The agent that finishes a piece takes it from the message too, since that may have rounded it.
             if round >= agents - 1 {
                 part.copy_from_slice(message.vector(0));
             }
@@ -113,7 +147,13 @@ impl AllReduce {
         Some(())
     }
 
-    async fn through_trees(&self, agent: &mut Agent, up: &Tree, down: &Tree, v: &mut [f64]) -> Option<()> {
+    async fn through_trees(
+        &self,
+        agent: &mut Agent,
+        exchange: Option<Exchange>,
+        [up, down]: [&Tree; 2],
+        v: &mut [f64],
+    ) -> Option<()> {
         let own = agent.id();
         if agent.is_hub() {
             v.fill(0.0);
@@ -123,12 +163,12 @@ impl AllReduce {
             add_scaled(v, 1.0, sum.vector(0));
         }
         let mean = if let Some((above, source)) = up.parent[own].zip(down.parent[own]) {
-            let sum = agent.pack(&[Part::Vector(v)]);
+            let sum = pack(agent, exchange, 0, v);
             agent.send(above, &sum);
             receive(agent, source, v.len()).await?
         } else {
             self.divide(v);
-            agent.pack(&[Part::Vector(v)])
+            pack(agent, exchange, 0, v)
         };
         down.children[own].iter().for_each(|&child| agent.send(child, &mean));
         v.copy_from_slice(mean.vector(0));
@@ -141,6 +181,13 @@ impl AllReduce {
         let agents = self.agents as f64;
         each!((entry in &mut *sum) { *entry /= agents });
     }
+}
+
+/// The message of this actor's `hop`th sum.
+#[inline]
+fn pack(agent: &mut Agent, exchange: Option<Exchange>, hop: usize, sum: &[f64]) -> Message {
+    let message = agent.pack(&[Part::Vector(sum)]);
+    exchange.map(|exchange| agent.encode_at(&message, exchange, hop)).unwrap_or(message)
 }
 
 /// The next message from `from`, if it has this many entries.
@@ -223,7 +270,7 @@ mod tests {
     fn the_ring_has_its_counts_and_its_time() {
         let ring = json!({"kind": "ring", "agents": 8});
         assert_eq!(counts(AllReduce::ring, 6, json!({"topology": ring})), [14.0, 112.0, 84.0 * 64.0, 0.0]);
-        // A chunk of 5 numbers leaves in 5 ms, and is 2 ms on its way.
+        // A piece of 5 numbers leaves in 5 ms, and is 2 ms on its way.
         let network = json!({"topology": ring, "links": {"latency": "2ms", "bandwidth": "64kbps"}});
         assert_eq!(counts(AllReduce::ring, 40, network)[3], 0.098);
     }

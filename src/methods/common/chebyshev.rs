@@ -78,7 +78,7 @@ impl Chebyshev {
     pub async fn smooth(&self, agent: &mut Agent, first: &Message, out: &mut [f64]) {
         let mut recursion = self.recursion();
         // Each Z is written straight into the message that carries it, which later serves as Z⁻.
-        let precision = agent.precision();
+        let precision = agent.vector_precision();
         let mut before = None;
         let mut current = first.clone();
         for _ in 1..self.depth {

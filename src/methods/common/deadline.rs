@@ -4,6 +4,7 @@
 //! of its iteration and the answer repeats it, so that a late answer is not taken for a fresh one.
 
 use crate::parts::Batch;
+use crate::sim::Flow;
 use crate::{Agent, Key, Message, Result, Setup, Shape};
 use serde_json::json;
 
@@ -29,7 +30,8 @@ pub(super) fn read(
     gradients: u64,
     batch: Batch,
 ) -> Result<Option<u64>> {
-    let travels = setup.round_trips(centre, sample, setup.vector_bits() + f64::from(NUMBER_BITS));
+    let sizes = [setup.request_bits(), setup.vector_bits()].map(|bits| bits + f64::from(NUMBER_BITS));
+    let travels = setup.round_trips(centre, sample, sizes);
     let mut times = Vec::from_iter(travels.into_iter().enumerate().map(|(client, travel)| {
         let share = match batch {
             Batch::All => 1.0,
@@ -48,6 +50,9 @@ pub(super) fn read(
         None => setup.settings().nanoseconds("deadline")?,
     };
     let Some(deadline) = deadline else { return Ok(None) };
+    for flow in [Flow::Up, Flow::Down] {
+        setup.refuse_mirrors(flow, "a deadline drops some of those", "remove the deadline")?;
+    }
     if deadline == 0 {
         let cure = "give a duration above 0 or, for a factor, compute.time or a latency";
         return Err(setup.refusal("has a deadline that leaves the clients no time", cure));

@@ -1,7 +1,8 @@
 //! The keys `step`, `decay` and `batch`, which most first-order methods take together.
 
-use super::steps::{Batch, Decay, step_key, step_or};
+use super::steps::{Batch, step_key, step_or};
 use crate::methods::Setup;
+use crate::parts::Decay;
 use crate::settings::Key;
 use crate::{Agent, Result};
 

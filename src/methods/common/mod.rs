@@ -4,6 +4,7 @@ pub(super) mod all_reduce;
 pub(super) mod bregman;
 pub(super) mod chebyshev;
 mod deadline;
+pub(super) mod decay;
 pub(super) mod descent;
 pub(super) mod fast_mix;
 pub(super) mod local_loss;

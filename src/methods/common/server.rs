@@ -4,6 +4,7 @@ use super::deadline::{self, Caller};
 use super::steps::Batch;
 use crate::methods::Setup;
 use crate::settings::{Key, Shape};
+use crate::sim::{Channel, Flow};
 use crate::{Agent, Message, Result, Stream};
 
 /// The key `form`, for a method that has one form for stars and another for any graph.
@@ -47,6 +48,14 @@ impl Server {
             let reason = format!("cannot draw {sample} of {} clients", setup.agents());
             return Err(setup.refusal(&reason, "draw at least one, and at most all"));
         }
+        if sample < setup.agents() {
+            setup.refuse_mirrors(
+                Flow::Down,
+                "a client that is not drawn misses those",
+                "draw all clients",
+            )?;
+        }
+        setup.record_server();
         setup.take_output_from(centre)?;
         Ok(Self { centre, agents: setup.agents(), sample, deadline: None })
     }
@@ -89,7 +98,16 @@ impl Server {
         let order = if is_server { (0..self.agents).collect() } else { Vec::new() };
         let stream = (self.sample < self.agents).then(|| agent.shared_stream("clients"));
         let place = agent.id();
-        Member { server: self, is_server, request, stream, place, order, caller: None }
+        Member {
+            server: self,
+            is_server,
+            request,
+            stream,
+            place,
+            order,
+            caller: None,
+            channels: Default::default(),
+        }
     }
 }
 
@@ -107,6 +125,8 @@ pub struct Member {
     order: Vec<usize>,
     /// The server's, from its first call with a deadline.
     caller: Option<Box<Caller>>,
+    /// For its answers, and for its requests.
+    channels: [Channel; 2],
 }
 
 impl Member {
@@ -129,23 +149,32 @@ impl Member {
         mut collect: impl FnMut(usize, &Message),
     ) {
         let Server { centre, sample, agents, deadline } = self.server;
-        if deadline.is_some() && !self.is_server {
+        let waits_for_request = deadline.is_some() && !self.is_server;
+        if !waits_for_request {
+            self.draw();
+        }
+        let [up, down] = &mut self.channels;
+        let answer = |agent: &mut Agent, request: &Message| {
+            let reply = answer(agent, request);
+            agent.encode(&reply, Flow::Up, up, 0)
+        };
+        if waits_for_request {
             if let Some(request) = deadline::serve(agent, centre, answer).await {
                 self.request = request;
             }
             return;
         }
-        self.draw();
         let is_drawn = self.place < sample;
         if self.is_server {
+            let request = agent.encode(&self.request, Flow::Down, down, 0);
             let others = self.order[..sample].iter().copied().filter(|&client| client != centre);
             if let Some(deadline) = deadline {
                 let caller = self.caller.get_or_insert_with(|| Caller::new(agent, deadline, agents).into());
-                caller.call(agent, &self.request, others, is_drawn.then_some(answer), collect).await;
+                caller.call(agent, &request, others, is_drawn.then_some(answer), collect).await;
             } else {
-                others.clone().for_each(|client| agent.send(client, &self.request));
+                others.clone().for_each(|client| agent.send(client, &request));
                 if is_drawn {
-                    collect(centre, &answer(agent, &self.request));
+                    collect(centre, &answer(agent, &request));
                 }
                 for client in others {
                     agent.receive(client).await.iter().for_each(|reply| collect(client, reply));

@@ -4,7 +4,6 @@ use crate::methods::Setup;
 use crate::network::{Operator, Trial};
 use crate::settings::{Key, Shape};
 use crate::{Agent, Result};
-use serde_json::{Value, json};
 
 /// The key `step`, whose default is `formula`.
 pub(crate) fn step_key(formula: &'static str) -> Key {
@@ -51,58 +50,13 @@ pub(crate) fn tracking_share(setup: &mut Setup, usual: f64) -> f64 {
     usual.min(gap * gap.sqrt())
 }
 
-/// How a step shrinks with the iterations: the key `decay`.
-#[derive(Clone, Copy, Debug)]
-pub struct Decay(Option<(f64, f64)>);
-
-impl Decay {
-    /// The key, for [`MethodSpec::keys`](crate::MethodSpec::keys).
-    pub fn key() -> Key {
-        Self::key_with_power(0.5)
-    }
-
-    pub(crate) fn key_with_power(usual: f64) -> Key {
-        let shape = Shape::object([
-            Key::new("power", Shape::between(0.0, 2.0), "0.5 suits convex problems, 1 strongly convex ones.")
-                .default(usual)
-                .tuned_between(0.3, 2.0),
-            Key::new("after", Shape::positive(), "The iterations over which the step stays about level.")
-                .default(1)
-                .tuned_between(3.0, 1000.0),
-        ]);
-        Key::new("decay", shape, "Divides the step of iteration k = 0, 1, … by (1 + k/after)^power.")
-            .tuned_among([json!({})])
-    }
-
-    /// Reads the key. Tuning leaves it out where a constant step reaches the optimum.
-    pub fn read(setup: &mut Setup) -> Result<Self> {
-        if setup.is_exact() && setup.is_smooth() && !setup.settings().at("batch").is_set() {
-            setup.tune_among::<Value>("decay", []);
-        }
-        let decay = setup.settings().at("decay");
-        Ok(Self(if decay.is_set() { Some((decay.get("power")?, decay.get("after")?)) } else { None }))
-    }
-
-    /// What the step is multiplied by in the agent's current iteration.
-    #[inline]
-    pub fn factor(self, agent: &Agent) -> f64 {
-        self.at(agent.iterations())
-    }
-
-    /// The same in iteration k = 0, 1, ….
-    #[inline]
-    pub fn at(self, k: u64) -> f64 {
-        self.0.map_or(1.0, |(power, after)| libm::pow(1.0 + k as f64 / after, -power))
-    }
-}
-
 /// The rows that a gradient uses: the key `batch`.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Batch {
     /// All that the agent holds.
     All,
-    /// This many, drawn with replacement.
+    /// This many, drawn as in [`Agent::batch_gradient`].
     Rows(usize),
     /// This share of the agent's rows, drawn likewise.
     Share(f64),
@@ -111,7 +65,7 @@ pub enum Batch {
 impl Batch {
     /// The key, for [`MethodSpec::keys`](crate::MethodSpec::keys).
     pub fn key() -> Key {
-        let doc = "Rows drawn, with replacement, for each gradient; below 1, a share of the agent's rows. Without it, the full gradient.";
+        let doc = "Rows drawn for each gradient; below 1, a share of the agent's rows. Without it, the full gradient.";
         Key::new("batch", Shape::above(0.0, 1e12), doc)
     }
 

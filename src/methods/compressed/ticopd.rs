@@ -1,9 +1,10 @@
 //! TiCoPD (Liu, Yau, Wai 2025): a slow primal-dual iteration on fast, compressed mirrors.
 
 use crate::methods::common::mirror::Compression;
-use crate::methods::common::steps::{Batch, Decay};
+use crate::methods::common::steps::Batch;
 use crate::methods::{MethodSpec, Setup};
 use crate::network::Operator;
+use crate::parts::Decay;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Method, Result, each};
 

@@ -115,7 +115,8 @@ impl Differences {
         let first = f64::from(is_ef21).min(iterations);
         let edges = (setup.graph().nodes() - 1) as f64;
         let messages = 2.0 * iterations + first;
-        let bits = (iterations + first) * setup.vector_bits() + iterations * compression.bits(setup);
+        let bits =
+            first * setup.vector_bits() + iterations * (setup.request_bits() + compression.bits(setup));
         let rounds = (iterations + first) * edges.min(1.0);
         setup.predict_messages(iterations + first, rounds, messages * edges, bits / messages.max(1.0));
         let descent = Descent::read_for_full_gradients(setup, share)?;

@@ -2,6 +2,7 @@
 //! model, SCAFFOLD (Karimireddy et al. 2020) corrects their drift, and FedAdam and FedYogi adapt the server's step.
 
 use super::fedopt::{Adaptive, Moments};
+use crate::methods::Sends;
 use crate::methods::common::descent::Descent;
 use crate::methods::common::local_loss::LocalLoss;
 use crate::parts::Server;
@@ -40,6 +41,7 @@ fn spec(name: &'static str, doc: &'static str, variant: Variant) -> MethodSpec {
         server_step,
     ];
     let spec = MethodSpec::new(name, doc, move |setup| Federated::new(setup, variant))
+        .sends(Sends::Moves)
         .keys(Descent::keys(step))
         .keys(keys)
         .handles([Ability::Hubs])
@@ -202,7 +204,7 @@ impl Federated {
         let method = Self { server, loss, weights, descent, local_steps, server_step, addition };
         if clients == agents && !server.has_deadline() {
             let iterations = setup.iterations() as f64;
-            let bits = method.vectors() as f64 * setup.vector_bits();
+            let bits = method.vectors() as f64 * setup.vector_bits().midpoint(setup.request_bits());
             setup.predict(iterations * local_steps as f64, iterations, bits);
         }
         Ok(method)

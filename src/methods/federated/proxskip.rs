@@ -2,6 +2,7 @@
 //! a round only when a common coin says so.
 
 use crate::math::add_scaled;
+use crate::methods::Modifier;
 use crate::methods::common::descent::Descent;
 use crate::methods::common::local_solver::condition_number;
 use crate::methods::common::server::{form_key, is_star_form};
@@ -51,6 +52,10 @@ impl ProxSkip {
     fn new(setup: &mut Setup) -> Result<Self> {
         let centre =
             if is_star_form(setup)? { Some(crate::methods::common::server::centre(setup)?) } else { None };
+        if centre.is_some() && setup.compresses() {
+            let reason = "on a star its corrections sum to zero only if all hold the same exact mean";
+            return Err(setup.cannot_bear(Modifier::Compressor, reason, "use the form \"graph\""));
+        }
         let probability = setup.parameter("probability", |setup| {
             let gap = if centre.is_some() { 1.0 } else { setup.spectrum(Operator::Mixing)?.second / 2.0 };
             Ok((1.0 / (condition_number(setup)? * gap).sqrt()).min(1.0))

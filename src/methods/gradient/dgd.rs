@@ -1,7 +1,8 @@
 //! Decentralized gradient descent, and D-PSGD, which is the same with mini-batches.
 
-use crate::methods::common::steps::{Batch, DESCENT_STEP, Decay, descent_share, step_key, step_or};
+use crate::methods::common::steps::{Batch, DESCENT_STEP, descent_share, step_key, step_or};
 use crate::methods::{Ability, MethodSpec, Setup};
+use crate::parts::Decay;
 use crate::{Agent, Method, Result, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {

@@ -1,9 +1,10 @@
 //! Gradient tracking: DIGing (Nedić, Olshevsky, Shi 2017) and NEXT (Di Lorenzo, Scutari 2016).
 
-use crate::methods::common::steps::{Batch, Decay, step_key, tracking_share};
+use crate::methods::common::steps::{Batch, step_key, tracking_share};
 use crate::methods::common::tracker::{Tracker, diging_share};
 use crate::methods::{Ability, MethodSpec, Setup};
 use crate::network::Operator;
+use crate::parts::Decay;
 use crate::{Agent, Method, Part, Result, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {

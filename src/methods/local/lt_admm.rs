@@ -3,6 +3,8 @@
 //! The paper has two weights, β and p, of which only the product matters. Here p is 1.
 
 use super::steps::LocalSteps;
+use crate::methods::Sends;
+use crate::sim::{Channel, Flow};
 use crate::{Ability, Agent, Key, Method, MethodSpec, Result, Setup, Shape, each};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
@@ -10,7 +12,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         .derived("1/(2K × the largest degree)")
         .tuned(0.03, 4.0);
     let doc = "ADMM with gradient steps for its minimisation; it bears lost messages (Ren et al. 2025).";
-    let spec = MethodSpec::new("lt-admm", doc, LtAdmm::new)
+    let spec = MethodSpec::new("lt-admm", doc, LtAdmm::new).sends(Sends::Estimates)
         .keys(LocalSteps::keys("0.2/(LK)", 10))
         .keys([penalty])
         .handles([Ability::MessageLoss])
@@ -51,6 +53,7 @@ impl Method for LtAdmm {
         let mut x = agent.start();
         let mut edges = Vec::from_iter(agent.senders().into_iter().map(|neighbour| (neighbour, x.clone())));
         let [mut correction, mut work] = agent.zeros();
+        let mut channel = Channel::default();
         loop {
             correction.fill(0.0);
             for (_, z) in &edges {
@@ -58,9 +61,10 @@ impl Method for LtAdmm {
             }
             self.steps.take(agent, &mut x, &correction, &mut work);
             agent.count_round();
-            for (neighbour, z) in &edges {
+            for (slot, (neighbour, z)) in edges.iter().enumerate() {
                 let message =
                     agent.pack_with(x.len(), |q| each!((q in q, x in &x, z in z) { *q = 2.0 * x - z }));
+                let message = agent.encode(&message, Flow::Up, &mut channel, slot);
                 agent.send(*neighbour, &message);
             }
             for (neighbour, z) in &mut edges {

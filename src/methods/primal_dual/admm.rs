@@ -1,10 +1,12 @@
 //! Decentralized ADMM (Shi, Ling, Yuan, Wu, Yin 2014), and its relaxed form (Bastianello, Carli,
 //! Schenato, Todescato 2021), which keeps a variable for each link and so bears lost messages.
 
+use crate::methods::Sends;
 use crate::methods::common::local_solver::{LocalSolver, typical_curvature};
 use crate::methods::{Ability, MethodSpec, Setup};
 use crate::network::Operator;
 use crate::settings::{Key, Shape};
+use crate::sim::{Channel, Flow};
 use crate::{Agent, Method, Part, Result, Vector, each, math};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
@@ -35,7 +37,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     .keys(keys("√(μL/(λ₂‖degree + adjacency‖)), with L/100 for a μ of 0"));
     let doc = "ADMM that stays exact when messages are lost (Bastianello et al. 2021).";
     let relaxation = "The share of a neighbour's message that is taken; below 1, and 0.5 gives plain ADMM.";
-    let relaxed = MethodSpec::new("relaxed-admm", doc, RelaxedAdmm::new)
+    let relaxed = MethodSpec::new("relaxed-admm", doc, RelaxedAdmm::new).sends(Sends::Estimates)
         .also_called(["r-admm"])
         .rule(
             "With penalty p and relaxation a, the agent keeps a vector zⱼ for each of its d neighbours.\n\
@@ -123,12 +125,14 @@ impl Method for RelaxedAdmm {
         // Each z begins at p·x⁰; at 0, the first minimisation would forget the start.
         math::add_scaled(&mut work, penalty, &local.x);
         let mut links: Vec<(usize, Vector)> = neighbours.into_iter().map(|j| (j, work.clone())).collect();
+        let mut channel = Channel::default();
         loop {
             math::weighted_sum(&mut work, links.iter().map(|(_, z)| (1.0, &**z)));
             local.solve(agent, &work);
-            for (neighbour, z) in &links {
+            for (slot, (neighbour, z)) in links.iter().enumerate() {
                 each!((q in &mut work, x in &local.x, z in z) { *q = 2.0 * penalty * x - z });
                 let message = agent.pack(&[Part::Vector(&work)]);
+                let message = agent.encode(&message, Flow::Up, &mut channel, slot);
                 agent.send(*neighbour, &message);
             }
             for (neighbour, z) in &mut links {

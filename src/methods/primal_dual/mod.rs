@@ -8,5 +8,6 @@ mod pds;
 mod spdhg;
 
 pub(super) fn specs() -> Vec<super::MethodSpec> {
-    [admm::specs(), dcs::specs(), general::specs(), pdhg::specs(), pds::specs(), spdhg::specs()].concat()
+    let pdhg = pdhg::specs().into_iter().map(|spec| spec.sends(super::Sends::DUAL_BLOCKS)).collect();
+    [admm::specs(), dcs::specs(), general::specs(), pdhg, pds::specs(), spdhg::specs()].concat()
 }

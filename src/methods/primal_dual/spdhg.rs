@@ -2,6 +2,7 @@
 //! of the S blocks drawn in each iteration.
 
 use crate::math::add_scaled;
+use crate::methods::Sends;
 use crate::methods::common::local_solver::{LocalSolver, Minimiser, typical_curvature};
 use crate::methods::common::server::{Server, form_key, is_star_form};
 use crate::methods::{Ability, MethodSpec, Setup};
@@ -18,7 +19,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         Server::no_deadline_key(),
     ];
     let doc = "PDHG that updates one random client or edge at a time (Chambolle et al. 2018).";
-    let spec = MethodSpec::new("spdhg", doc, Spdhg::new)
+    let spec = MethodSpec::new("spdhg", doc, Spdhg::new).sends(Sends::DUAL_BLOCKS)
         .also_called(["stochastic-pdhg"])
         .rule(
             "For min r(x) + Σhₛ(Bₛx) over S blocks, which are clients or edges; y, z and z̄ start at 0.\n\

@@ -4,6 +4,7 @@
 //! metric `distance`, maxᵢ‖xᵢ − x*‖/‖x*‖.
 
 mod defaults;
+mod modifiers;
 mod topologies;
 pub(super) mod whole_network;
 

@@ -72,8 +72,8 @@ fn a_network_can_be_shared_between_threads() {
 }
 
 #[test]
-fn precision_is_32_or_64() {
-    assert_eq!(topology(sized("ring", 3)).precision, 64);
-    assert_eq!(build(json!({"topology": sized("ring", 3), "precision": 32})).precision, 32);
+fn precision_is_one_of_four() {
+    assert_eq!(topology(sized("ring", 3)).precision.bits(), 64);
+    assert_eq!(build(json!({"topology": sized("ring", 3), "precision": 32})).precision.bits(), 32);
     assert_refused(json!({"topology": sized("ring", 3), "precision": 48}), "precision: 48");
 }

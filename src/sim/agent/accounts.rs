@@ -10,16 +10,24 @@ use crate::sim::pauses::Availability;
 use crate::sim::snapshot::Tally;
 
 impl Agent {
+    /// The actor's own, and those of the agents in its block.
+    fn cold_states(&self) -> impl Iterator<Item = &ColdState> {
+        let of_members = self.block.iter().flat_map(|block| &block.members).flat_map(|member| &member.cold);
+        self.cold.iter().chain(of_members).map(|cold| &**cold)
+    }
+
     fn is_random(&self) -> bool {
         let has_drawn = |cold: &ColdState| {
-            let streams = [&cold.speed_stream, &cold.compressor_stream, &cold.batch_stream];
-            streams.into_iter().flatten().any(|stream| stream.has_drawn())
+            [&cold.speed_stream, &cold.compressor_stream]
+                .into_iter()
+                .flatten()
+                .any(|stream| stream.has_drawn())
+                || cold.batches.as_ref().is_some_and(|batches| batches.has_drawn())
                 || cold.phases.cursor.has_drawn()
                 || cold.availability.as_ref().is_some_and(Availability::is_random)
         };
-        let of_members = self.block.iter().flat_map(|block| &block.members).flat_map(|member| &member.cold);
         self.has_stream.get()
-            || self.cold.iter().chain(of_members).any(|cold| has_drawn(cold))
+            || self.cold_states().any(has_drawn)
             || self.outlets.iter().any(|outlet| outlet.link.is_random())
     }
 
@@ -107,6 +115,7 @@ impl Drop for Agent {
             accounts.panicked.get_or_insert_with(|| self.place_of_failure());
         }
         accounts.is_random |= self.is_random();
+        accounts.conduct = self.cold_states().fold(accounts.conduct, |all, cold| all.or(cold.conduct));
         accounts.fewest_iterations = accounts.fewest_iterations.into_iter().chain([self.iterations]).min();
         if self.config().keeps_accounts {
             self.hand_in(accounts);

@@ -158,7 +158,7 @@ impl Agent {
             are_in_step &= *first.get_or_insert(times) == times;
         }
         let told = if are_in_step { &block.members[..1] } else { &block.members[..] };
-        let times = Message::written(2 * told.len(), Precision::new(64), |times| {
+        let times = Message::written(2 * told.len(), Precision::DOUBLE, |times| {
             for (member, times) in told.iter().zip(times.as_chunks_mut().0) {
                 *times = [member.account.clock, member.link.free].map(f64::from_bits);
             }

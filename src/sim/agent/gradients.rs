@@ -1,12 +1,11 @@
 //! An agent's own function: values, gradients, proximal steps, and what they cost.
 
 use super::Agent;
-use crate::Result;
 use crate::math::{Stream, Vector};
 use crate::network::Delay;
 use crate::settings::Nanos;
-use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::ledger::Activity;
+use crate::{Error, ErrorKind, Result};
 
 impl Agent {
     /// The number of data rows that this agent holds. fᵢ is the mean of that many *row functions*,
@@ -60,45 +59,6 @@ impl Agent {
         }
     }
 
-    /// An unbiased estimate of the gradient from `rows` rows, drawn with replacement.
-    pub fn batch_gradient(&mut self, x: &[f64], rows: usize, out: &mut [f64]) {
-        self.by_rows(x, out, |agent, x, out| agent.own_batch_gradient(x, rows, out));
-    }
-
-    fn own_batch_gradient(&mut self, x: &[f64], rows: usize, out: &mut [f64]) {
-        /// A huge batch is drawn in runs, so that it needs no more memory than a small one.
-        const RUN: usize = 1 << 16;
-        if !self.has_data() {
-            return;
-        }
-        let node = self.id();
-        let held = self.rows();
-        let rows = rows.max(1);
-        if self.account.work.samples.saturating_add(rows as u64)
-            > self.config().most_work.saturating_mul(held.max(1) as u64)
-        {
-            return self.halt(Cause::Stuck(Obstacle::TooMuchWork));
-        }
-        let config = &self.worker.world.config;
-        let cold = self.cold.get_or_insert_default();
-        let stream =
-            cold.batch_stream.get_or_insert_with(|| Stream::new(config.seed, "batch", node as u64).into());
-        let mut earlier = Vec::new();
-        let result = (0..rows).step_by(RUN).try_for_each(|first| {
-            cold.batch.clear();
-            cold.batch.extend((first..rows.min(first + RUN)).map(|_| stream.below(held) as u32));
-            if first > 0 {
-                out.clone_into(&mut earlier);
-            }
-            config.problem.loss_gradient_on_rows(node, &cold.batch, rows, x, out)?;
-            out.iter_mut().zip(&earlier).for_each(|(out, earlier)| *out += earlier);
-            Ok(())
-        });
-        config.problem.penalty.add_gradient(x, out);
-        self.check(result, x, out);
-        self.charge_gradient(rows);
-    }
-
     /// The mean gradient of these [row functions](Self::rows), which may repeat. It counts as one
     /// gradient, and takes the rows' share of a full one's time and cost.
     pub fn gradient_on_rows(&mut self, x: &[f64], rows: &[usize], out: &mut [f64]) {
@@ -132,7 +92,7 @@ impl Agent {
 
     fn uncounted_gradient_on_rows(&mut self, x: &[f64], rows: &[usize], out: &mut [f64]) {
         let problem = &self.worker.world.config.problem;
-        let batch = &mut self.cold.get_or_insert_default().batch;
+        let batch = &mut self.cold.get_or_insert_default().chosen_rows;
         batch.clear();
         batch.extend(rows.iter().map(|&row| row as u32));
         let result = problem.loss_gradient_on_rows(self.node as usize, batch, rows.len(), x, out);
@@ -140,8 +100,16 @@ impl Agent {
         self.check(result, x, out);
     }
 
-    /// Fails the run unless there are some rows, and the agent holds each.
+    /// Fails the run unless there are some rows, the agent holds each, and the choice is the method's.
     fn holds_rows(&mut self, rows: &[usize]) -> bool {
+        if self.config().modifiers.changes_batches() {
+            let error = Error::new(
+                ErrorKind::Unsuited,
+                "with.sampling and with.estimator cannot take rows that it chooses",
+            );
+            self.fail_with(error.cure("remove those keys, or ask for a gradient on a batch"));
+            return false;
+        }
         let held = self.rows();
         match rows.iter().max() {
             Some(&last) if last < held => return true,
@@ -154,7 +122,7 @@ impl Agent {
     /// Ends the run if a user's own function has failed. At an x that is not finite the method is at
     /// fault, so the run is left to be found diverged.
     #[inline]
-    fn check(&mut self, result: Result<()>, x: &[f64], out: &mut [f64]) {
+    pub(super) fn check(&mut self, result: Result<()>, x: &[f64], out: &mut [f64]) {
         if let Err(error) = result {
             out.fill(f64::NAN);
             if x.iter().all(|entry| entry.is_finite()) {
@@ -210,7 +178,7 @@ impl Agent {
     }
 
     #[inline]
-    fn has_data(&mut self) -> bool {
+    pub(super) fn has_data(&mut self) -> bool {
         let has_data = self.id() < self.config().problem.holders();
         if !has_data {
             self.fail("it asked for a gradient or a value, but holds no data");
@@ -233,7 +201,7 @@ impl Agent {
         if self.halted {
             crate::cancel::checkpoint();
         }
-        self.fail_with(crate::Error::cancelled());
+        self.fail_with(Error::cancelled());
     }
 
     /// Books the time and the cost of this share of a full gradient.

@@ -1,7 +1,7 @@
 //! Sending to and receiving from named neighbours.
 
 use super::{Agent, Suspend};
-use crate::math::{Stream, Vector};
+use crate::math::Vector;
 use crate::network::LinkSpec;
 use crate::settings::Nanos;
 use crate::sim::halt::{Cause, Obstacle};
@@ -9,7 +9,7 @@ use crate::sim::ledger::Activity;
 use crate::sim::link::{Delivery, Link, Refusal, sending_time};
 use crate::sim::mailboxes::{Envelope, MailboxAddress, Timing};
 use crate::sim::world::World;
-use crate::wire::{Message, Part, Precision};
+use crate::wire::Message;
 
 /// The sending end of a link.
 pub(super) struct Outlet {
@@ -72,50 +72,17 @@ impl Agent {
         self.graph().senders(self.id()).iter().map(|&node| node as usize).collect()
     }
 
-    /// Encodes `parts` as one message, which can be sent any number of times. Read it back to
-    /// get the rounded or compressed values that its receivers will see.
-    #[inline(always)]
-    pub fn pack(&mut self, parts: &[Part]) -> Message {
-        let precision = self.precision();
-        match parts {
-            [Part::Vector(x)] => Message::of_vector(x, precision),
-            _ => self.pack_parts(parts, precision),
-        }
-    }
-
-    /// A message of one whole vector that `write` fills in place, which saves a copy. Every entry must be written.
-    #[inline(always)]
-    pub fn pack_with(&self, length: usize, write: impl FnOnce(&mut [f64])) -> Message {
-        Message::written(length, self.precision(), write)
+    /// Puts a message on the link to `to`. It does not wait.
+    pub fn send(&mut self, to: usize, message: &Message) {
+        self.send_to(to, message, None);
     }
 
     #[inline]
-    pub(crate) fn precision(&self) -> Precision {
-        Precision::new(self.config().network.precision)
-    }
-
-    fn pack_parts(&mut self, parts: &[Part], precision: Precision) -> Message {
-        if parts.iter().any(|part| matches!(part, Part::Number(_) | Part::Integer(..))) {
-            self.check_alone();
-        }
-        Message::of_parts(parts, precision, self.agents(), |x, compressor, out, sizes| {
-            let mut sizes = sizes.iter_mut();
-            self.by_rows(x, out, |agent, x, out| {
-                let (seed, node) = (agent.config().seed, agent.node.into());
-                let stream = &mut agent.cold().compressor_stream;
-                let stream = stream.get_or_insert_with(|| Stream::new(seed, "compressor", node).into());
-                let bits = crate::wire::checked(|| compressor.transmit(x, stream, precision, out));
-                let bits = bits.map_err(|error| agent.fail_with(error)).unwrap_or(0);
-                sizes.next().into_iter().for_each(|size| *size += bits);
-            });
-        })
-    }
-
-    /// Puts a message on the link to `to`. It does not wait.
-    pub fn send(&mut self, to: usize, message: &Message) {
+    pub(super) fn send_to(&mut self, to: usize, message: &Message, gain: Option<f64>) {
+        self.check_encoded(message, "a whole vector that it sends to one neighbour");
         if let Some(outlet) = self.outlet_to(to) {
             self.wait_out_pause();
-            self.send_on(outlet, message, None);
+            self.send_on(outlet, message, gain);
             self.worker.flush();
         }
     }
@@ -231,10 +198,14 @@ impl Agent {
             Activity::Message { to, bits, delivered: delivery.delivered },
         );
         if let Some(gain) = gain.filter(|_| !delivery.delivered) {
-            let undelivered = &mut self.cold().undelivered;
-            undelivered.resize_with(undelivered.len().max(outlet + 1), Vector::default);
-            message.add_to(&mut undelivered[outlet], gain);
+            self.book_undelivered(outlet, message, gain);
         }
+    }
+
+    pub(super) fn book_undelivered(&mut self, outlet: usize, message: &Message, gain: f64) {
+        let undelivered = &mut self.cold().undelivered;
+        undelivered.resize_with(undelivered.len().max(outlet + 1), Vector::default);
+        message.add_to(&mut undelivered[outlet], gain);
     }
 
     #[inline(always)]

@@ -1,7 +1,10 @@
 //! The handle through which a method computes and talks. It does all the counting.
 
 mod accounts;
+mod batches;
 mod block;
+mod channels;
+mod encoding;
 mod events;
 mod gradients;
 mod meeting;
@@ -11,8 +14,8 @@ mod phases;
 mod round;
 mod rounds;
 mod sharing;
-mod stale;
 
+pub(crate) use channels::{Channel, Exchange};
 pub use named::Arrivals;
 pub use round::{Received, Round};
 
@@ -20,6 +23,7 @@ use super::RunConfig;
 use super::halt::{Cause, Halt};
 use super::ledger::{Activity, ActorAccount, Span};
 use super::mailboxes::MailboxAddress;
+use super::modifiers::{Conduct, Flow};
 use super::pauses::Availability;
 use super::run_queue::Wait;
 use super::worker::WorkerContext;
@@ -59,6 +63,8 @@ pub struct Agent {
     /// It has called `receive_any`, which skips lost messages that a named receive would count on.
     listens: bool,
     supersedes: bool,
+    /// Its whole vectors go through a codec.
+    compresses: bool,
     /// The method has asked for a random stream.
     has_stream: Cell<bool>,
     /// Messages sent, for the order of events.
@@ -80,14 +86,16 @@ struct ColdState {
     availability: Option<Availability>,
     /// The rate that its links share, and when that is next free.
     uplink: Option<(u64, Nanos)>,
-    stale: Option<stale::Memory>,
+    channels: channels::Channels,
+    conduct: Conduct,
     /// By link, the sum of the differences that never arrived.
     undelivered: Vec<Vector>,
     phases: phases::Phases,
     speed_stream: Option<Box<Stream>>,
     compressor_stream: Option<Box<Stream>>,
-    batch_stream: Option<Box<Stream>>,
-    batch: Vec<u32>,
+    batches: Option<Box<batches::Batches>>,
+    /// The rows that the method last chose by itself.
+    chosen_rows: Vec<u32>,
     /// By name in the run's `logs`; empty until the method logs.
     logged: Vec<Option<f64>>,
     /// Under shared capacity, the last recorded iteration that it has finished.
@@ -128,11 +136,13 @@ impl Agent {
         let cold = ColdState {
             availability: network.pauses.get(node).and_then(|pauses| Availability::new(pauses, *seed, node)),
             uplink: network.uplinks.get(node).copied().flatten().map(|rate| (rate, 0)),
-            stale: stale::Memory::if_needed(network, node),
+            channels: channels::Channels::new(network, node),
             ..ColdState::default()
         };
         let is_shared = cold.uplink.is_some() || worker.world.flows().is_some();
-        let needed = cold.availability.is_some() || cold.stale.is_some() || is_shared;
+        let compresses = world.config.modifiers.codec(Flow::Up).is_some();
+        let needed =
+            cold.availability.is_some() || cold.channels.has_stale_links() || is_shared || compresses;
         Self {
             worker: worker.clone(),
             node: node as u32,
@@ -143,6 +153,7 @@ impl Agent {
             sends_plainly: !is_shared && world.config.timeline == 0,
             listens: false,
             supersedes: false,
+            compresses,
             has_stream: false.into(),
             counter: 0,
             own_weight: network.weights.own[node],
@@ -228,8 +239,8 @@ impl Agent {
             return Suspend::ForEver;
         }
         self.iterations += 1;
-        if let Some(memory) = self.cold.as_mut().and_then(|cold| cold.stale.as_mut()) {
-            memory.begin_iteration();
+        if let Some(cold) = &mut self.cold {
+            cold.channels.begin_iteration();
         }
         if self.config().asynchronous {
             return Suspend::None;

@@ -83,9 +83,6 @@ impl Agent {
     /// Like [`Self::send`], for a change of which the receiver adds `gain` times to a sum that it
     /// keeps. If it is lost, the metric `mirror_drift` shows the harm.
     pub fn send_difference(&mut self, to: usize, message: &Message, gain: f64) {
-        let Some(outlet) = self.outlet_to(to) else { return };
-        self.wait_out_pause();
-        self.send_on(outlet, message, Some(gain));
-        self.worker.flush();
+        self.send_to(to, message, Some(gain));
     }
 }

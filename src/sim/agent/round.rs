@@ -2,8 +2,9 @@
 
 use super::NOT_IN_A_BLOCK;
 use super::block::Block;
+use super::encoding::cannot_compress;
 use super::messages::Inlet;
-use crate::math::{WeightedSum, weighted_rows};
+use crate::math::{WeightedSum, add_scaled, weighted_rows};
 use crate::network::{Network, Operator};
 use crate::wire::Message;
 
@@ -17,6 +18,16 @@ pub struct Round<'a> {
     /// A lost message adds nothing, instead of being stood in for.
     pub(super) differences: bool,
     pub(super) block: Option<&'a Block>,
+    pub(super) compressed: Option<Compressed>,
+}
+
+/// Under `with.compressor` the neighbours get an estimate v̂ of each vector v. A sum then takes v as if the agents
+/// agreed, and γ times the disagreement among the v̂. So the errors leave the agents' mean as it is.
+pub(super) struct Compressed {
+    pub sent: Message,
+    pub gamma: f64,
+    /// In a block, each agent's is its number of inlets.
+    pub out_degree: usize,
 }
 
 /// One neighbour's part in a [`Round`].
@@ -37,7 +48,7 @@ impl Round<'_> {
     /// `out = Σⱼ wᵢⱼ vⱼ` over this agent and its neighbours, vⱼ being the vector at `part` of j's message.
     #[inline]
     pub fn mix(&self, part: usize, out: &mut [f64]) {
-        self.combine(part, |own, _| own, |weight| weight, None, out);
+        self.combine(part, |_| 1.0, |own, _| own, |weight| weight, None, out);
     }
 
     /// This agent's row of the operator times the vectors at `part`.
@@ -48,7 +59,7 @@ impl Round<'_> {
 
     /// The sum of the vectors at `part`, this agent's own among them.
     pub fn sum(&self, part: usize, out: &mut [f64]) {
-        self.combine(part, |_, _| 1.0, |_| 1.0, None, out);
+        self.combine(part, |degree| 1.0 + degree as f64, |_, _| 1.0, |_| 1.0, None, out);
     }
 
     /// The number of neighbours that sent in this round.
@@ -58,8 +69,13 @@ impl Round<'_> {
     }
 
     /// What each neighbour sent, in order. A lost difference is left out.
+    ///
+    /// It ends the run if `with.compressor` has changed the round's vectors, since only the sums make up for that.
     pub fn received(&self) -> impl Iterator<Item = Received<'_>> {
         assert!(self.block.is_none(), "{NOT_IN_A_BLOCK}");
+        if let Err(error) = self.check_uncompressed() {
+            std::panic::resume_unwind(Box::new(error));
+        }
         let senders = self.network.graph.senders(self.node as usize);
         self.inlets.iter().zip(senders).filter_map(|(inlet, &sender)| {
             let message = self.message_at(inlet)?;
@@ -67,9 +83,30 @@ impl Round<'_> {
         })
     }
 
+    pub(crate) fn check_uncompressed(&self) -> crate::Result<()> {
+        self.compressed
+            .as_ref()
+            .map_or(Ok(()), |_| Err(cannot_compress("a look at one neighbour's vector in a round")))
+    }
+
+    /// Whether all its messages have parts of the same lengths, as the sums need.
+    pub(crate) fn is_uniform(&self) -> bool {
+        let is_alike = |other: &Message| {
+            other.parts() == self.own.parts()
+                && (0..other.parts()).all(|part| other.vector(part).len() == self.own.vector(part).len())
+        };
+        self.inlets.iter().filter_map(|inlet| self.message_at(inlet)).all(is_alike)
+    }
+
+    /// This agent's message as its neighbours have it.
+    #[inline(always)]
+    fn sent(&self) -> &Message {
+        self.compressed.as_ref().map_or(self.own, |compressed| &compressed.sent)
+    }
+
     #[inline(always)]
     fn message_at<'b>(&'b self, inlet: &'b Inlet) -> Option<&'b Message> {
-        inlet.message.as_ref().or((!self.differences && inlet.in_round).then_some(self.own))
+        inlet.message.as_ref().or((!self.differences && inlet.in_round).then(|| self.sent()))
     }
 
     /// `out = a·v + b·(operator·V)`, plus a weight times the vector in `extra`, in one pass over memory.
@@ -84,16 +121,48 @@ impl Round<'_> {
         out: &mut [f64],
     ) {
         match operator {
-            Operator::Laplacian => self.combine(part, |_, degree| a + b * degree as f64, |_| -b, extra, out),
+            Operator::Laplacian => {
+                self.combine(part, |_| a, |_, degree| a + b * degree as f64, |_| -b, extra, out)
+            }
             Operator::Mixing => {
-                self.combine(part, |own, _| a + b * (1.0 - own), |weight| -b * weight, extra, out)
+                self.combine(part, |_| a, |own, _| a + b * (1.0 - own), |weight| -b * weight, extra, out)
             }
         }
     }
 
     /// `own` gives the weight of an agent's own vector from wᵢᵢ and its degree, and `weigh` a neighbour's from wᵢⱼ.
+    /// `whole` gives, from its out-degree, what the weights come to.
     #[inline]
     fn combine(
+        &self,
+        part: usize,
+        whole: impl Fn(usize) -> f64,
+        own: impl Fn(f64, usize) -> f64,
+        weigh: impl Fn(f64) -> f64,
+        extra: Option<(f64, &[f64])>,
+        out: &mut [f64],
+    ) {
+        let Some(Compressed { gamma, out_degree, .. }) = self.compressed else {
+            return self.add_up(part, own, weigh, extra, out);
+        };
+        let whole = |degree| whole(if self.block.is_some() { degree } else { out_degree });
+        let own = |weight, degree| gamma * (own(weight, degree) - whole(degree));
+        self.add_up(part, own, |weight| gamma * weigh(weight), extra, out);
+        let bounds = self.block.map_or(&[0, 0][..], |block| &block.bounds);
+        let width = (out.len() / (bounds.len() - 1)).max(1);
+        for ((out, v), inlets) in
+            out.chunks_mut(width).zip(self.own.vector(part).chunks(width)).zip(bounds.windows(2))
+        {
+            let whole = whole((inlets[1] - inlets[0]) as usize);
+            if whole != 0.0 {
+                add_scaled(out, whole, v);
+            }
+        }
+    }
+
+    /// The weighted sum of the vectors as they were sent.
+    #[inline]
+    fn add_up(
         &self,
         part: usize,
         own: impl Fn(f64, usize) -> f64,
@@ -105,7 +174,7 @@ impl Round<'_> {
             return self.combine_rows(block, part, own, weigh, extra, out);
         }
         let mut sum = WeightedSum::new(out);
-        sum.add(own(self.own_weight, self.degree()), self.own.vector(part));
+        sum.add(own(self.own_weight, self.degree()), self.sent().vector(part));
         for inlet in &*self.inlets {
             if let Some(message) = self.message_at(inlet) {
                 sum.add(weigh(inlet.weight), message.vector(part));
@@ -128,7 +197,7 @@ impl Round<'_> {
         extra: Option<(f64, &[f64])>,
         out: &mut [f64],
     ) {
-        let messages = [self.own].into_iter().chain(self.inlets.iter().flat_map(|inlet| &inlet.message));
+        let messages = [self.sent()].into_iter().chain(self.inlets.iter().flat_map(|inlet| &inlet.message));
         let vectors = Vec::from_iter(messages.map(|message| message.vector(part)));
         assert!(out.len() == vectors[0].len(), "the vectors differ in length");
         let width = out.len() / block.members.len();

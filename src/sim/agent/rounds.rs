@@ -1,6 +1,7 @@
 //! Rounds: one message to every neighbour, and one from each.
 
-use super::round::Round;
+use super::channels::Exchange;
+use super::round::{Compressed, Round};
 use super::{Agent, Suspend};
 use crate::network::Operator;
 use crate::sim::mailboxes::Timing;
@@ -46,19 +47,19 @@ impl Agent {
         async move { self.round(&message, place, None).await.apply(operator, 0, out) }
     }
 
-    /// Tells the rule `stale` which step of the method the next rounds belong to. It goes by their place in the
-    /// source, so this is needed only where one place serves several steps, as in an interpreter.
+    /// Tells the rule `stale`, and the mirrors of `with.compressor`, which step of the method the next rounds belong to.
+    /// They go by the place in the source, so this is needed only where one place serves several steps, as in an interpreter.
     pub fn mark_step(&mut self, step: u64) {
-        if let Some(memory) = self.cold.as_mut().and_then(|cold| cold.stale.as_mut()) {
-            memory.mark = step;
+        if let Some(cold) = &mut self.cold {
+            cold.channels.mark = step;
         }
     }
 
-    /// Marks the end of rounds that come before the first iteration, so that the rule `stale`
-    /// does not take them for that iteration's.
+    /// Marks the end of rounds that come before the first iteration, so that neither the rule `stale` nor
+    /// a mirror takes them for that iteration's.
     pub fn end_setup(&mut self) {
-        if let Some(memory) = self.cold.as_mut().and_then(|cold| cold.stale.as_mut()) {
-            memory.forget();
+        if let Some(cold) = &mut self.cold {
+            cold.channels.forget();
         }
     }
 
@@ -69,15 +70,17 @@ impl Agent {
         place: &'static Location<'static>,
         gain: Option<f64>,
     ) -> Round<'a> {
-        let differences = gain.is_some();
+        let (exchange, compressed) =
+            if self.cold.is_some() { self.prepare_round(own, place, gain) } else { (None, None) };
+        let sent = compressed.as_ref().map_or(own, |compressed| &compressed.sent);
         if self.block.is_some() {
-            let times = self.send_rows(own);
+            let times = self.send_rows(sent);
             self.wait_for(0..self.inlets.len()).await;
             self.await_rows(times).await;
             self.take_envelopes();
         } else {
-            self.send_round(own, gain).await;
-            self.collect_round(place, differences);
+            self.send_round(sent, gain).await;
+            self.collect_round(exchange);
         }
         Round {
             network: &self.worker.world.config.network,
@@ -85,9 +88,34 @@ impl Agent {
             own,
             own_weight: self.own_weight,
             inlets: &mut self.inlets,
-            differences,
+            differences: gain.is_some(),
+            compressed,
             block: self.block.as_deref(),
         }
+    }
+
+    /// The exchange that the round is, if anything is remembered of that, and what goes out in place of `own`.
+    fn prepare_round(
+        &mut self,
+        own: &Message,
+        place: &'static Location<'static>,
+        gain: Option<f64>,
+    ) -> (Option<Exchange>, Option<Compressed>) {
+        if gain.is_some() {
+            self.check_encoded(own, "a whole vector that it sends as a change to its own mirror");
+            return (None, None);
+        }
+        if !(self.compresses && own.has_whole_vectors()) {
+            let channels = &mut self.cold().channels;
+            return (channels.has_stale_links().then(|| channels.enter(place)).flatten(), None);
+        }
+        let exchange = self.compressed_exchange(place);
+        let compressed = exchange.map(|exchange| Compressed {
+            sent: self.encode_at(own, exchange, 0),
+            gamma: self.config().modifiers.gamma,
+            out_degree: if self.block.is_none() { self.out_degree() } else { 0 },
+        });
+        (exchange, compressed)
     }
 
     fn send_round(&mut self, own: &Message, gain: Option<f64>) -> Suspend {
@@ -100,6 +128,9 @@ impl Agent {
         for outlet in 0..self.outlets.len() {
             if self.outlets[outlet].in_round {
                 self.send_on(outlet, own, gain);
+            } else if let Some(gain) = gain {
+                self.cold().conduct.has_missed_mirror = true;
+                self.book_undelivered(outlet, own, gain);
             }
         }
         self.worker.flush();
@@ -124,12 +155,11 @@ impl Agent {
         last
     }
 
-    fn collect_round(&mut self, place: &'static Location<'static>, differences: bool) {
+    fn collect_round(&mut self, exchange: Option<Exchange>) {
         let (inlet, timing) = self.take_envelopes();
         self.await_arrival(inlet, timing);
-        if let Some(memory) = self.cold.as_mut().and_then(|cold| cold.stale.as_mut()).filter(|_| !differences)
-        {
-            memory.stand_in(place, &mut self.inlets);
+        if let Some((exchange, cold)) = exchange.zip(self.cold.as_mut()) {
+            cold.channels.stand_in(exchange, &mut self.inlets);
         }
     }
 }

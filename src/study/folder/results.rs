@@ -12,7 +12,7 @@ use crate::files::write_atomically;
 use crate::methods::Registry;
 use crate::metrics::MetricInfo;
 use crate::results::{FORMAT, Failed, SUMMARY, Summary, Target, Tuned, VERSION};
-use crate::scenario::{FROZEN, Hashes, Rewrite, assign};
+use crate::scenario::{FROZEN, Hashes, Rewrite, assign, lookup};
 use crate::settings::Validator;
 use crate::study::{Job, Plan, Tuning};
 use crate::{Error, Result, Scenario};
@@ -241,8 +241,13 @@ impl<'a> Results<'a> {
     }
 
     /// Writes into an entry the derived values on which its runs agree.
-    fn freeze(&self, entry: &mut Value, group: &[Job]) {
-        let parameter = |job: &Job, key: &str| self.records[&job.number].done()?.parameters.get(key);
+    fn freeze(&self, entry: &mut Value, group: &[Job]) -> Result<()> {
+        let parameter = |job: &Job, key: &str| {
+            let (outer, inner) =
+                key.split_once('.').map_or((key, None), |(outer, inner)| (outer, Some(inner)));
+            let value = self.records[&job.number].done()?.parameters.get(outer)?;
+            inner.map_or(Some(value), |inner| value.get(inner))
+        };
         let keys = entry["method"]
             .as_str()
             .and_then(|name| self.registry.method(name))
@@ -253,17 +258,19 @@ impl<'a> Results<'a> {
                 continue;
             };
             // A word such as `auto` gives way to what it stood for.
-            if entry[key].is_null() {
+            if lookup(entry, key).is_null() {
                 entry[FROZEN][key] = value.clone();
             }
-            // A derived value may lie outside of what its key takes.
+            // A method's own derived value may lie outside of what its key takes.
             let fits = |declared: &crate::Key| {
                 Validator::new(Path::new("")).check(&declared.shape, value, key).is_ok()
             };
-            if keys.iter().any(|declared| declared.name == key && fits(declared)) {
-                entry[key] = value.clone();
+            let is_within_object = key.split_once('.').is_some_and(|(outer, _)| entry[outer].is_object());
+            if is_within_object || keys.iter().any(|declared| declared.name == key && fits(declared)) {
+                assign(entry, key, value)?;
             }
         }
+        Ok(())
     }
 
     fn completed(&self) -> Result<Rewrite<'_>> {
@@ -273,7 +280,7 @@ impl<'a> Results<'a> {
             let entry = &mut values[group[0].point]["algorithms"][group[0].entry];
             // A derived value that was frozen would not follow the tuned ones to other data.
             if !self.tunings.get(&group[0].group).is_some_and(Tuning::carries_over) {
-                self.freeze(entry, group);
+                self.freeze(entry, group)?;
             }
             for (key, value) in
                 self.tunings.get(&group[0].group).into_iter().flat_map(|tuning| &tuning.winner)

@@ -1,10 +1,10 @@
 //! Finds the keys that tuning may change in one entry: what its method declares, and what the user asks.
 
 use super::space::{Axis, Range, Space, Values};
-use crate::methods::Registry;
+use crate::methods::{Registry, WITH};
 use crate::network::Network;
 use crate::scenario::{ABOUT_ENTRY, assign, lookup};
-use crate::settings::{Form, Key, Search, Settings, Shape, Validator, did_you_mean};
+use crate::settings::{Form, Key, Search, Settings, Shape, Validator, Variant, did_you_mean};
 use crate::study::{Job, Plan, Reporter, Run};
 use crate::{Error, Result};
 use serde_json::{Map, Value};
@@ -19,7 +19,7 @@ fn keys_of<'a>(shape: &'a Shape, value: &Value) -> Vec<&'a Key> {
     match &shape.0 {
         Form::Object(keys) => keys.iter().collect(),
         Form::Tagged { tag, common, variants } => {
-            let chosen = variants.iter().filter(|variant| value[tag] == variant.name);
+            let chosen = Variant::of(variants, &value[tag]).into_iter();
             chosen.flat_map(|variant| &variant.keys).chain(common).collect()
         }
         Form::Either(shapes) => shapes.iter().flat_map(|shape| keys_of(shape, value)).collect(),
@@ -96,8 +96,9 @@ fn axes(
     for (name, key) in &keys {
         let own_wish = wishes.at(name);
         let wish = if wishes.value().is_boolean() { &wishes } else { &own_wish };
-        // An object that the user wrote is theirs, but for the keys within it that they name.
-        let search = builder.search(name, key).filter(|_| !name.contains('.'));
+        // An object that the user wrote is theirs, but for the keys within it that they name, and for modifiers.
+        let is_free = name.split_once('.').is_none_or(|(outer, _)| outer == WITH && !is_own(outer));
+        let search = builder.search(name, key).filter(|_| is_free);
         if *wish.value() == false || (search.is_none() && !own_wish.is_set()) {
             continue;
         }

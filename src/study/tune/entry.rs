@@ -232,9 +232,10 @@ impl<'a> EntryTuner<'a> {
         winner.insert("iterations".into(), iterations.into());
         let pins = Pins { parameters: tuned.parameters, ..Pins::default() };
         let bounded = self.runner.prepare_as(self.job, winner, Precedent { pins, metrics: None })?;
+        let parameters = bounded.parameters.into();
         for key in bounded.setup.overruled {
             winner.shift_remove(&format!("relative_to.{key}"));
-            winner.insert(key.clone(), bounded.parameters[&key].clone());
+            winner.insert(key.clone(), crate::scenario::lookup(&parameters, &key).clone());
         }
         Ok(())
     }

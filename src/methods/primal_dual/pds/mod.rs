@@ -7,6 +7,7 @@ mod schedule;
 mod tests;
 
 use crate::math::{self, Vector};
+use crate::methods::Sends;
 use crate::methods::common::bregman::Distance;
 use crate::methods::{Ability, MethodSpec, Setup};
 use crate::problem::{Constraint, Equality};
@@ -21,7 +22,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             Key::new("radius", Shape::positive(), "R: more buys agreement with more rounds to a gradient.")
                 .derived("L̃/(20√(σ‖A‖)), σ being A's least non-zero singular value; L̃/‖A‖ for Ax = b")
                 .tuned(0.01, 100.0);
-        MethodSpec::new(name, doc, move |setup| Pds::new(setup, sampled))
+        MethodSpec::new(name, doc, move |setup| Pds::new(setup, sampled)).sends(Sends::INNER_LOOPS)
             .rule(
                 "Λv is the sum of v − vⱼ over the neighbours, x⁻ is the x before the last, and z starts at 0.\n\
                  w ← (x + λ(x̂ − x⁻) + τw)/(1 + τ);  y = g(w) − μw;  v = x\n\

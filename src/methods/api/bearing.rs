@@ -1,0 +1,94 @@
+//! Which modifiers a method bears, and why not the others.
+
+use super::spec::{MethodSpec, Need};
+use crate::wire::Memory;
+
+/// What a method's messages are, which decides how they are compressed.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sends {
+    /// Vectors that converge, in rounds of gossip. A user's method is taken to send these, by any route.
+    Gossip,
+    /// Vectors that converge, which the receiver takes as they come.
+    Estimates,
+    /// Moves that the receiver adds up.
+    Moves,
+    /// With the reason, which follows "since".
+    Uncompressible(&'static str),
+}
+
+impl Sends {
+    pub const INNER_LOOPS: Self =
+        Self::Uncompressible("it gossips in inner loops that are built for exact products with W");
+    pub const DUAL_BLOCKS: Self =
+        Self::Uncompressible("its dual blocks talk at rates of their own, and not in rounds");
+
+    /// The memory with which an exact method stays exact.
+    pub fn memory(self) -> Memory {
+        if self == Self::Moves { Memory::ErrorFeedback } else { Memory::Mirror }
+    }
+}
+
+/// A key of `with`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Modifier {
+    Compressor,
+    Down,
+    Memory,
+    Gamma,
+    Sampling,
+    Estimator,
+}
+
+impl Modifier {
+    pub const ALL: [Self; 6] =
+        [Self::Compressor, Self::Down, Self::Memory, Self::Gamma, Self::Sampling, Self::Estimator];
+
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Compressor => "compressor",
+            Self::Down => "down",
+            Self::Memory => "memory",
+            Self::Gamma => "gamma",
+            Self::Sampling => "sampling",
+            Self::Estimator => "estimator",
+        }
+    }
+}
+
+impl MethodSpec {
+    pub(crate) fn sends(self, sends: Sends) -> Self {
+        Self { sends, ..self }
+    }
+
+    pub(crate) fn takes(&self, key: &str) -> bool {
+        self.keys.iter().any(|declared| declared.name == key)
+    }
+
+    /// Why it cannot bear a modifier, in words that follow "since". What a user's method cannot bear shows as it runs.
+    pub(crate) fn obstacle(&self, modifier: Modifier) -> Option<&'static str> {
+        let unless = |bears: bool, reason| (!bears).then_some(reason);
+        match modifier {
+            _ if !self.is_built_in => None,
+            Modifier::Compressor => match self.sends {
+                _ if self.takes("compressor") => Some("it compresses by its own key `compressor`"),
+                _ if self.asynchronous => Some("its agents talk in pairs, at times of their own"),
+                Sends::Uncompressible(reason) => Some(reason),
+                _ => None,
+            },
+            Modifier::Down => unless(self.needs.contains(&Need::Star), "it has no server"),
+            Modifier::Memory => self.obstacle(Modifier::Down).and(self.obstacle(Modifier::Compressor)),
+            Modifier::Gamma => self
+                .obstacle(Modifier::Compressor)
+                .or(unless(self.sends == Sends::Gossip, "it does not gossip")),
+            Modifier::Sampling | Modifier::Estimator => unless(self.takes("batch"), "it takes no `batch`")
+                .or(unless(
+                    !self.takes("sampling"),
+                    "it draws its rows and reduces their variance by itself",
+                )),
+        }
+    }
+
+    pub(crate) fn bears(&self) -> impl Iterator<Item = Modifier> {
+        Modifier::ALL.into_iter().filter(|&modifier| self.obstacle(modifier).is_none())
+    }
+}
