@@ -310,7 +310,11 @@ impl Shape {
             Form::Duration => "a duration of at least 0, in seconds or such as \"2ms\"".into(),
             Form::BitRate => "a rate from 1 to 1e18 bits per second, as a number or such as \"1Mbps\"".into(),
             Form::Bits => "a size above 0, in bits or such as \"1Mbit\"".into(),
-            Form::Among(numbers) => Vec::from_iter(numbers.iter().map(u64::to_string)).join(" or "),
+            Form::Among(numbers) => {
+                let mut numbers = Vec::from_iter(numbers.iter().map(u64::to_string));
+                let last = numbers.pop().unwrap_or_default();
+                format!("{} or {last}", numbers.join(", "))
+            }
             Form::Choice(words) if words.iter().all(|word| word.starts_with(char::is_alphanumeric)) => {
                 format!("one of {}", words.join(", "))
             }

@@ -35,8 +35,8 @@ fn uneven(stream: &mut Stream, algorithm: Value) -> Value {
         "problem": {
             "loss": loss,
             "l2": 0.1,
-            "data": {"generator": generator, "features": pick(json!([1, 3, 8, 13, 31, 50]))},
-            "split": {"sizes": sizes},
+            "data": {"generator": generator, "features": pick(json!([1, 3, 8, 13, 31, 50])), "rows_per_agent": 45},
+            "split": {"kind": "sizes", "sizes": sizes},
             "start": {"kind": "random", "shared": pick(json!([true, false]))},
         },
         "network": {

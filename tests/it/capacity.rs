@@ -324,7 +324,7 @@ fn attempts_that_must_fail_are_booked_as_if_each_were_played() {
         });
         let books = |network: &Value| {
             let run = run(&scenario(network.clone(), json!("dgd"), 4));
-            assert!(run.stop() == "iterations" && run.value("messages").unwrap() > 500.0);
+            assert!(run.stop() == "iterations" && run.value("transmissions").unwrap() > 500.0);
             (run.digest().to_owned(), ["messages", "bits", "busy", "held_up"].map(|column| run.links(column)))
         };
         let skipped = books(&network);

@@ -325,7 +325,7 @@ fn list_schema_and_completions_describe_the_program() {
     assert_has(&here.exits(2, "list optr").err, &["did you mean \"optra\""]);
     assert_has(&here.ok("completions bash").out, &["--resume"]);
     let reference = here.ok("schema --markdown").out;
-    assert_has(&reference, &["at most 1e100", "one of \".\", \",\"", "| 32 or 64 |"]);
+    assert_has(&reference, &["at most 1e100", "one of \".\", \",\"", "| 16, 32 or 64; or \"bfloat16\" |"]);
     let schema = here.ok("schema").out;
     let parsed: Value = serde_json::from_str(&schema).unwrap();
     assert_eq!(parsed["required"], json!(["problem", "network", "algorithms"]));

@@ -120,7 +120,7 @@ fn a_modifier_without_effect_and_a_loss_of_exactness_are_told() {
     }
     let said = |memory: &str| {
         let entry = json!({"method": "nids", "with": {"compressor": "integers", "memory": memory}});
-        Workspace::with(json!({"algorithms": [entry]})).ok("run scenario.json --out out").err
+        Workspace::with(json!({"algorithms": [entry]})).ok("run s.json --out out").err
     };
     assert!(said("none").contains("stop short of the optimum") && !said("mirror").contains("stop short"));
     assert_has(
@@ -133,7 +133,7 @@ fn a_modifier_without_effect_and_a_loss_of_exactness_are_told() {
 fn the_stored_scenario_spells_out_what_was_derived() {
     let entry = json!({"method": "dgd", "decay": "cosine", "with": {"compressor": "sign"}});
     let workspace = Workspace::with(json!({"algorithms": [entry]}));
-    workspace.ok("run scenario.json --out out");
+    workspace.ok("run s.json --out out");
     let stored = &workspace.json("out/scenario.json")["algorithms"][0];
     assert_eq!(stored["decay"], json!({"kind": "cosine", "horizon": 30}));
     assert!(stored["with"]["gamma"].as_f64().unwrap() < 1.0);
@@ -154,7 +154,7 @@ fn tuning_searches_their_free_numbers_and_leaves_the_given_ones() {
     let workspace = Workspace::with(
         json!({"algorithms": entries, "stop": stop, "tune": {"minimize": "bits", "trials": 40}}),
     );
-    workspace.ok("run scenario.json --out out");
+    workspace.ok("run s.json --out out");
     let runs = workspace.runs("out");
     assert!(runs.iter().all(|run| run["stop"] == "target"));
     let [free, given] = [0, 1].map(|run| &runs[run]["parameters"]["with"]);
@@ -168,12 +168,12 @@ fn tuning_searches_their_free_numbers_and_leaves_the_given_ones() {
 fn all_gives_each_method_what_it_bears() {
     let all = json!({"all": {"with": {"compressor": "sign", "down": "sign"}}});
     let workspace = Workspace::with(json!({"algorithms": all, "stop": {"target": {"gap": 0.1}}}));
-    let out = workspace.ok("check scenario.json").out;
+    let out = workspace.ok("check s.json").out;
     let block =
         |method: &str| out.split("\n\n").find(|block| block.starts_with(&format!("{method} ("))).unwrap();
     assert_has(block("nids"), &["with", "sign"]);
     assert!(block("lead").contains("sign") && !block("lead").contains("with"));
     assert!(!block("mudag").contains("sign"));
-    let misspelt = workspace.exits(2, "check scenario.json --set algorithms.all.with.compresor=sign").err;
+    let misspelt = workspace.exits(2, "check s.json --set algorithms.all.with.compresor=sign").err;
     assert_has(&misspelt, &["algorithms.all.with.compresor", "did you mean \"compressor\""]);
 }

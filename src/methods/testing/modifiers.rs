@@ -2,7 +2,7 @@
 
 use super::whole_network::{Stacked, gradient, laplacian, solution, squared_norm};
 use super::{Change, broken_ring, directed_graph, error, exact_at, run, run_with, scenario, try_run};
-use crate::methods::{MethodSpec, Modifier, Need, Registry};
+use crate::methods::{MethodSpec, Modifier, Registry};
 use crate::{ErrorKind, Executor, Simulator};
 use ndarray::Axis;
 use serde_json::{Value, json};
@@ -13,8 +13,9 @@ fn star() -> Change {
 
 /// Each method, with a network and a problem that suit it.
 fn methods() -> impl Iterator<Item = (MethodSpec, Vec<Change>)> {
-    Registry::default().methods.into_iter().map(|spec| {
-        let mut changes = Vec::from_iter(spec.needs.contains(&Need::Star).then(star));
+    // `pdhg` takes only linear programs.
+    Registry::default().methods.into_iter().filter(|spec| spec.name != "pdhg").map(|spec| {
+        let mut changes = Vec::from_iter(spec.obstacle(Modifier::Down).is_none().then(star));
         changes
             .extend((!spec.optimizes).then(|| ("problem.start", json!({"kind": "random", "shared": false}))));
         changes.extend((spec.name == "amt-pdhg").then(|| ("problem.constraint", json!({"ball": 5}))));
@@ -28,7 +29,7 @@ fn top(k: usize) -> Value {
 
 #[test]
 fn every_method_bears_what_it_lists_with_one_digest_and_refuses_the_rest() {
-    let integers = json!({"kind": "integers", "width": 6, "block": 4});
+    let integers = json!({"kind": "integers", "width": 6, "block": 4, "scale_bits": 16});
     let examples = [
         (Modifier::Compressor, json!({"compressor": integers})),
         (Modifier::Compressor, json!({"compressor": top(3), "memory": "error-feedback"})),
@@ -63,7 +64,10 @@ fn every_method_bears_what_it_lists_with_one_digest_and_refuses_the_rest() {
         assert_eq!(pool.digest(), threads.unwrap().digest(), "{modified}");
         assert!(pool.stop() == "iterations" && pool.digest() != plain.digest(), "{modified}");
         let compresses = !matches!(modifier, Modifier::Sampling | Modifier::Estimator);
-        assert_eq!(pool.value("bits") < plain.value("bits"), compresses, "{modified}");
+        let fewer_bits = pool.value("bits") < plain.value("bits");
+        // A piece of a ring has one entry here, which is all that top-k can keep.
+        let has_no_room = spec.takes("all_reduce") && with["compressor"]["kind"] == "top-k";
+        assert!(fewer_bits == compresses || has_no_room, "{modified}");
         borne += 1;
     }
     assert!(borne > 180, "{borne}");

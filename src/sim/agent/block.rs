@@ -11,6 +11,9 @@ use crate::sim::mailboxes::Timing;
 use crate::wire::{Message, Precision};
 use std::ops::Range;
 
+/// Something for a block's own message and for each that it gets. Few blocks have more neighbours than fit on the stack.
+pub(super) type ByMessage<T> = smallvec::SmallVec<[T; 8]>;
+
 pub(super) struct Block {
     pub agents: Range<usize>,
     /// By row, which is an agent's place in the block.
@@ -180,7 +183,7 @@ impl Agent {
         let Block { members, bounds, senders, held_up, latencies, .. } =
             &mut **self.block.as_mut().expect("only a block awaits rows");
         let messages = [&own_times].into_iter().chain(self.inlets.iter().flat_map(|inlet| &inlet.message));
-        let times = Vec::from_iter(messages.map(|message| message.vector(0).as_chunks::<2>().0));
+        let times = ByMessage::from_iter(messages.map(|message| message.vector(0).as_chunks::<2>().0));
         let timing = |inlet: usize| {
             let Sender { message, row } = senders[inlet];
             let times = times[message as usize];

@@ -1,7 +1,7 @@
 //! What a round brought, and sums over it.
 
 use super::NOT_IN_A_BLOCK;
-use super::block::Block;
+use super::block::{Block, ByMessage};
 use super::encoding::cannot_compress;
 use super::messages::Inlet;
 use crate::math::{WeightedSum, add_scaled, weighted_rows};
@@ -198,7 +198,7 @@ impl Round<'_> {
         out: &mut [f64],
     ) {
         let messages = [self.sent()].into_iter().chain(self.inlets.iter().flat_map(|inlet| &inlet.message));
-        let vectors = Vec::from_iter(messages.map(|message| message.vector(part)));
+        let vectors = ByMessage::from_iter(messages.map(|message| message.vector(part)));
         assert!(out.len() == vectors[0].len(), "the vectors differ in length");
         let width = out.len() / block.members.len();
         let Network { graph, weights, .. } = self.network;
