@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod interrupt;
 mod list;
 mod redraw;
 mod slurm;
@@ -51,6 +52,7 @@ fn dispatch(engine: Engine, command: Command, name: &str, program: &Program) -> 
             let outcome = engine.supervise(&terminal, |reporter| {
                 study::run_study(&engine, &engine.plan(&source.open()?)?, destination, reporter)
             })?;
+            terminal.clear();
             if outcome.finished > 0 {
                 conclude(&outcome.path, &terminal)?;
             }

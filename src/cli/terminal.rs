@@ -1,5 +1,6 @@
 //! Results go to standard output, and everything else to standard error.
 
+use super::interrupt;
 use crate::study::Reporter;
 use crate::{Error, Result};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -65,13 +66,16 @@ pub(super) struct Terminal {
     /// Only warnings and errors are shown.
     quiet: bool,
     bar: Mutex<Option<ProgressBar>>,
+    /// The stage that the bar is of.
+    stage: Mutex<String>,
+    leader: Mutex<String>,
 }
 
 impl Terminal {
     const STEPS: u64 = 1000;
 
     pub fn new(quiet: bool) -> Self {
-        Self { quiet, bar: Mutex::default() }
+        Self { quiet, bar: Mutex::default(), stage: Mutex::default(), leader: Mutex::default() }
     }
 
     /// Takes the progress bar away first; it comes back with the next step.
@@ -82,10 +86,12 @@ impl Terminal {
         }
     }
 
+    /// For when the study has ended.
     pub fn clear(&self) {
         if let Some(bar) = self.bar.lock().take() {
             bar.finish_and_clear();
         }
+        interrupt::allow();
     }
 
     fn above_bar(&self, text: &str) {
@@ -113,16 +119,32 @@ impl Reporter for Terminal {
         self.above_bar(&format!("warning: {text}"));
     }
 
+    fn leader(&self, text: &str) {
+        interrupt::defer();
+        *self.leader.lock() = sanitize(text);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        interrupt::has_come()
+    }
+
     fn progress(&self, stage: &str, done: f64, all: usize) {
         if self.quiet || !io::stderr().is_terminal() {
             return;
         }
         let mut bar = self.bar.lock();
         let bar = bar.get_or_insert_with(|| {
-            let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}");
+            let style =
+                ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}, about {eta} left");
             ProgressBar::new(Self::STEPS).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
         });
+        if std::mem::replace(&mut *self.stage.lock(), stage.to_owned()) != stage {
+            bar.reset_eta();
+        }
         bar.set_position((done / all as f64 * Self::STEPS as f64) as u64);
-        bar.set_message(format!("{stage} {}/{all}", done as usize));
+        bar.set_message(match &**self.leader.lock() {
+            "" => format!("{stage} {}/{all}", done as usize),
+            leader => format!("{stage}; {leader}"),
+        });
     }
 }

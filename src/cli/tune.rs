@@ -93,8 +93,11 @@ fn table<'a>(plan: &Plan, tunings: impl Iterator<Item = &'a Tuning>) -> String {
         let job = &plan.group(tuning.group)[0];
         let best = &tuning.trials[tuning.best];
         let result = match (best.price, best.metric) {
-            (Some(spent), _) => format!("{}{}", brief(spent), if price == Price::Time { " s" } else { "" }),
-            _ if tuning.is_dropped => "over 10 times the least".to_owned(),
+            (Some(spent), _) => {
+                let unit = if price == Price::Time { " s" } else { "" };
+                format!("{}{unit}{}", brief(spent), if tuning.is_cut_short { ", cut short" } else { "" })
+            }
+            _ if tuning.is_dropped => "far behind".to_owned(),
             (_, Some(last)) if plan.targets.is_empty() => {
                 format!("no target ({} {})", tuning.metric, brief(last))
             }

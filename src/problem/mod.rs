@@ -13,6 +13,7 @@ mod functions;
 mod generate;
 mod gradient_check;
 mod gram;
+mod hessian;
 mod keys;
 mod labels;
 mod loss;

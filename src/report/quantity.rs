@@ -13,6 +13,7 @@ impl Price {
             "Bits sent",
             "Simulated time (s)",
             "Cost",
+            "Samples per agent",
         ][self as usize]
     }
 
@@ -25,6 +26,7 @@ impl Price {
             "Bits to target",
             "Simulated time to target (s)",
             "Cost to target",
+            "Samples per agent to target",
         ][self as usize]
     }
 
@@ -50,7 +52,7 @@ impl Price {
 
 /// One value for each [`Price`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct PerPrice<T>(pub [T; 6]);
+pub(super) struct PerPrice<T>(pub [T; Price::ALL.len()]);
 
 impl<T> Index<Price> for PerPrice<T> {
     type Output = T;

@@ -204,7 +204,7 @@ pub(super) fn unrecorded<'a>(metric: &str, recorded: impl IntoIterator<Item = &'
         .cure(format!("add it to record.metrics, or {}", did_you_mean(metric, recorded)))
 }
 
-fn prices() -> [&'static str; 6] {
+fn prices() -> [&'static str; Price::ALL.len()] {
     Price::ALL.map(Price::name)
 }
 

@@ -30,8 +30,12 @@ pub(super) struct Standing {
     cut_off: Vec<PerPrice<f64>>,
     /// Whether its runs drew anything, so that another seed could have given another price.
     pub is_random: bool,
-    /// Tuning gave it up as ten times behind.
+    /// Tuning gave it up as far behind.
     pub is_dropped: bool,
+    /// Its search was not a full one.
+    pub is_cut_short: bool,
+    /// It used an all-reduce or a server.
+    is_central: bool,
 }
 
 impl Standing {
@@ -80,6 +84,8 @@ impl Goal {
                     .collect(),
                 is_random: runs.iter().any(|&run| summary.runs[run].record.random),
                 is_dropped: summary.tuned(runs).is_some_and(|tuned| tuned.dropped),
+                is_cut_short: summary.tuned(runs).is_some_and(|tuned| tuned.dropped || tuned.cut_short),
+                is_central: runs.iter().any(|&run| summary.runs[run].record.is_central),
             }
         };
         let points = 0..summary.sweep.points.len();
@@ -147,7 +153,7 @@ impl Miss {
         match self {
             Self::Undecided => "cut off before the winner's price, or too soon to see the target hold",
             Self::NotHeld => "only a first passage was seen, which did not hold",
-            Self::Dropped => "given up by tuning as more than ten times behind",
+            Self::Dropped => "given up by tuning as far behind",
             Self::NotReached => "no row met the target with most of the seeds",
         }
     }
@@ -164,7 +170,18 @@ pub(super) struct Ranking<'a> {
 
 impl<'a> Ranking<'a> {
     pub fn new(standings: &'a [Standing], price: Price) -> Self {
-        let mut arrived = in_order(standings, price);
+        Self::of(in_order(standings, price), price)
+    }
+
+    /// Among those that talk only to their neighbours, if none of them is a winner and some arrived.
+    pub fn among_neighbours(&self, standings: &'a [Standing]) -> Option<Self> {
+        let mut field = in_order(standings, self.price);
+        field.retain(|standing| !standing.is_central);
+        let best = Self::of(field, self.price);
+        (self.winners.iter().all(|winner| winner.is_central) && !best.winners.is_empty()).then_some(best)
+    }
+
+    fn of(mut arrived: Vec<&'a Standing>, price: Price) -> Self {
         arrived.retain(|standing| standing.arrived());
         let is_beaten = |standing: &&Standing| {
             arrived.iter().any(|other| Comparison::of(&standing.arrivals, &other.arrivals, price).is_dearer())

@@ -66,6 +66,13 @@ fn among(overview: &Overview, targets: &[Target], choices: &[String]) -> Vec<Ver
             target: target.clone(),
             price,
             winners: ranking.winners.iter().copied().map(label).collect(),
+            among_neighbours: ranking
+                .among_neighbours(standings)
+                .iter()
+                .flat_map(|best| &best.winners)
+                .copied()
+                .map(label)
+                .collect(),
             one_draw: Ranking::rests_on_one_draw(standings),
             undecided: missed(Miss::Undecided),
             not_held: missed(Miss::NotHeld),

@@ -6,7 +6,7 @@ mod summary;
 mod target;
 
 pub(crate) use run::{Reached, RunSummary, Skipped, Stop};
-pub(crate) use spent::{COUNTERS, Price, Real, SpentAt};
+pub(crate) use spent::{COUNTERS, Price, Real, Spent, SpentAt};
 pub(crate) use summary::{FORMAT, Failed, Rank, SUMMARY, Shard, Summary, Tuned, Verdict, built_in_metrics};
 pub(crate) use target::Target;
 

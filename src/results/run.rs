@@ -23,6 +23,9 @@ pub(crate) struct RunSummary {
     pub executor: String,
     #[serde(default)]
     pub random: bool,
+    /// It used an all-reduce or a server, and not only its neighbours.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_central: bool,
     /// Every key of its entry, derived ones too.
     pub parameters: Map<String, Value>,
     pub constants: Map<String, Value>,
@@ -40,7 +43,7 @@ pub(crate) struct RunSummary {
 
 impl RunSummary {
     /// Its keys beside the counters, which no metric may be called.
-    pub const KEYS: [&str; 17] = [
+    pub const KEYS: [&str; 18] = [
         "run",
         "label",
         "method",
@@ -54,6 +57,7 @@ impl RunSummary {
         "timeline",
         "executor",
         "random",
+        "is_central",
         "parameters",
         "constants",
         "reached",

@@ -109,6 +109,7 @@ impl SpentAt {
             Price::Bits => self.spent.bits as f64,
             Price::Time => self.spent.time.0,
             Price::Cost => self.spent.cost.0,
+            Price::Samples => self.spent.samples as f64,
         }
     }
 }
@@ -123,16 +124,18 @@ pub(crate) enum Price {
     Bits,
     Time,
     Cost,
+    Samples,
 }
 
 impl Price {
-    pub const ALL: [Self; 6] =
-        [Self::Iterations, Self::Gradients, Self::Rounds, Self::Bits, Self::Time, Self::Cost];
+    pub const ALL: [Self; 7] =
+        [Self::Iterations, Self::Gradients, Self::Rounds, Self::Bits, Self::Time, Self::Cost, Self::Samples];
     /// Those that a scenario may rank by.
-    pub const RANKED: [Self; 5] = [Self::Time, Self::Cost, Self::Bits, Self::Gradients, Self::Rounds];
+    pub const RANKED: [Self; 6] =
+        [Self::Time, Self::Cost, Self::Bits, Self::Gradients, Self::Rounds, Self::Samples];
 
     pub fn name(self) -> &'static str {
-        ["iterations", "gradients", "rounds", "bits", "time", "cost"][self as usize]
+        ["iterations", "gradients", "rounds", "bits", "time", "cost", "samples"][self as usize]
     }
 
     /// Its column in `trace.csv`.

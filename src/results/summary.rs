@@ -74,6 +74,9 @@ pub(crate) struct Tuned {
     #[serde(default)]
     pub trials: usize,
     pub dropped: bool,
+    /// A race ended its search early, so its price may be above its best.
+    #[serde(default)]
+    pub cut_short: bool,
     pub edge_of_stability: Option<String>,
 }
 
@@ -85,6 +88,8 @@ pub(crate) struct Verdict {
     pub target: Target,
     pub price: Price,
     pub winners: Vec<Value>,
+    /// Where all winners need an all-reduce or a server, the best of those that talk only to their neighbours.
+    pub among_neighbours: Vec<Value>,
     pub one_draw: bool,
     pub undecided: Vec<Value>,
     pub not_held: Vec<Value>,

@@ -36,6 +36,12 @@ fn stop(registry: &Registry) -> Shape {
         )
         .derived("3 under `tune`, otherwise 1"),
         Key::new(
+            "check",
+            Shape::choice(["rows", "iterations"]),
+            "Whether targets are tested at recorded rows, or at every iteration.",
+        )
+        .derived("iterations under `tune`, otherwise rows"),
+        Key::new(
             "price",
             Shape::choice(Price::RANKED.map(Price::name)),
             "What methods are ranked by, and what `hold` multiplies.",
@@ -122,7 +128,7 @@ pub(crate) fn algorithm(registry: &Registry) -> Shape {
     )
 }
 
-fn tune() -> Shape {
+fn tune(registry: &Registry) -> Shape {
     Shape::object([
         Key::new(
             "minimize",
@@ -130,6 +136,18 @@ fn tune() -> Shape {
             "The price of reaching the target that is made least.",
         )
         .derived("stop.price, else time"),
+        Key::new(
+            "metric",
+            Shape::choice(registry.metrics.iter().map(|metric| metric.name)),
+            "Instead: the metric that is made best within the limits under `stop`.",
+        )
+        .derived("without a target, worst_gap or else worst_objective"),
+        Key::new(
+            "race",
+            Shape::flag(),
+            "Whether to try modifiers on each entry too, and to cut short the searches of those that are far behind.",
+        )
+        .derived("true for \"all\""),
         Key::new(
             "trials",
             Shape::integer(1, 100_000),
@@ -210,7 +228,7 @@ pub(crate) fn shape(registry: &Registry) -> Shape {
         ),
         sweep,
         adjust,
-        Key::new("tune", tune(), "Makes `run` tune every entry first, and then run the winners."),
+        Key::new("tune", tune(registry), "Makes `run` tune every entry first, and then run the winners."),
         Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, each input file's BLAKE3 hash."),
         Key::new("stored_by", Shape::text(), "In a stored scenario, the release that wrote it."),
         Key::new(

@@ -9,15 +9,22 @@ pub(super) fn usual_hold(given: &Value) -> u64 {
     if given["tune"].is_null() || is_of_first_release { 1 } else { 3 }
 }
 
-/// Fills in `hold` and `price`, so that a stored scenario keeps them when its `tune` is gone.
+/// A stored scenario that lacks the key is from before it.
+pub(super) fn usual_check(given: &Value) -> &'static str {
+    if given["tune"].is_null() || !given["inputs"].is_null() { "rows" } else { "iterations" }
+}
+
+/// Fills in `hold`, `check` and `price`, so that a stored scenario keeps them when its `tune` is gone.
 pub(super) fn complete(given: &Value, resolved: &mut Value) -> Result<()> {
     let is_tuned = !resolved["tune"].is_null();
     let has_target = [&resolved["stop"]["target"], &resolved["record"]["targets"]]
         .into_iter()
         .any(|levels| levels.as_object().is_some_and(|levels| !levels.is_empty()));
     let minimize = resolved["tune"]["minimize"].clone();
+    let has_target = has_target && resolved["tune"]["metric"].is_null();
     let Some(stop) = resolved["stop"].as_object_mut() else { return Ok(()) };
     stop.entry("hold").or_insert(usual_hold(given).into());
+    stop.entry("check").or_insert(usual_check(given).into());
     if is_tuned && has_target && given["stop"]["iterations"].is_null() {
         stop.shift_remove("iterations");
     }

@@ -1,5 +1,6 @@
 //! Scenarios that saddlenet writes: the one in a result folder, and the one that holds tuning's winners.
 
+use super::stop_rules::{usual_check, usual_hold};
 use super::sweep::UNSWEPT;
 use super::{Input, Point, Scenario, assign, lookup};
 use crate::memory_file::{self, MemoryFile};
@@ -73,6 +74,12 @@ impl Hashes {
             value["stop"].as_object_mut().filter(|stop| stop.get("hold").and_then(Value::as_f64) == Some(1.0))
         {
             stop.retain(|key, _| key != "hold" && key != "price");
+        }
+        if let Some(stop) = value["stop"]
+            .as_object_mut()
+            .filter(|stop| stop.get("check").is_some_and(|check| check == "rows"))
+        {
+            stop.shift_remove("check");
         }
         if !value["tune"].is_null() {
             // Keys that an entry gives are not tuned, even where they are the defaults.
@@ -199,9 +206,12 @@ impl<'a> Rewrite<'a> {
     pub fn new(scenario: &Scenario, points: &'a [Point]) -> Self {
         let mut rewrite = Self { value: scenario.given.clone(), points };
         OF_ITS_PLACE.into_iter().for_each(|key| rewrite.remove(key));
-        // The default of `hold` depends on those keys.
-        if scenario.given["stop"]["hold"].is_null() && !scenario.given["tune"].is_null() {
-            rewrite.value["stop"]["hold"] = super::stop_rules::usual_hold(&scenario.given).into();
+        // These defaults depend on those keys.
+        let given = &scenario.given;
+        for (key, usual) in [("hold", json!(usual_hold(given))), ("check", json!(usual_check(given)))] {
+            if given["stop"][key].is_null() && !given["tune"].is_null() {
+                rewrite.value["stop"][key] = usual;
+            }
         }
         rewrite
     }
@@ -234,7 +244,7 @@ impl<'a> Rewrite<'a> {
             by_point.entry(point).or_default().extend(keys);
         }
         // The defaults of these came from `tune`.
-        for key in ["hold", "price"] {
+        for key in ["hold", "check", "price"] {
             let value = |point: &Point| {
                 Some(point.resolved.value["stop"][key].clone()).filter(|value| !value.is_null())
             };

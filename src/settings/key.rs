@@ -21,6 +21,8 @@ pub(crate) enum Search {
     Between(f64, f64),
     /// These values, in their natural order. `null` leaves the key out.
     Among(Vec<Value>),
+    /// Both of the last two.
+    Mixed(Vec<Value>, f64, f64),
 }
 
 #[derive(Clone, Debug)]
@@ -42,6 +44,7 @@ impl Key {
     pub fn compressor() -> Self {
         // The registry puts in the real shape, since only it knows every kind.
         Self::new("compressor", Shape::any(), "How vectors are compressed.").default("none").tuned_among([
+            json!({"kind": "integers", "width": 4, "round": "nearest", "scale_bits": 16}),
             json!({"kind": "qsgd"}),
             json!({"kind": "qsgd", "unbiased": true}),
             json!({"kind": "top-k"}),
@@ -89,6 +92,15 @@ impl Key {
     #[must_use]
     pub fn tuned_among<T: Into<Value>>(self, values: impl IntoIterator<Item = T>) -> Self {
         Self { tuning: Some(Search::Among(values.into_iter().map(Into::into).collect())), ..self }
+    }
+
+    pub(crate) fn tuned_among_or_between<T: Into<Value>>(
+        self,
+        values: impl IntoIterator<Item = T>,
+        low: f64,
+        high: f64,
+    ) -> Self {
+        Self { tuning: Some(Search::Mixed(values.into_iter().map(Into::into).collect(), low, high)), ..self }
     }
 }
 

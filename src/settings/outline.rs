@@ -28,14 +28,17 @@ impl Key {
     }
 
     pub(crate) fn tuning_text(&self) -> Option<String> {
+        let listed = |values: &[serde_json::Value]| {
+            Vec::from_iter(values.iter().map(|value| value.to_string().replace('"', ""))).join(", ")
+        };
         self.tuning.as_ref().map(|search| match search {
             Search::Around(low, high) => format!("tuned from {low} to {high} times the default"),
             Search::Between(low, high) => format!("tuned from {low} to {high}"),
             Search::Among(values) if values.iter().any(|value| value.is_object()) => "tuned".to_owned(),
-            Search::Among(values) => format!(
-                "tuning tries {}",
-                Vec::from_iter(values.iter().map(|value| value.to_string().replace('"', ""))).join(", ")
-            ),
+            Search::Among(values) => format!("tuning tries {}", listed(values)),
+            Search::Mixed(values, low, high) => {
+                format!("tuning tries {}, and from {low} to {high}", listed(values))
+            }
         })
     }
 }

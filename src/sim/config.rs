@@ -33,13 +33,24 @@ pub(crate) struct RunConfig {
     pub progress: Arc<AtomicU64>,
     /// Set from outside to end the run at once.
     pub token: Token,
-    /// An actor halts, even within an iteration, past this many rounds or passes over its rows in mini-batches.
-    pub most_work: u64,
+    pub most_work: MostWork,
     /// The names of the numbers that the method may log.
     pub logs: Vec<&'static str>,
     /// The method's code cannot run on two threads at once, so more would only wait.
     pub has_one_worker: bool,
     pub around_workers: Option<Arc<AroundWorker>>,
+}
+
+/// An actor halts past these, even within an iteration.
+#[derive(Clone, Copy)]
+pub(crate) struct MostWork {
+    pub rounds: u64,
+    /// Over its rows, in mini-batches.
+    pub passes: u64,
+}
+
+impl MostWork {
+    pub const UNLIMITED: Self = Self { rounds: u64::MAX, passes: u64::MAX };
 }
 
 /// Called on a worker's thread with all that the worker does in a run.

@@ -80,7 +80,7 @@ pub use agent::{Agent, Arrivals, Received, Round};
 pub(crate) use agent::{Channel, Exchange};
 pub(crate) use compute::Compute;
 pub use config::Executor;
-pub(crate) use config::{AroundWorker, RunConfig, Workers};
+pub(crate) use config::{AroundWorker, MostWork, RunConfig, Workers};
 pub(crate) use digest::Witness;
 pub(crate) use executor::Ending;
 pub(crate) use halt::Obstacle;

@@ -35,11 +35,12 @@ impl Modifiers {
     }
 }
 
-/// What a method turned out to do, where that calls for a warning.
+/// What a method turned out to do, where its declaration does not tell.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Conduct {
     pub has_compressed: bool,
     pub has_batched: bool,
+    pub has_reduced: bool,
     /// It sent a change to a mirror in a round that left out some neighbour.
     pub has_missed_mirror: bool,
 }
@@ -49,6 +50,7 @@ impl Conduct {
         Self {
             has_compressed: self.has_compressed || other.has_compressed,
             has_batched: self.has_batched || other.has_batched,
+            has_reduced: self.has_reduced || other.has_reduced,
             has_missed_mirror: self.has_missed_mirror || other.has_missed_mirror,
         }
     }

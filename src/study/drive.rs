@@ -47,6 +47,9 @@ pub(super) fn drive<S: Store>(
         let play = |watcher: Watcher| {
             let outcome = lane.execute(&run, watcher)?;
             diagnostics::after(runner.plan, job, &run, &outcome, runner.reporter);
+            tuning
+                .and_then(|tuning| tune::lost_target(runner.plan, job, tuning, &outcome))
+                .inspect(|text| runner.reporter.warn(text));
             Ok(outcome)
         };
         store.keep_run(job, &run, tuning, &play)

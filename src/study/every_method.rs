@@ -51,8 +51,9 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
     let entries = Vec::from_iter(entrants.map(|method| entry(method, common)));
     let mut scenario = scenario.clone();
     scenario.given["algorithms"] = entries.clone().into();
-    if scenario.given["tune"].is_null() {
-        scenario.given["tune"] = json!({});
+    let tune = &mut scenario.given["tune"];
+    if (tune.is_null() || tune.is_object()) && tune["race"].is_null() {
+        tune["race"] = true.into();
     }
 
     let plan = Plan::new(&scenario, registry)?;

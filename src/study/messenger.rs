@@ -41,6 +41,10 @@ impl Reporter for Messenger<'_> {
         *self.progress.lock() = Some((stage.to_owned(), done, all));
     }
 
+    fn leader(&self, text: &str) {
+        self.reporter.leader(text);
+    }
+
     fn failed(&self, error: &Error) {
         self.reporter.failed(error);
     }

@@ -128,7 +128,6 @@ impl<'a> Monitor<'a> {
     /// Takes the next row, of which the first is that of iteration 0.
     pub fn observe(&mut self, sample: &mut Sample) -> Result<()> {
         let now = sample.spent;
-        let unrecorded = self.seen.replace(now.iteration).map_or(0, |before| now.iteration - before - 1);
         let overflow = sample.overflow();
         if let Some((name, value)) = overflow.filter(|_| now.iteration == 0) {
             let error = Error::input(format!("{name} is {} at the start", value.to_string().to_lowercase()));
@@ -137,6 +136,23 @@ impl<'a> Monitor<'a> {
                 .at_key("problem"));
         }
         let has_diverged = self.divergence.has_diverged(&sample.view) || overflow.is_some();
+        self.test_targets(sample, has_diverged)?;
+        if let Some(stop) = has_diverged.then_some(Stop::Diverged).or(self.run.rules.limit_at(&now)) {
+            self.end_here(stop);
+        }
+        Ok(())
+    }
+
+    /// Takes an iteration between two rows. Returns whether a passage begins there, so that it must become a row.
+    pub fn look(&mut self, sample: &mut Sample) -> Result<bool> {
+        self.test_targets(sample, !sample.view.size().is_finite())?;
+        Ok(self.targets.iter().any(|target| target.state.since() == Some(sample.spent.iteration)))
+    }
+
+    fn test_targets(&mut self, sample: &mut Sample, has_diverged: bool) -> Result<()> {
+        let now = sample.spent;
+        let unrecorded =
+            self.seen.replace(now.iteration).map_or(0, |before| (now.iteration - before).saturating_sub(1));
         for Progress { levels, state, first, unrecorded: before_since } in &mut self.targets {
             if self.limit.is_some() && state.since().is_none() {
                 continue;
@@ -149,9 +165,6 @@ impl<'a> Monitor<'a> {
                 first.get_or_insert(now);
                 *before_since = unrecorded;
             }
-        }
-        if let Some(stop) = has_diverged.then_some(Stop::Diverged).or(self.run.rules.limit_at(&now)) {
-            self.end_here(stop);
         }
         Ok(())
     }
@@ -167,10 +180,6 @@ impl<'a> Monitor<'a> {
             self.targets.iter_mut().filter(|target| matches!(target.state, TargetState::Pending(_)));
         pending.for_each(|target| target.state = TargetState::Unmet);
         self.end_here(stop);
-    }
-
-    pub fn seen(&self) -> Option<u64> {
-        self.seen
     }
 
     pub fn limit(&self) -> Option<u64> {

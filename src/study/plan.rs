@@ -191,6 +191,12 @@ impl Plan {
         self.setting("tune").is_set()
     }
 
+    /// Whether an entry's search depends on the others at its point.
+    pub fn is_race(&self) -> bool {
+        let tune = self.setting("tune");
+        tune.value()["race"] == true && !self.targets.is_empty() && !tune.at("metric").is_set()
+    }
+
     /// The first job of each entry at this point.
     pub fn entries_at(&self, point: usize) -> Vec<&Job> {
         let first = self.jobs.partition_point(|job| job.point < point);
@@ -229,14 +235,22 @@ impl Plan {
         self.scenario.locate(self.points[job.point].blame(error))
     }
 
-    /// The parts that shards are dealt: runs, or in a tuned study all seeds of an entry, which share a search.
+    /// The part of the study that a shard is dealt this job with: all that shares a search, or else the job alone.
+    fn part_of(&self, job: &Job) -> usize {
+        match self.is_tuned() {
+            true if self.is_race() => job.point,
+            true => job.group,
+            false => job.number,
+        }
+    }
+
     pub fn divisible_parts(&self) -> usize {
-        if self.is_tuned() { self.jobs.len() / self.seeds.len() } else { self.jobs.len() }
+        self.jobs.last().map_or(0, |last| self.part_of(last) + 1)
     }
 
     /// The shard, of `count`, that does this run.
     pub fn shard_of(&self, job: &Job, count: usize) -> usize {
-        let part = if self.is_tuned() { job.group } else { job.number };
+        let part = self.part_of(job);
         // Each deal starts one shard further on, so that no shard gets every run of the slowest method.
         (part + part / count) % count + 1
     }

@@ -39,6 +39,9 @@ struct Recorder<'a> {
     run: &'a Run,
     monitor: Monitor<'a>,
     watcher: Watcher<'a>,
+    /// The iteration of the last row, and that of the next which the schedule asks for.
+    last_row: Option<u64>,
+    next_row: u64,
     /// The last row that the watcher has been shown, and the rows after it that may yet be.
     shown: TraceRow,
     kept_back: Vec<TraceRow>,
@@ -47,18 +50,22 @@ struct Recorder<'a> {
 
 /// Does the run to its end.
 pub(super) fn record(run: &Run, machine: (Executor, Workers), watcher: Watcher) -> Result<Outcome> {
-    let monitor = Monitor::new(run, Measuring::Everything);
+    let looks = run.rules.looks(run.rules.schedule());
+    let is_all_rows = looks.every == run.rules.schedule().every;
+    let monitor = Monitor::new(run, if is_all_rows { Measuring::Everything } else { Measuring::OnDemand });
     let mut recorder = Recorder {
         run,
         monitor,
         watcher,
+        last_row: None,
+        next_row: 0,
         shown: TraceRow::default(),
         kept_back: Vec::new(),
         kept: Vec::new(),
     };
     let locate = |error: crate::Error| error.at_key(&run.label);
     let mut observed = Ok(());
-    let ending = run.config.run(machine.0, machine.1, run.rules.schedule(), &mut |snapshot, accounts| {
+    let ending = run.config.run(machine.0, machine.1, looks, &mut |snapshot, accounts| {
         observed = recorder.observe(snapshot, accounts);
         observed.is_ok() && recorder.monitor.goes_on()
     });
@@ -82,10 +89,15 @@ pub(super) fn record(run: &Run, machine: (Executor, Workers), watcher: Watcher) 
     recorder.finish(handed_in, obstacle, machine).map_err(locate)
 }
 
-impl Recorder<'_> {
+impl<'a> Recorder<'a> {
     fn observe(&mut self, snapshot: &Snapshot, accounts: &dyn Fn() -> Accounts) -> Result<()> {
         let mut sample = Sample::new(self.run, snapshot)?;
-        self.add_row(&mut sample)?;
+        if snapshot.iteration >= self.next_row {
+            self.next_row = self.run.rules.schedule().after(snapshot.iteration);
+            self.add_row(&mut sample, Monitor::observe)?;
+        } else if self.monitor.look(&mut sample)? {
+            self.add_row(&mut sample, |_, _| Ok(()))?;
+        }
         let may_end_at = [self.monitor.goal().since(), self.monitor.limit()];
         self.kept.retain(|kept| may_end_at.contains(&Some(kept.iteration)));
         if may_end_at.contains(&Some(snapshot.iteration)) {
@@ -97,8 +109,8 @@ impl Recorder<'_> {
     /// Takes the snapshot at which a run that got stuck is stopped when it is played again.
     fn revisit(&mut self, snapshot: &Snapshot) -> Result<()> {
         let mut sample = Sample::new(self.run, snapshot)?;
-        if self.monitor.seen() < Some(snapshot.iteration) {
-            self.add_row(&mut sample)?;
+        if self.last_row < Some(snapshot.iteration) {
+            self.add_row(&mut sample, Monitor::observe)?;
         }
         self.keep(&sample.view, None);
         Ok(())
@@ -114,8 +126,14 @@ impl Recorder<'_> {
         self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, accounts });
     }
 
-    fn add_row(&mut self, sample: &mut Sample) -> Result<()> {
+    /// `judge` shows it to the monitor, once it is measured.
+    fn add_row(
+        &mut self,
+        sample: &mut Sample,
+        judge: fn(&mut Monitor<'a>, &mut Sample) -> Result<()>,
+    ) -> Result<()> {
         let snapshot = sample.view.snapshot;
+        self.last_row = Some(snapshot.iteration);
         let is_within_limit = self.monitor.limit().is_none();
         let (values, digest) = if snapshot.outputs_from(0).len() < HASHED_ASIDE_FROM {
             (sample.values(), snapshot.digest())
@@ -123,7 +141,7 @@ impl Recorder<'_> {
             crate::parallel::in_pool(|| rayon::join(|| sample.values(), || snapshot.digest()))
         };
         let metrics = self.run.metric_names().into_iter().zip(values?).collect();
-        self.monitor.observe(sample)?;
+        judge(&mut self.monitor, sample)?;
         if is_within_limit {
             self.kept_back.push(TraceRow {
                 iteration: snapshot.iteration,

@@ -49,12 +49,21 @@ pub(crate) struct Rules {
     pub iterations: u64,
     pub length: Length,
     pub hold: Hold,
+    pub check: Check,
     every: Option<u64>,
     /// Those that the run is followed against.
     pub targets: Vec<Target>,
     /// The place among them of the one that ends the run where it is held.
     pub goal: Option<usize>,
     limits: Vec<(Stop, Price, f64)>,
+}
+
+/// Where targets are tested.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Check {
+    Rows,
+    Iterations,
 }
 
 /// What a run's iterations stand for.
@@ -98,6 +107,7 @@ impl Rules {
             iterations: iterations.unwrap_or(NOMINAL_ITERATIONS),
             length: if iterations.is_some() { Length::Limit } else { Length::Nominal },
             hold: Hold::read(&stop)?,
+            check: stop.optional("check")?.unwrap_or(Check::Rows),
             every: record.optional("every")?,
             targets,
             goal,
@@ -126,6 +136,17 @@ impl Rules {
 
     pub fn schedule(&self) -> Schedule {
         Schedule { every: self.every, last: self.iterations }
+    }
+
+    /// The iterations at which the run is looked at: its rows, and any others at which targets are tested.
+    pub fn looks(&self, rows: Schedule) -> Schedule {
+        let is_always = self.check == Check::Iterations && !self.targets.is_empty();
+        Schedule { every: if is_always { Some(1) } else { rows.every }, ..rows }
+    }
+
+    /// How many times the nearest of its limits a run has spent, beside the iterations.
+    pub fn share_of_limits(&self, row: &SpentAt) -> f64 {
+        self.limits.iter().map(|&(_, price, most)| row.price(price) / most).fold(0.0, f64::max)
     }
 
     /// The limit that this row has come to, if any.

@@ -7,7 +7,7 @@ use crate::methods::{Ability, MethodSpec, Pins, Registry, Setup, SetupRecord};
 use crate::metrics::{Metric, View};
 use crate::scenario::{ABOUT_ENTRY, FROZEN};
 use crate::settings::Settings;
-use crate::sim::{RunConfig, Snapshot};
+use crate::sim::{MostWork, RunConfig, Snapshot};
 use crate::{Result, cancel};
 use serde_json::{Map, Value, json};
 
@@ -107,6 +107,11 @@ impl Run {
                 names.map(|name| measured::named(name, &problem, registry)).collect::<Result<_>>()?
             }
         };
+        let aim = scenario.at("tune").word("metric");
+        if recorded.is_none() && !aim.is_empty() && metrics.iter().all(|metric| metric.name != aim) {
+            metrics
+                .push(measured::named(aim, &problem, registry).map_err(|error| error.at_key("tune.metric"))?);
+        }
         if let Some(Ok(optimum)) = metrics.iter().any(Metric::uses_optimum).then(|| problem.optimum()) {
             learnt.constants.insert("optimum".into(), json!(optimum.value));
         }
@@ -145,7 +150,7 @@ impl Run {
                 last_iteration: (rules.length == Length::Final).then_some(rules.iterations),
                 progress: Default::default(),
                 token: cancel::Token::current(),
-                most_work: u64::MAX,
+                most_work: MostWork::UNLIMITED,
                 logs: spec.logs.clone(),
                 has_one_worker: learnt.has_one_worker,
                 around_workers: registry.around_workers.clone(),

@@ -11,11 +11,11 @@ pub(super) fn integers() -> CompressorKind {
     let keys = [
         Key::new("width", Shape::integer(2, 32), "w, the bits of an entry.")
             .default(8)
-            .tuned_among([2, 3, 4, 6, 8]),
+            .tuned_between(2.0, 8.0),
         Key::new("block", Shape::count(), "The entries that share a scale.").default(256),
         Key::new("round", Shape::choice(["random", "nearest"]), round)
             .default("random")
-            .tuned_among(["nearest"]),
+            .tuned_among(["random", "nearest"]),
         Key::new(
             "scale_bits",
             Shape::among(&[16, 32, 64]),

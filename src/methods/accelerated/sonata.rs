@@ -5,6 +5,7 @@ use crate::methods::Sends;
 use crate::methods::common::fast_mix::FastMix;
 use crate::parts::LocalSolver;
 use crate::{Agent, Key, Method, MethodSpec, Need, Result, Setup, Shape, each};
+use serde_json::json;
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let keys = || {
@@ -65,6 +66,10 @@ struct Sonata {
 
 impl Sonata {
     fn plain(setup: &mut Setup) -> Result<Self> {
+        // The bound is far above what data from one source need.
+        for (similarity, depth) in [(0.001, 0.3), (0.03, 0.15)] {
+            setup.tune_from(json!({"similarity": similarity, "depth": depth, "local_steps": 10}));
+        }
         Ok(Self {
             similarity: setup.parameter("similarity", Setup::similarity)?,
             pull: 0.0,

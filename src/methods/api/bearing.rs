@@ -10,6 +10,8 @@ pub(crate) enum Sends {
     Gossip,
     /// Vectors that converge, which the receiver takes as they come.
     Estimates,
+    /// The same, to and from a server where the graph is a star.
+    Served,
     /// Moves that the receiver adds up.
     Moves,
     /// With the reason, which follows "since".
@@ -75,7 +77,9 @@ impl MethodSpec {
                 Sends::Uncompressible(reason) => Some(reason),
                 _ => None,
             },
-            Modifier::Down => unless(self.needs.contains(&Need::Star), "it has no server"),
+            Modifier::Down => {
+                unless(self.needs.contains(&Need::Star) || self.sends == Sends::Served, "it has no server")
+            }
             Modifier::Memory => self.obstacle(Modifier::Down).and(self.obstacle(Modifier::Compressor)),
             Modifier::Gamma => self
                 .obstacle(Modifier::Compressor)

@@ -56,6 +56,8 @@ pub(crate) struct SetupRecord {
     /// With its modifiers, it reaches the optimum at a constant step.
     pub is_exact: bool,
     pub has_server: bool,
+    /// It needs an all-reduce or a server.
+    pub is_central: bool,
     pub prediction: Option<Prediction>,
     /// The node whose output stands for every agent's, as a server's does.
     pub speaker: Option<usize>,
@@ -65,6 +67,8 @@ pub(crate) struct SetupRecord {
     pub has_one_worker: bool,
     /// What tuning should try for some keys in this run, in place of what they declare.
     pub searches: BTreeMap<String, Search>,
+    /// Settings that tuning should try early.
+    pub hints: Vec<Value>,
 }
 
 impl<'a> Setup<'a> {
@@ -196,6 +200,12 @@ impl<'a> Setup<'a> {
         self.record
             .searches
             .insert(key.to_owned(), Search::Among(values.into_iter().map(Into::into).collect()));
+    }
+
+    /// Has tuning try these keys early, far as they may be from their defaults. For a key that is tuned around
+    /// its default, the number is a factor on that.
+    pub(crate) fn tune_from(&mut self, keys: Value) {
+        self.record.hints.push(keys);
     }
 
     /// Whether the method reaches the optimum with a constant step.

@@ -165,6 +165,11 @@ impl<'a> Setup<'a> {
         self.compute.dual_cost(group)
     }
 
+    /// The run needs an all-reduce or a server, and not only its neighbours.
+    pub(crate) fn record_as_central(&mut self) {
+        self.record.is_central = true;
+    }
+
     pub(crate) fn record_server(&mut self) {
         self.record.has_server = true;
     }
@@ -182,6 +187,7 @@ impl<'a> Setup<'a> {
             );
         }
         self.record.speaker = Some(node);
+        self.record_as_central();
         Ok(())
     }
 }

@@ -13,16 +13,6 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         Shape::either([Shape::between(0.0, 1.0), Shape::choice(["nesterov"])]),
         "β; \"nesterov\" takes (√κ − 1)/(√κ + 1), or k/(k + 3) in iteration k where μ is 0.",
     );
-    let tried = [
-        json!(0),
-        json!(0.3),
-        json!(0.5),
-        json!(0.7),
-        json!(0.8),
-        json!(0.9),
-        json!(0.97),
-        json!("nesterov"),
-    ];
     let doc = "Gradient descent or Nesterov's method on all the data, by an all-reduce in each step.";
     let spec = MethodSpec::new("centralized", doc, Centralized::new).sends(Sends::Estimates)
         .also_called(["all-reduce-sgd", "minibatch-sgd", "parallel-sgd", "data-parallel"])
@@ -42,7 +32,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         )
         .per_iteration("1 gradient, 1 all-reduce")
         .keys(Descent::keys("1/L, or a tenth of that with mini-batches"))
-        .keys([momentum.default(0).tuned_among(tried), AllReduce::key()])
+        .keys([momentum.default(0).tuned_among_or_between([json!(0), json!("nesterov")], 0.2, 0.98), AllReduce::key()])
         .handles([Ability::Nonsmooth, Ability::Constraint, Ability::L1, Ability::Directed, Ability::Hubs])
         .needs([Need::EveryMessage]);
     vec![spec]

@@ -55,7 +55,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             Key::new("outer_step", Shape::positive(), "η, the outer step.").default(0.7).tuned(0.2, 3.0),
             Key::new("momentum", Shape::between(0.0, 1.0), "β, the outer step's momentum.")
                 .default(0.9)
-                .tuned_among([0.0, 0.5, 0.7, 0.9, 0.95]),
+                .tuned_among_or_between([0.0], 0.2, 0.98),
             Key::new("beta1", Shape::between(0.0, 0.999_999), "The memory of Adam's mean gradient.").default(0.9),
             Key::new("beta2", Shape::between(0.0, 0.999_999), "The memory of Adam's mean square.").default(0.95),
             Key::new("weight_decay", Shape::non_negative(), "λ; it moves the limit, as an l2 term does.").default(0),

@@ -30,10 +30,15 @@ impl Descent {
         Ok(Self { first_step, decay: Decay::read(setup)?, batch: Batch::read(setup)? })
     }
 
-    /// For a `share` that only full gradients bear: with mini-batches the default is a tenth of it.
+    /// For a `share` that only full gradients bear: with mini-batches the default is a tenth of it, or
+    /// under SAGA a third.
     pub fn read_for_full_gradients(setup: &mut Setup, share: f64) -> Result<Self> {
-        let is_full = matches!(Batch::read(setup)?, Batch::All);
-        Self::read(setup, if is_full { share } else { 0.1 * share })
+        let part = match Batch::read(setup)? {
+            Batch::All => 1.0,
+            _ if setup.has_noisy_gradients() => 0.1,
+            _ => 1.0 / 3.0,
+        };
+        Self::read(setup, part * share)
     }
 
     /// The step of the agent's current iteration.

@@ -3,11 +3,11 @@
 //! A smooth problem gets L-BFGS. Only u changes between an agent's calls, so the curvature learnt in
 //! one call serves the next. With an l1 term or a constraint it is accelerated proximal gradient.
 
-use crate::math::{add_scaled, dot, norm};
+use super::curvature::Curvature;
+use crate::math::{dot, norm};
 use crate::methods::Setup;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Result, Vector, each};
-use std::collections::VecDeque;
 
 /// A residual this small beside the terms that make it up is rounding.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -71,7 +71,6 @@ impl LocalSolver {
     pub fn minimiser(self, agent: &Agent, weight: f64) -> Minimiser {
         let [gradient, residual, direction, trial, trial_gradient] = agent.zeros();
         let x = agent.start();
-        let pairs = VecDeque::new();
         Minimiser {
             solver: self,
             weight,
@@ -82,17 +81,9 @@ impl LocalSolver {
             direction,
             trial,
             trial_gradient,
-            pairs,
+            curvature: Curvature::new(MEMORY),
         }
     }
-}
-
-/// A step s, the change y of the gradient along it, and s·y.
-#[derive(Default)]
-struct Pair {
-    step: Vector,
-    change: Vector,
-    curvature: f64,
 }
 
 /// One agent's [`LocalSolver`], with what it has learnt in earlier calls.
@@ -108,8 +99,7 @@ pub struct Minimiser {
     direction: Vector,
     trial: Vector,
     trial_gradient: Vector,
-    /// Newest first.
-    pairs: VecDeque<Pair>,
+    curvature: Curvature,
 }
 
 impl Minimiser {
@@ -145,23 +135,11 @@ impl Minimiser {
         }
     }
 
-    /// The two-loop recursion: `direction` becomes the estimated inverse Hessian times the residual.
+    /// `direction` becomes the estimated inverse Hessian times the residual.
     fn choose_direction(&mut self) {
-        let direction = &mut self.direction;
-        let mut shares = [0.0; MEMORY];
-        direction.assign(&self.residual);
-        for (pair, share) in self.pairs.iter().zip(&mut shares) {
-            *share = dot(&pair.step, direction) / pair.curvature;
-            add_scaled(direction, -*share, &pair.change);
-        }
-        let cautious = 1.0 / (self.solver.smoothness + self.weight);
-        let scale =
-            self.pairs.front().map_or(cautious, |pair| pair.curvature / dot(&pair.change, &pair.change));
-        each!((entry in &mut *direction) { *entry *= scale });
-        for (pair, share) in self.pairs.iter().zip(shares).rev() {
-            let excess = dot(&pair.change, direction) / pair.curvature;
-            add_scaled(direction, share - excess, &pair.step);
-        }
+        let scale = self.curvature.scale().unwrap_or(1.0 / (self.solver.smoothness + self.weight));
+        self.direction.assign(&self.residual);
+        self.curvature.solve(&mut self.direction, |v| each!((entry in &mut *v) { *entry *= scale }));
     }
 
     /// Puts in `trial` a point against `direction` that does not overshoot the line's minimum by much.
@@ -185,25 +163,21 @@ impl Minimiser {
         }
         // The same direction would fail again, whereas a plain gradient step is safe.
         if length < 1.0 {
-            self.pairs.clear();
+            self.curvature.forget();
         }
         false
     }
 
     fn accept_trial(&mut self) {
-        let oldest = if self.pairs.len() == MEMORY { self.pairs.pop_back() } else { None };
-        let mut pair = oldest.unwrap_or_default();
         let weight = self.weight;
-        pair.step.assign(&self.trial);
-        pair.change.assign(&self.trial_gradient);
-        each!((s in &mut pair.step, y in &mut pair.change, x in &self.x, g in &self.gradient) {
-            *s -= x;
-            *y += weight * *s - g;
+        self.curvature.learn(|step, change| {
+            step.assign(&self.trial);
+            change.assign(&self.trial_gradient);
+            each!((s in &mut *step, y in &mut *change, x in &self.x, g in &self.gradient) {
+                *s -= x;
+                *y += weight * *s - g;
+            });
         });
-        pair.curvature = dot(&pair.step, &pair.change);
-        if pair.curvature.is_normal() && pair.curvature > 0.0 {
-            self.pairs.push_front(pair);
-        }
         std::mem::swap(&mut self.x, &mut self.trial);
         std::mem::swap(&mut self.gradient, &mut self.trial_gradient);
     }
@@ -224,10 +198,10 @@ impl Minimiser {
             });
             agent.prox(step, &mut self.trial);
             each!((x in &mut self.x, d in &mut self.direction, r in &mut self.residual, trial in &self.trial) {
-                            *d = trial - *x;
-            *r -= trial;
-            *x = trial;
-                        });
+                *d = trial - *x;
+                *r -= trial;
+                *x = trial;
+            });
             let size = norm(&self.residual) / step;
             if size <= *goal.get_or_insert_with(|| self.goal(size, u)) || !size.is_finite() {
                 return;

@@ -3,6 +3,7 @@
 pub(super) mod all_reduce;
 pub(super) mod bregman;
 pub(super) mod chebyshev;
+pub(super) mod curvature;
 mod deadline;
 pub(super) mod decay;
 pub(super) mod descent;

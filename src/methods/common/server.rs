@@ -20,6 +20,9 @@ pub(crate) fn is_star_form(setup: &mut Setup) -> Result<bool> {
     if has_hubs && !is_star {
         return Err(setup.refusal("cannot take hubs in the form graph", "use the form \"star\""));
     }
+    if is_star {
+        setup.record_as_central();
+    }
     Ok(is_star)
 }
 
@@ -102,6 +105,7 @@ impl Server {
             server: self,
             is_server,
             request,
+            sent: None,
             stream,
             place,
             order,
@@ -118,6 +122,8 @@ pub struct Member {
     pub is_server: bool,
     /// The server sets this before a call. A client keeps the last that came.
     pub request: Message,
+    /// At the server, its last request as the clients got it.
+    pub(crate) sent: Option<Message>,
     /// `None` where all take part, so that the run does not count as random.
     stream: Option<Stream>,
     /// The sample is the front of a shuffled order, which only the server keeps; a client follows its own place.
@@ -180,6 +186,7 @@ impl Member {
                     agent.receive(client).await.iter().for_each(|reply| collect(client, reply));
                 }
             }
+            self.sent = Some(request);
             if agents > 1 || agent.is_hub() {
                 agent.count_round();
             }

@@ -7,30 +7,21 @@ use crate::each;
 use crate::math::{self, Cholesky, Matrix, Stream, Vector};
 use crate::problem::gram::Gram;
 use crate::problem::{Constraint, LocalData, Loss, Problem};
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 
 /// Pivots of the scaled Hessian below this are rounding.
 const LEAST_PIVOT: f64 = 1e-14;
 
-/// Each row's ℓ″, from differences of slopes, and no less than `damping` times its bound.
+/// Each row's ℓ″, but no less than `damping` times its bound.
 fn curvatures(loss: &dyn Loss, local: &LocalData, x: &[f64], damping: f64) -> Vec<f64> {
     let bound = loss.curvature().unwrap_or(1.0);
     let labels = &local.labels;
     if damping >= 1.0 {
         return vec![bound; labels.len()];
     }
-    let predictions = RefCell::new(Vec::with_capacity(labels.len()));
-    local.matrix.predict(x, &|_, run| predictions.borrow_mut().extend_from_slice(run));
-    let predictions = predictions.into_inner();
-    let reach = |row: usize| 1e-8 * (predictions[row].abs() + labels[row].abs()) + 1e-100;
-    let [below, above] = [-1.0, 1.0].map(|side| {
-        let mut slopes = Vec::from_iter((0..labels.len()).map(|row| predictions[row] + side * reach(row)));
-        loss.slopes(&mut slopes, labels);
-        slopes
-    });
-    (0..labels.len())
-        .map(|row| ((above[row] - below[row]) / (2.0 * reach(row))).max(damping * bound))
-        .collect()
+    let mut curvatures = crate::problem::hessian::curvatures(loss, local, x);
+    curvatures.iter_mut().for_each(|curvature| *curvature = curvature.max(damping * bound));
+    curvatures
 }
 
 fn hessian(augmented: &Augmented, x: &[f64], damping: f64) -> Gram {

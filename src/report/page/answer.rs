@@ -5,7 +5,7 @@ use crate::report::draw::Style;
 use crate::report::quantity::{Price, count, significant};
 use crate::report::read::Overview;
 use crate::report::standings::{Goal, Miss, Ranking, Standing, deciding_price};
-use crate::report::tables::{ONE_DRAW, what_counts};
+use crate::report::tables::{CUT_SHORT, ONE_DRAW, among_neighbours, what_counts};
 use crate::report::text::{Xml, list, put, shorten};
 
 /// A label with its marker.
@@ -86,13 +86,24 @@ pub(super) fn at_point(summary: &Overview, goal: &Goal, point: usize) -> String 
         }
         Some(_) => first(summary, goal, standings, price) + &cheapest(summary, standings, price),
     };
+    remarks.extend(
+        among_neighbours(summary, &ranking, standings).map(|(who, what)| {
+            format!("Without an all-reduce or a server the best is {}, {what}.", Xml(&who))
+        }),
+    );
+    remarks.extend(
+        standings
+            .iter()
+            .any(|standing| standing.is_cut_short && standing.arrived())
+            .then(|| CUT_SHORT.to_owned()),
+    );
     for (miss, how) in [
         (
             Miss::Undecided,
             "Undecided, since cut off before the winner's price, or too soon to see the target hold",
         ),
         (Miss::NotHeld, "Met the target in a first passage only, and did not hold it"),
-        (Miss::Dropped, "Dropped by tuning as more than ten times behind"),
+        (Miss::Dropped, "Dropped by tuning as far behind"),
     ] {
         let who =
             plain_names(summary, standings.iter().filter(|standing| ranking.miss(standing) == Some(miss)));

@@ -33,7 +33,8 @@ pub(super) fn standings(summary: &Overview, goal: &Goal, point: usize) -> String
     let mut rows = String::new();
     for standing in in_order(standings, deciding) {
         let diverged = if standing.diverged > 0 { r#" <span class="flag">diverged</span>"# } else { "" };
-        put!(rows, "<tr><th>{}{diverged}</th>", name(summary, standing.label));
+        let mark = if standing.is_cut_short && standing.arrived() { " †" } else { "" };
+        put!(rows, "<tr><th>{}{mark}{diverged}</th>", name(summary, standing.label));
         if let Some(miss) = verdict.miss(standing) {
             put!(
                 rows,

@@ -193,7 +193,13 @@ impl Overview {
     /// The prices that some run paid, iterations always among them.
     pub fn prices(&self) -> Vec<Price> {
         let paid = |price| price == Price::Iterations || self.runs.iter().any(|run| run.spent[price] > 0.0);
-        Price::ALL.into_iter().filter(|&price| paid(price)).collect()
+        self.tabled_prices().filter(|&price| paid(price)).collect()
+    }
+
+    /// Samples mostly repeat what the gradients say, so they are shown only where they decide.
+    pub fn tabled_prices(&self) -> impl Iterator<Item = Price> + Clone + use<> {
+        let has_samples = self.price == Some(Price::Samples);
+        Price::ALL.into_iter().filter(move |&price| price != Price::Samples || has_samples)
     }
 }
 

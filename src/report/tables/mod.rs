@@ -27,6 +27,9 @@ pub(crate) enum TableStyle {
 pub(super) const ONE_DRAW: &str =
     "This is one draw of a random run; give more `seeds` to see whether the order holds.";
 
+pub(super) const CUT_SHORT: &str =
+    "†: tuning cut its search short, since it was behind; list it alone for its best price.";
+
 /// More verdicts than this are not spelt out below a table.
 const MOST_VERDICTS: usize = 12;
 
@@ -71,7 +74,8 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
         for (point, standings) in goal.standings.iter().enumerate() {
             let ranking = Ranking::new(standings, deciding_price(summary, &goal.standings[point..=point]));
             let row = |standing: &Standing| {
-                let mut row = vec![Cell::plain(&summary.labels[standing.label])];
+                let mark = if standing.is_cut_short && standing.arrived() { " †" } else { "" };
+                let mut row = vec![Cell::plain(format!("{}{mark}", summary.labels[standing.label]))];
                 row.extend(
                     has_seeds.then(|| Cell::plain(format!("{}/{}", standing.reached, standing.seeds))),
                 );
@@ -97,13 +101,19 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
                     goal.target.show()
                 ));
             }
+            grid.notes.extend(
+                among_neighbours(summary, &ranking, standings)
+                    .map(|(who, what)| format!("Without an all-reduce or a server{place}: {who}, {what}.")),
+            );
             free.extend(
                 computed_for_free(standings, ranking.price).map(|label| summary.labels[label].clone()),
             );
             misses.extend(standings.iter().filter_map(|standing| ranking.miss(standing)));
         }
     }
-    if grid.notes.len() > MOST_VERDICTS {
+    if goals.iter().map(|goal| goal.standings.len()).sum::<usize>() > MOST_VERDICTS
+        && grid.notes.len() > MOST_VERDICTS
+    {
         grid.notes = vec!["The winners are under verdicts in summary.json.".to_owned()];
     }
     grid.notes.extend(best_of_all(summary, goals));
@@ -126,6 +136,10 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
             .flat_map(|goal| &goal.standings)
             .any(|standings| Ranking::rests_on_one_draw(standings))
             .then(|| ONE_DRAW.to_owned()),
+    );
+    let mut standings = goals.iter().flat_map(|goal| &goal.standings).flatten();
+    grid.notes.extend(
+        standings.any(|standing| standing.is_cut_short && standing.arrived()).then(|| CUT_SHORT.to_owned()),
     );
     if has_seeds {
         grid.notes.push(
@@ -190,6 +204,19 @@ fn verdict(summary: &Overview, ranking: &Ranking) -> Option<String> {
         .map(|_| if ranking.winners.len() > 1 { format!("{names}, in a tie") } else { names })
 }
 
+/// The best of those that talk only to their neighbours, and its price beside the winner's.
+pub(super) fn among_neighbours(
+    summary: &Overview,
+    ranking: &Ranking,
+    standings: &[Standing],
+) -> Option<(String, String)> {
+    let best = ranking.among_neighbours(standings)?;
+    let (least, price) = (best.least()?, ranking.price);
+    let ratio = Some(least / ranking.least()?).filter(|ratio| ratio.is_finite());
+    let beside = ratio.map(|ratio| format!(", {} times as much", significant(ratio, 3))).unwrap_or_default();
+    Some((verdict(summary, &best)?, format!("with {}{beside}", price.phrase(least))))
+}
+
 /// Which row's price the tables give.
 pub(super) fn what_counts(summary: &Overview) -> String {
     if summary.hold > 1.0 {
@@ -237,7 +264,7 @@ pub(super) fn closing(summary: &Overview, metrics: &[String]) -> String {
 }
 
 fn closing_grid(summary: &Overview, metrics: &[&str]) -> Grid {
-    let counters = &Price::ALL[1..];
+    let counters = Vec::from_iter(summary.tabled_prices().skip(1));
     let header = [first_column(summary), "stop", "iterations"].into_iter().chain(metrics.iter().copied());
     let mut grid = Grid::new(2, header.chain(counters.iter().map(|price| price.name())));
     let row = |(label, places): (usize, &[usize])| {

@@ -2,7 +2,6 @@
 
 use serde_json::Value;
 
-use crate::report::quantity::Price;
 use crate::report::read::Overview;
 use crate::report::standings::{Goal, Miss, Ranking, deciding_price};
 use crate::report::text::printable;
@@ -14,9 +13,14 @@ pub(super) fn targets(summary: &Overview, goals: &[&Goal]) -> String {
         .map(String::from)
         .to_vec();
     header.extend(
-        Price::ALL.iter().flat_map(|price| ["", "_min", "_max"].map(|end| format!("{}{end}", price.name()))),
+        summary
+            .tabled_prices()
+            .flat_map(|price| ["", "_min", "_max"].map(|end| format!("{}{end}", price.name()))),
     );
     header.push("verdict".to_owned());
+    let is_race =
+        goals.iter().flat_map(|goal| &goal.standings).flatten().any(|standing| standing.is_cut_short);
+    header.extend(is_race.then(|| "cut_short".to_owned()));
     let swept = Vec::from_iter(
         sweep.keys.iter().map(|key| sweep_column(&key.path, |name| header.iter().any(|taken| taken == name))),
     );
@@ -37,7 +41,10 @@ pub(super) fn targets(summary: &Overview, goals: &[&Goal]) -> String {
                     standing.reached.to_string(),
                 ];
                 row.extend(
-                    standing.took.0.iter().flat_map(|took| [took.median, took.low, took.high].map(number)),
+                    summary
+                        .tabled_prices()
+                        .map(|price| standing.took[price])
+                        .flat_map(|took| [took.median, took.low, took.high].map(number)),
                 );
                 row.push(text(match ranking.miss(standing) {
                     Some(miss) => miss.name(),
@@ -45,6 +52,7 @@ pub(super) fn targets(summary: &Overview, goals: &[&Goal]) -> String {
                     None if ranking.winners.len() > 1 => "tied",
                     None => "winner",
                 }));
+                row.extend(is_race.then(|| u8::from(standing.is_cut_short).to_string()));
                 row.extend(sweep.keys.iter().zip(point).map(|(key, &place)| match &key.values[place] {
                     Value::Number(number) => number.to_string(),
                     Value::String(word) => text(&printable(word)),

@@ -135,7 +135,7 @@ impl Agent {
         let (node, held) = (self.id(), self.rows().max(1));
         let config = &self.worker.world.config;
         if self.account.work.samples.saturating_add(size as u64)
-            > config.most_work.saturating_mul(held as u64)
+            > config.most_work.passes.saturating_mul(held as u64)
         {
             return self.halt(Cause::Stuck(Obstacle::TooMuchWork));
         }

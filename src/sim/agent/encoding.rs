@@ -100,13 +100,21 @@ impl Agent {
     }
 
     /// The exchange at this place, if the run compresses.
-    pub(crate) fn compressed_exchange(&mut self, place: &'static Location<'static>) -> Option<Exchange> {
+    pub(super) fn compressed_exchange(&mut self, place: &'static Location<'static>) -> Option<Exchange> {
         let exchange = self.compresses.then(|| self.cold().channels.enter(place))?;
         if exchange.is_none_or(|exchange| exchange.pass >= MOST_COMPRESSED_PASSES) {
             let call = format!("a loop of over {MOST_COMPRESSED_PASSES} rounds in one iteration");
             self.fail_with(cannot_compress(&call).cure("remove that key, or shorten the loop"));
         }
         exchange
+    }
+
+    /// The same for an all-reduce.
+    pub(crate) fn begin_all_reduce(&mut self, place: &'static Location<'static>) -> Option<Exchange> {
+        if self.node == 0 {
+            self.cold().conduct.has_reduced = true;
+        }
+        self.compressed_exchange(place)
     }
 
     /// Like [`Self::encode`], on the channel of one of this agent's exchanges.

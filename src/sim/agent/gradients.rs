@@ -83,6 +83,23 @@ impl Agent {
         }
     }
 
+    /// ∇²fᵢ(x), row by row, given the `gradient` there. It is counted as a gradient for each entry of x, which is what it
+    /// takes by differences.
+    pub(crate) fn hessian(&mut self, x: &[f64], gradient: &[f64]) -> Vec<f64> {
+        if let Some(hessian) = self.config().problem.local_hessian(self.id(), x) {
+            x.iter().for_each(|_| self.charge_gradient(self.rows()));
+            return hessian;
+        }
+        let (mut hessian, mut moved) = (vec![0.0; x.len() * x.len()], Vector::from(x));
+        for (place, row) in hessian.chunks_mut(x.len()).enumerate() {
+            moved[place] += 1e-7 * x[place].abs().max(1.0);
+            self.gradient(&moved, row);
+            let reach = std::mem::replace(&mut moved[place], x[place]) - x[place];
+            crate::each!((entry in &mut *row, g in gradient) { *entry = (*entry - g) / reach });
+        }
+        hessian
+    }
+
     /// The gradient of the smooth penalties alone, which every [row function](Self::rows) includes.
     /// It reads no data, so it is free.
     pub fn penalty_gradient(&self, x: &[f64], out: &mut [f64]) {

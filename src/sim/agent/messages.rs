@@ -146,7 +146,7 @@ impl Agent {
     #[inline]
     pub(super) fn book_round(&mut self) {
         self.account.work.rounds += u64::from(self.has_outlets);
-        if self.account.work.rounds > self.config().most_work {
+        if self.account.work.rounds > self.config().most_work.rounds {
             self.halt(Cause::Stuck(Obstacle::TooMuchWork));
         }
     }

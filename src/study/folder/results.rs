@@ -159,6 +159,7 @@ impl<'a> Results<'a> {
                 values: tuning.values(),
                 trials: tuning.trials.len(),
                 dropped: tuning.is_dropped,
+                cut_short: tuning.is_cut_short,
                 edge_of_stability: tuning.edge_of_stability.clone(),
             }
         });

@@ -71,6 +71,7 @@ impl Tables<'_> {
             timeline: (run.config.timeline > 0).then(|| own(TIMELINE)),
             executor: executor.name().to_owned(),
             random: outcome.accounts.is_random,
+            is_central: run.setup.is_central || outcome.accounts.conduct.has_reduced,
             parameters: run.parameters.clone(),
             constants: run.setup.constants.clone(),
             reached: outcome.reached.clone(),

@@ -53,9 +53,27 @@ pub(in crate::study) fn search_space(
     run: &Run,
     reporter: &dyn Reporter,
 ) -> Result<Space> {
-    axes(plan, registry, job, run, reporter)
-        .map(|axes| Space { axes })
-        .map_err(|error| plan.locate(job, error))
+    let axes = axes(plan, registry, job, (plan.entry(job), run), reporter)
+        .map_err(|error| plan.locate(job, error))?;
+    let coordinate = |(key, value): (&String, &Value)| {
+        let place = axes.iter().position(|axis| axis.key == *key && !axis.is_given)?;
+        let range = axes[place].range().filter(|range| !range.is_factor);
+        let is_relative =
+            run.spec.keys.iter().any(|own| own.name == key && matches!(own.tuning, Some(Search::Around(..))));
+        match range.filter(|_| is_relative) {
+            Some(_) => Some((
+                place,
+                axes[place].coordinate(&(value.as_f64()? * libm::exp(axes[place].start)).into())?,
+            )),
+            None => Some((place, axes[place].coordinate(value)?)),
+        }
+    };
+    let hints = run
+        .setup
+        .hints
+        .iter()
+        .map(|keys| keys.as_object().into_iter().flatten().filter_map(coordinate).collect());
+    Ok(Space { hints: hints.collect(), axes })
 }
 
 /// The least and the greatest number that a dotted key of an entry takes.
@@ -65,16 +83,17 @@ pub(super) fn key_limits(entry: &Value, registry: &Registry, key: &str) -> [f64;
     found.map_or([0.0, f64::MAX], |(_, key)| key.shape.numeric_limits())
 }
 
-fn axes(
+/// Those of the job's entry, if it has these keys and is set up as this run.
+pub(super) fn axes(
     plan: &Plan,
     registry: &Registry,
     job: &Job,
-    run: &Run,
+    (keys, run): (&Value, &Run),
     reporter: &dyn Reporter,
 ) -> Result<Vec<Axis>> {
     let point = &plan.points[job.point];
     let shape = crate::scenario::algorithm(registry);
-    let entry = &point.resolved.settings().at("algorithms").items()[job.entry];
+    let entry = &point.resolved.settings().at("algorithms").items()[job.entry].with_value(keys);
     let wishes = entry.at("tune");
     let mut keys = declared(&shape, entry.value(), "");
     let mut wished = wishes.value().as_object().into_iter().flat_map(Map::keys);
@@ -107,7 +126,7 @@ fn axes(
             return Err(wish.error("this key is swept too").cure("either sweep it or tune it"));
         }
         let is_written = !lookup(&point.written_algorithms[job.entry], name).is_null();
-        let is_choice = matches!(search, Some(Search::Among(_)));
+        let is_choice = matches!(search, Some(Search::Among(_) | Search::Mixed(..)));
         if is_written && !is_swept && !wish.is_set() && !is_choice && plan.is_tuned() {
             let cure = format!("\"tune\": {{\"{name}\": true}} would search around it");
             reporter.note(&format!("{}: {name} is given, so it is not tuned; {cure}", run.label));
@@ -157,6 +176,15 @@ impl Builder<'_> {
         let centre = usual.as_f64().filter(|&usual| usual > 0.0);
         let is_given = wish.value().is_object() || wish.value().is_array();
         let blame = |error: Error| if wish.is_set() { error.moved_to_key(wish.path()) } else { error };
+        // A number of the range stands among the choices, and a second axis says which.
+        let (search, span) = match search {
+            Some(Search::Mixed(mut values, low, high)) if !is_given => {
+                let middle = centre.unwrap_or((low + high) / 2.0);
+                values.push(middle.into());
+                (Some(Search::Among(values)), Some((middle, [low, high])))
+            }
+            search => (search, None),
+        };
         let search = match (wish.value(), search) {
             (Value::Object(_), _) => Search::Among(wish.get("values")?),
             (Value::Array(_), _) => match wish.read::<Vec<f64>>()?[..] {
@@ -199,7 +227,9 @@ impl Builder<'_> {
             (Search::Around(low, high), Some(centre)) => {
                 range(name, &key.shape, Some(centre), [low * centre, high * centre], false)
             }
-            (Search::Between(low, high), _) => range(name, &key.shape, centre, [low, high], is_given),
+            (Search::Between(low, high) | Search::Mixed(_, low, high), _) => {
+                range(name, &key.shape, centre, [low, high], is_given)
+            }
         };
         if let Some(range) = axis.range().filter(|_| wish.is_set()) {
             let sample = if range.is_factor {
@@ -212,7 +242,11 @@ impl Builder<'_> {
             self.checked(name, &sample).map_err(blame)?;
         }
         axis.is_given = is_given;
-        self.axes.push(axis);
+        let within = span.and_then(|(middle, ends)| {
+            let parent = Some((self.axes.len(), vec![axis.coordinate(&middle.into())? as usize]));
+            Some(Axis { parent, ..range(name, &key.shape, Some(middle), ends, true) })
+        });
+        self.axes.extend([axis].into_iter().chain(within));
         if !is_given {
             self.add_keys_within(key);
         }
@@ -249,12 +283,12 @@ impl Builder<'_> {
     }
 }
 
-fn listed(key: &str, values: Vec<Value>, usual: &Value) -> Axis {
+pub(super) fn listed(key: &str, values: Vec<Value>, usual: &Value) -> Axis {
     let start = values.iter().position(|value| value == usual).unwrap_or(0) as f64;
     Axis { key: key.to_owned(), values: Values::Listed(values), start, is_given: false, parent: None }
 }
 
-fn range(key: &str, shape: &Shape, usual: Option<f64>, ends: [f64; 2], is_fixed: bool) -> Axis {
+pub(super) fn range(key: &str, shape: &Shape, usual: Option<f64>, ends: [f64; 2], is_fixed: bool) -> Axis {
     let is_whole = shape.is_whole();
     let [least, most] = shape.numeric_limits();
     let within = |end: f64| if is_whole { end.round() } else { end }.max(least).min(most);

@@ -1,149 +1,229 @@
-//! Tunes one entry: the search, a final among its best settings, and the checks on the winner.
+//! Searches one entry's settings, and holds a final among the best.
 
-use super::agreement;
-use super::axes::{key_limits, search_space};
-use super::pruner::{BEHIND, Budget, Leader, Pruner};
+use super::axes::search_space;
+use super::effort::Rates;
+use super::pruner::{Budget, Pruner};
 use super::record::Tuning;
 use super::score::{Charge, Score};
 use super::scorer::{DRAWS, TrialScorer};
-use super::search::{Objective, Search, first_points};
+use super::search::{Objective, Search};
 use super::space::{Point, Space, Values};
 use super::trial::{Attempt, End, TuningTarget};
+use super::widening::widen;
 use crate::Result;
-use crate::methods::Pins;
-use crate::settings::three_digits;
 use crate::study::lanes::Lane;
-use crate::study::rules::Length;
-use crate::study::run::Precedent;
+use crate::study::rules::{Check, Length};
 use crate::study::{Job, Runner};
-use serde_json::{Map, Value};
+use serde_json::Map;
 
-/// A winner is at the edge of stability if a key this many times larger or smaller loses the target.
-const NUDGE: f64 = 1.2;
+/// An entry alone tries a few settings for so many plain iterations. While none holds the target, fewer get ever more.
+const SCOUTING: [(f64, usize); 3] = [(1500.0, 24), (15_000.0, 5), (150_000.0, 2)];
+/// The plain iterations of its other trials, at the least.
+const TRIAL_LENGTH: f64 = 4000.0;
+/// The effort of its search, unless that is less than so many runs of its best setting take.
+const EFFORT_ALONE: (f64, f64) = (30.0, 400.0);
 /// The stages of the final: how many settings take part, and the draws that each has had by its end.
 const FINAL: [(usize, usize); 2] = [(8, DRAWS + 6), (3, DRAWS + 24)];
-/// The final of an entry that is more than this many times dearer than the leader.
-const SHORT_FINAL: (f64, [(usize, usize); 1]) = (3.0, [(4, DRAWS + 5)]);
+/// The final of an entry for which that would take more than this effort.
+const SHORT_FINAL: (f64, [(usize, usize); 1]) = (4.0, [(4, DRAWS + 5)]);
+/// The most settings that are run again to test the target at every iteration.
+const MOST_CONFIRMATIONS: usize = 8;
 
 pub(super) struct EntryTuner<'a> {
-    runner: &'a Runner<'a>,
-    job: &'a Job,
-    lane: &'a Lane<'a>,
-    space: Space,
-    target: TuningTarget,
-    trials: usize,
+    pub runner: &'a Runner<'a>,
+    pub job: &'a Job,
+    pub space: Space,
+    pub scorer: TrialScorer<'a>,
+    /// The best that the search has found, best first.
+    points: Vec<Point>,
+    /// Those of a full search.
+    pub usual_trials: usize,
+    /// The most trials, with those after the search. A number that the user gave is never passed.
+    allowance: Option<usize>,
     /// The iterations of each run, if the scenario or the method bounds them.
-    iterations: Option<u64>,
+    pub iterations: Option<u64>,
+    /// The reported runs test the target between their rows too.
+    is_checked_strictly: bool,
+    /// The effort of a plain iteration.
+    pub plain: f64,
+    pub is_central: bool,
+    pub is_cut_short: bool,
+}
+
+/// The scorer as a search sees it.
+struct Searching<'a, 'b> {
+    scorer: &'a mut TrialScorer<'b>,
+    lane: &'a Lane<'a>,
+    budget: Budget,
+}
+
+impl Objective for Searching<'_, '_> {
+    fn score(&mut self, space: &Space, point: &[f64], rival: Score) -> Result<Score> {
+        let place = self.scorer.try_changes(self.lane, &space.changes(point, false), rival)?;
+        self.lane.show_progress(self.used());
+        Ok(self.scorer.tried[place].score)
+    }
+
+    fn used(&self) -> f64 {
+        self.budget.used(self.scorer.tried.len(), self.scorer.effort)
+    }
+
+    fn is_noisy(&self) -> bool {
+        self.scorer.is_noisy()
+    }
 }
 
 impl<'a> EntryTuner<'a> {
-    pub fn new(runner: &'a Runner<'a>, job: &'a Job, lane: &'a Lane<'a>) -> Result<Self> {
+    pub fn new(runner: &'a Runner<'a>, job: &'a Job) -> Result<Self> {
         let untuned = runner.prepare(job, &Map::new())?;
-        let space = search_space(runner.plan, &runner.engine.registry, job, &untuned, runner.reporter)?;
-        let target = TuningTarget::of(&untuned).map_err(|error| runner.plan.locate(job, error))?;
+        let mut space = search_space(runner.plan, &runner.engine.registry, job, &untuned, runner.reporter)?;
+        if runner.plan.is_race() {
+            widen(&mut space, runner, job, &untuned)?;
+        }
+        let target = TuningTarget::of(&untuned, runner).map_err(|error| runner.plan.locate(job, error))?;
         let keys = space.axes.len();
-        let usual =
-            if target.goal.is_some() { (30 + 50 * keys + 5 * keys * keys).min(510) } else { 20 + 20 * keys };
-        let trials = runner.plan.setting("tune").optional("trials")?.unwrap_or(usual);
-        let iterations = (untuned.rules.length != Length::Nominal).then_some(untuned.rules.iterations);
-        Ok(Self { runner, job, lane, space, target, trials, iterations })
+        Ok(Self {
+            runner,
+            job,
+            usual_trials: if target.goal.is_some() {
+                (30 + 50 * keys + 5 * keys * keys).min(510)
+            } else {
+                20 + 20 * keys
+            },
+            space,
+            scorer: TrialScorer::new(runner, job, target)?,
+            points: Vec::new(),
+            allowance: runner.plan.setting("tune").optional("trials")?,
+            iterations: (untuned.rules.length != Length::Nominal).then_some(untuned.rules.iterations),
+            is_checked_strictly: untuned.rules.check == Check::Iterations,
+            plain: Rates::of(&untuned).plain,
+            is_central: untuned.setup.is_central,
+            is_cut_short: false,
+        })
     }
 
-    /// With this share of the usual trials. A number that the user gave stands.
-    pub fn with_share(mut self, share: f64) -> Self {
-        if self.allowance() == usize::MAX {
-            self.trials = (share * self.trials as f64) as usize;
-        }
-        self
-    }
-
-    /// A scorer that has tried the entry as it is without tuning.
-    fn scorer(&self, pruner: Pruner, leader: Leader) -> Result<TrialScorer<'a>> {
-        let budget = Budget::new(self.trials, DRAWS, leader);
-        let mut scorer =
-            TrialScorer::new(self.runner, self.lane, self.job, self.target.clone(), pruner, budget)?;
-        scorer.try_changes(&self.space.changes(&self.space.start(), true), Score::Refused)?;
-        Ok(scorer)
-    }
-
-    /// The best of the search's first few settings, or of `most` of them, when each may do this much work.
-    pub fn scout(&self, work: f64, most: usize) -> Result<Score> {
-        if self.target.goal.is_none() {
-            return Ok(Score::Refused);
-        }
-        let mut scorer = self.scorer(Pruner::by_work(work), None)?;
-        for point in first_points(&self.space, self.trials).iter().take(most) {
-            let best = scorer.best_score();
-            scorer.score(&self.space, point, best)?;
-        }
-        Ok(scorer.best_score())
-    }
-
-    pub fn tune(mut self, leader: Leader) -> Result<Tuning> {
-        let mut scorer = self.scorer(Pruner::against(leader, self.iterations), leader)?;
-        if let (None, Some(usual)) = (&self.target.goal, scorer.tried[0].attempts.first()) {
+    /// The whole search of an entry that has no rivals to be bounded by.
+    pub fn tune_alone(mut self, lane: &Lane) -> Result<Tuning> {
+        let trials = |trials: usize| Budget { trials, effort: f64::INFINITY };
+        let iterations = self.iterations.unwrap_or(0) as f64;
+        if self.scorer.target.goal.is_none() {
+            self.search(lane, Pruner::blind((1e3 * iterations).max(1e6) * self.plain), trials(1))?;
             // With no price to pay, the search would drift to ever more work within each iteration.
-            scorer.pruner.work = scorer.pruner.work.min((100.0 * usual.spent.work).max(1e4));
+            let usual = self.scorer.tried[0].attempts.first().map_or(0.0, |usual| usual.spent.effort);
+            self.search(lane, Pruner::blind((100.0 * usual).max(1e4 * self.plain)), trials(usize::MAX))?;
+            return self.conclude(lane, false);
         }
-        if !self.space.axes.is_empty() {
-            let (widened, mut points) = Search::run(self.space.clone(), self.trials, &mut scorer)?;
-            self.space = widened;
-            self.simplify(&mut scorer, &mut points[0])?;
-            self.hold_final(&mut scorer, &points)?;
+        let [(length, settings), longer @ ..] = SCOUTING;
+        let share = self.allowance.map_or(settings, |allowance| settings.min(allowance.div_ceil(2)));
+        self.search(lane, Pruner::blind(length * self.plain), trials(share))?;
+        for (length, settings) in longer {
+            self.scorer.retry(lane, Pruner::against(None, length.max(iterations) * self.plain), settings)?;
         }
-        self.conclude(scorer)
+        let leader = self.scorer.leader();
+        let run = leader.map_or(0.0, |(_, effort)| effort);
+        let pruner = match leader {
+            Some(_) => Pruner::against(leader, (30.0 * run).max(TRIAL_LENGTH * self.plain)),
+            None => Pruner::blind(TRIAL_LENGTH.max(10.0 * iterations) * self.plain),
+        };
+        let effort = self.scorer.effort
+            + EFFORT_ALONE.0.max(EFFORT_ALONE.1 * run) / if leader.is_some() { 1.0 } else { 6.0 };
+        self.search(lane, pruner, Budget { trials: usize::MAX, effort })?;
+        self.hold_final(lane)?;
+        self.conclude(lane, false)
+    }
+
+    /// Goes on with the search, from the entry as it is without tuning. The budget counts what has been spent before.
+    pub fn search(&mut self, lane: &Lane, pruner: Pruner, budget: Budget) -> Result<()> {
+        self.scorer.set_bounds(pruner);
+        self.scorer.try_changes(lane, &self.space.changes(&self.space.start(), true), Score::Refused)?;
+        if self.space.axes.is_empty() {
+            return Ok(());
+        }
+        // Whatever its budget, it looks where the method has told it to.
+        let fewest = 1 + self.space.hints.len() + usize::from(!self.space.hints.is_empty());
+        let trials = budget.trials.max(fewest).min(self.allowance.unwrap_or(self.usual_trials));
+        let left = trials.saturating_sub(self.scorer.tried.len());
+        let mut objective = Searching { scorer: &mut self.scorer, lane, budget: Budget { trials, ..budget } };
+        (self.space, self.points) = Search::run(self.space.clone(), &self.points, left, &mut objective)?;
+        Ok(())
+    }
+
+    fn may_try_more(&self) -> bool {
+        self.allowance.is_none_or(|allowance| self.scorer.tried.len() < allowance)
     }
 
     /// Puts each choice back to its default where that is as good, as a compressor is on free links.
-    fn simplify(&self, scorer: &mut TrialScorer, best: &mut Point) -> Result<()> {
+    fn simplify(&mut self, lane: &Lane) -> Result<()> {
         for (number, axis) in self.space.axes.iter().enumerate() {
-            if axis.range().is_some()
-                || axis.parent.is_some()
-                || best[number] == axis.start
-                || scorer.tried.len() >= self.allowance()
-            {
+            let is_changed = self.points[0][number] != axis.start;
+            if axis.range().is_some() || axis.parent.is_some() || !is_changed || !self.may_try_more() {
                 continue;
             }
-            let mut plain = best.clone();
+            let mut plain = self.points[0].clone();
             plain[number] = axis.start;
-            let to_match = scorer.best_score();
-            let tried = scorer.try_changes(&self.space.changes(&plain, false), to_match)?;
-            if scorer.tried[tried].score <= to_match && to_match != Score::Refused {
-                scorer.best = tried;
-                *best = plain;
+            let to_match = self.scorer.best_score();
+            let tried = self.scorer.try_changes(lane, &self.space.changes(&plain, false), to_match)?;
+            if self.scorer.tried[tried].score <= to_match && to_match != Score::Refused {
+                self.scorer.best = tried;
+                self.points[0] = plain;
             }
         }
         Ok(())
     }
 
-    /// The most trials, with those after the search. A number that the user gave is never passed.
-    fn allowance(&self) -> usize {
-        if self.runner.plan.setting("tune").at("trials").is_set() { self.trials } else { usize::MAX }
+    /// Makes sure of the best setting, which the search has only seen at rows, and on a few draws.
+    pub fn hold_final(&mut self, lane: &Lane) -> Result<()> {
+        if self.points.is_empty() {
+            return Ok(());
+        }
+        self.simplify(lane)?;
+        let Some((price, effort)) = self.scorer.leader() else { return Ok(()) };
+        let bounds = Pruner { is_strict: true, ..self.scorer.pruner.at(price.times(4.0)) };
+        match self.scorer.distinct_draws(self.scorer.is_noisy()) {
+            ..=DRAWS => self.confirm(lane, bounds),
+            draws => self.draw_again(lane, bounds, draws, effort),
+        }
+    }
+
+    /// A target may be lost between two rows, so the best is run again until one has been seen at every iteration.
+    fn confirm(&mut self, lane: &Lane, bounds: Pruner) -> Result<()> {
+        let mut confirmed = Vec::new();
+        while self.is_checked_strictly
+            && !confirmed.contains(&self.scorer.best)
+            && confirmed.len() < MOST_CONFIRMATIONS
+        {
+            let (best, score) = (self.scorer.best, self.scorer.best_score());
+            confirmed.push(best);
+            self.scorer.rerun(lane, best, bounds)?;
+            if self.scorer.tried[best].score <= score {
+                self.scorer.best = best;
+            }
+        }
+        Ok(())
     }
 
     /// The best score on a few draws is partly luck, so the best settings meet again on new ones. The
     /// centre of the last population takes part too, since averaging cancels the luck of its members.
-    fn hold_final(&self, scorer: &mut TrialScorer, points: &[Point]) -> Result<()> {
-        let Some(price) = scorer.best_score().price() else { return Ok(()) };
-        let draws = scorer.distinct_draws(scorer.is_noisy());
-        if draws <= DRAWS {
-            return Ok(());
-        }
-        let mut field = Vec::from_iter(
-            (0..scorer.tried.len()).filter(|&tried| scorer.tried[tried].score.price().is_some()),
-        );
-        field.sort_by(|&one, &other| scorer.tried[one].score.order(&scorer.tried[other].score));
-        if scorer.tried.len() < self.allowance() {
+    fn draw_again(&mut self, lane: &Lane, bounds: Pruner, draws: usize, effort: f64) -> Result<()> {
+        let mut field = self.scorer.ranked();
+        field.retain(|&tried| self.scorer.tried[tried].score.price().is_some());
+        if self.may_try_more() {
             let centre =
-                scorer.try_changes(&self.space.changes(&self.centre(points), false), Score::Refused)?;
+                self.scorer.try_changes(lane, &self.space.changes(&self.centre(), false), Score::Refused)?;
             field.retain(|&tried| tried != centre);
             field.insert(0, centre);
         }
+        let scorer = &mut self.scorer;
         let mut field = Vec::from_iter(field.into_iter().map(|tried| (tried, Vec::<Attempt>::new())));
         let mut done = DRAWS;
-        let mean = |attempts: &[Attempt]| Charge::mean(attempts.iter().map(Attempt::price));
-        let stages: &[_] =
-            if price > scorer.budget.leader.times(SHORT_FINAL.0) { &SHORT_FINAL.1 } else { &FINAL };
+        // A setting that has missed the target on some draw comes after all that have not.
+        let rank = |attempts: &[Attempt]| {
+            (
+                attempts.iter().filter(|attempt| !attempt.has_held()).count(),
+                Charge::mean(attempts.iter().map(Attempt::price)),
+            )
+        };
+        let stages: &[_] = if 300.0 * effort > SHORT_FINAL.0 { &SHORT_FINAL.1 } else { &FINAL };
         for (stage, &(size, until)) in stages.iter().enumerate() {
             // The last stage also meets the problem of every seed that will be reported.
             let until =
@@ -151,15 +231,18 @@ impl<'a> EntryTuner<'a> {
             field.truncate(size);
             for (tried, attempts) in &mut field {
                 let changes = scorer.tried[*tried].changes.clone();
-                let more = scorer.attempts(&changes, done..until, price.times(4.0))?;
+                let more = scorer.attempts(lane, &changes, done..until, bounds)?;
                 attempts.extend(more.unwrap_or(vec![Attempt::ended(End::Diverged)]));
             }
-            field.sort_by(|one, other| mean(&one.1).order(&mean(&other.1)));
+            field.sort_by(|one, other| {
+                rank(&one.1).partial_cmp(&rank(&other.1)).unwrap_or(std::cmp::Ordering::Equal)
+            });
             done = until;
         }
-        if let Some((tried, attempts)) = field.into_iter().find(|(tried, attempts)| {
-            mean(attempts).is_limited() && scorer.tried[*tried].score.price().is_some()
-        }) {
+        let stands = |(tried, attempts): &(usize, Vec<Attempt>)| {
+            rank(attempts).1.is_limited() && scorer.tried[*tried].score.price().is_some()
+        };
+        if let Some((tried, attempts)) = field.into_iter().find(stands) {
             scorer.best = tried;
             scorer.tried[tried].attempts.extend(attempts);
         }
@@ -167,7 +250,8 @@ impl<'a> EntryTuner<'a> {
     }
 
     /// The first point, with each number moved to the mean over the points that make its choices.
-    fn centre(&self, points: &[Point]) -> Point {
+    fn centre(&self) -> Point {
+        let points = &self.points;
         let axes = || self.space.axes.iter().enumerate();
         let is_alike = |point: &&Point| {
             axes().all(|(number, axis)| {
@@ -180,139 +264,5 @@ impl<'a> EntryTuner<'a> {
             Values::Range(_) => alike.iter().map(|point| point[number]).sum::<f64>() / alike.len() as f64,
         };
         axes().map(coordinate).collect()
-    }
-
-    fn conclude(&self, mut scorer: TrialScorer) -> Result<Tuning> {
-        let best = scorer.tried[scorer.best].clone();
-        let held = if let Score::Held(price, work) = best.score { Some((price, work)) } else { None };
-        let mut winner = if best.score == Score::Refused { Map::new() } else { best.changes.clone() };
-        let edge_of_stability = match held {
-            Some((price, _)) => self.edge_of_stability(&mut scorer, &winner, price)?,
-            None => None,
-        };
-        let is_behind = |attempt: &Attempt| scorer.pruner.has_dropped(attempt.spent.price, attempt.price());
-        let is_dropped = best.score.is_cut_off() && best.attempts.iter().any(is_behind);
-        if self.iterations.is_none() {
-            let needed =
-                best.attempts.iter().map(|attempt| attempt.spent.iterations).max().unwrap_or(0).max(1);
-            // Other draws and other data may take longer than those tried.
-            self.bound(
-                &mut winner,
-                if held.is_some() { (5 * needed).next_multiple_of(100) } else { needed },
-            )?;
-        }
-        let mut warnings =
-            Vec::from_iter(self.caveat(best.score, is_dropped).into_iter().chain(scorer.failures()));
-        if let (Some(goal), Some(_), false) = (&self.target.goal, held, self.space.axes.is_empty()) {
-            warnings.extend(agreement::warning(self.runner.prepare(self.job, &winner)?, goal, self.lane)?);
-        }
-        if best.score < Score::Diverged {
-            warnings.extend(self.given_edges(&winner)?);
-        }
-        Ok(Tuning {
-            group: self.job.group,
-            winner,
-            best: scorer.best,
-            trials: scorer.trials(),
-            metric: self.target.metric.name.to_owned(),
-            warnings,
-            held,
-            is_dropped,
-            edge_of_stability,
-        })
-    }
-
-    /// Gives the entry its iterations, and pins whatever the method would otherwise derive anew from them.
-    fn bound(&self, winner: &mut Map<String, Value>, iterations: u64) -> Result<()> {
-        let tuned = self.runner.prepare(self.job, winner)?;
-        // Its other choices may have made the method ask for its last iteration, which then stays.
-        if tuned.rules.length == Length::Final {
-            return Ok(());
-        }
-        winner.insert("iterations".into(), iterations.into());
-        let pins = Pins { parameters: tuned.parameters, ..Pins::default() };
-        let bounded = self.runner.prepare_as(self.job, winner, Precedent { pins, metrics: None })?;
-        let parameters = bounded.parameters.into();
-        for key in bounded.setup.overruled {
-            winner.shift_remove(&format!("relative_to.{key}"));
-            winner.insert(key.clone(), crate::scenario::lookup(&parameters, &key).clone());
-        }
-        Ok(())
-    }
-
-    /// Says which real number, if any, loses the target when it is nudged.
-    fn edge_of_stability(
-        &self,
-        scorer: &mut TrialScorer,
-        winner: &Map<String, Value>,
-        price: Charge,
-    ) -> Result<Option<String>> {
-        let reals = self.space.axes.iter().filter(|axis| axis.range().is_some_and(|range| !range.is_whole));
-        for (key, value) in reals.filter_map(|axis| Some((&axis.key, winner.get(&axis.key)?.as_f64()?))) {
-            let most = key_limits(self.runner.plan.entry(self.job), &self.runner.engine.registry, key)[1];
-            for (nudged, word) in [(value * NUDGE, "larger"), (value / NUDGE, "smaller")]
-                .into_iter()
-                .filter(|(nudged, _)| *nudged <= most)
-            {
-                let mut changes = winner.clone();
-                changes[key] = three_digits(nudged).into();
-                if scorer
-                    .attempt(&changes, 0, price.times(BEHIND))?
-                    .is_some_and(|attempt| !attempt.has_held())
-                {
-                    return Ok(Some(format!("with {key} a fifth {word}, it no longer holds the target")));
-                }
-            }
-        }
-        Ok(None)
-    }
-
-    /// A range that the user gave is not widened, so a winner at its end is pointed out.
-    fn given_edges(&self, winner: &Map<String, Value>) -> Result<Vec<String>> {
-        let run = self.runner.prepare(self.job, winner)?;
-        let parameters = Value::from(run.parameters);
-        let warning = |axis: &super::space::Axis| {
-            let key = &axis.key;
-            let [low, high] = axis.range().filter(|_| axis.is_given)?.limits;
-            let [least, most] =
-                key_limits(self.runner.plan.entry(self.job), &self.runner.engine.registry, key);
-            let value = crate::scenario::lookup(&parameters, key);
-            let edge = match value.as_f64()? {
-                best if best <= 1.03 * low && low > least => "low",
-                best if best >= high / 1.03 && high < most => "high",
-                _ => return None,
-            };
-            Some(format!(
-                "the best {key}, {value}, lies at the {edge} edge of its range; widen it with \"tune\": {{\"{key}\": [low, high]}}"
-            ))
-        };
-        Ok(self.space.axes.iter().filter_map(warning).collect())
-    }
-
-    fn caveat(&self, best: Score, is_dropped: bool) -> Option<String> {
-        let price = self.runner.plan.price().name();
-        match best {
-            Score::Held(_, 0.0) => Some("the start meets the target already".to_owned()),
-            Score::Held(Charge::Free { .. }, _) if !self.space.axes.is_empty() => {
-                Some(format!("it takes no {price} here, so its trials were ranked by gradients plus rounds"))
-            }
-            Score::Held(..) => None,
-            Score::Behind(_) | Score::Missed(_) if is_dropped || self.target.goal.is_none() => None,
-            Score::Behind(_) | Score::Missed(_) => {
-                let cure = if self.iterations.is_some() {
-                    "raise its iterations"
-                } else {
-                    "give stop.iterations to let them run longer"
-                };
-                Some(format!(
-                    "no trial reached the target and held it, so they were ranked by their last {}; {cure}",
-                    self.target.metric.name
-                ))
-            }
-            _ => Some(
-                "every trial diverged, failed or was refused; give other ranges under its \"tune\""
-                    .to_owned(),
-            ),
-        }
     }
 }

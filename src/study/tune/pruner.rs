@@ -1,65 +1,51 @@
-//! Every rule by which tuning gives up: on a run, on a setting, and on an entry.
+//! Where tuning gives up on a run, and on a search.
 
 use super::score::{Charge, Score};
 
-/// An entry is dropped unless it holds the target at this many times the leader's price.
+/// A run is given up at this many times the leader's price.
 pub(super) const BEHIND: f64 = 10.0;
-/// The work, in gradients plus rounds, of a trial while nobody is known to reach the target.
-const BLIND_WORK: f64 = 4000.0;
-/// How many times its limit on work a run may do, to finish an iteration or to see a target hold.
-const OVERRUN: f64 = 10.0;
+/// How many times its limit on effort a run may take, to finish an iteration or to see a target hold.
+pub(super) const OVERRUN: f64 = 10.0;
 
-/// The first share of its price at which a run's pace is judged. Any earlier, a slow start would mislead.
-const FIRST_LOOK: f64 = 0.25;
-/// A run is hopeless if at its pace it would need this many times that price.
-const HOPELESS: f64 = 2.5;
+/// The first share of its bounds at which a run's pace is judged. Any earlier, a slow start would mislead.
+pub(super) const FIRST_LOOK: f64 = 0.25;
+/// A run is hopeless if at its pace it would need this many times its bounds.
+pub(super) const HOPELESS: f64 = 2.5;
 
 /// A setting this many times dearer than the best is not worth telling from a dearer one.
 const WORTH_KNOWING: f64 = 2.5;
 /// One draw of a random run may be this many times dearer than the mean that it has to beat.
 pub(super) const LUCK: f64 = 1.5;
 
-/// Within this many times the leader's price an entry gets its whole budget, and far behind this share of it.
-const CONTENDS: f64 = 1.5;
-const LEAST_SHARE: f64 = 0.5;
-/// No entry is given up on fewer trials, unless the user allows no more.
-const FEWEST_TRIALS: usize = 24;
-
-/// The least price at which some entry is known to hold the target, and its work.
+/// The least price at which some setting is known to hold the target, and the effort of getting there.
 pub(super) type Leader = Option<(Charge, f64)>;
 
 /// Where a run is given up unless it has met the target.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Pruner {
     pub price: Charge,
-    /// Gradients plus rounds of the busiest agent. It bounds runs whose work is free in the price.
-    pub work: f64,
-    /// The price at which its pace is next judged. That is safe only against a price far above the best.
-    next_look: Charge,
+    /// It bounds runs whose work is cheap in the price, or free.
+    pub effort: f64,
+    /// A run may be given up sooner, and those that miss the target are ranked by a guess at its price.
+    pub judges_pace: bool,
+    /// The target is tested as the reported runs will, and not only at rows.
+    pub is_strict: bool,
 }
 
 impl Pruner {
-    pub fn by_work(work: f64) -> Self {
-        Self { price: Charge::UNLIMITED, work, next_look: Charge::UNLIMITED }
+    /// Runs go all the way, and are ranked by how far they come.
+    pub fn blind(effort: f64) -> Self {
+        Self { price: Charge::UNLIMITED, effort, judges_pace: false, is_strict: false }
     }
 
-    /// For a whole search. Where the user bounds the `iterations`, only a loop within them that never ends needs a
-    /// limit on work.
-    pub fn against(leader: Leader, iterations: Option<u64>) -> Self {
-        let usual = leader.map_or(BLIND_WORK, |(_, work)| (100.0 * work).max(50_000.0));
-        let work = iterations.map_or(usual, |iterations| (1e3 * iterations as f64).max(1e6));
+    pub fn against(leader: Leader, effort: f64) -> Self {
         let price = leader.map_or(Charge::UNLIMITED, |(price, _)| price.times(BEHIND));
-        Self { price, work, next_look: price.times(FIRST_LOOK) }
+        Self { price, effort, judges_pace: true, is_strict: false }
     }
 
-    /// For one run of that search, which matters only up to this price.
+    /// For one run, which matters only up to this price. Judging its pace is safe only far above the best.
     pub fn at(self, price: Charge) -> Self {
-        let judges_pace = self.next_look.is_limited() && price >= self.price;
-        Self {
-            price,
-            next_look: if judges_pace { price.times(FIRST_LOOK) } else { Charge::UNLIMITED },
-            ..self
-        }
+        Self { price, judges_pace: self.judges_pace && price >= self.price, ..self }
     }
 
     /// The price up to which a setting matters, if it has to beat `rival`.
@@ -68,63 +54,28 @@ impl Pruner {
         bounds.into_iter().flatten().fold(self.price, Charge::least)
     }
 
-    pub fn most_work(self) -> u64 {
-        (OVERRUN * self.work) as u64
-    }
-
-    pub fn is_past(self, price: Charge, work: f64) -> bool {
-        price > self.price || work > self.work
-    }
-
-    /// Whether it is time to judge a run's pace. The next time is at twice the price.
-    pub fn takes_a_look(&mut self, price: Charge) -> bool {
-        let is_due = price > self.next_look;
-        if is_due {
-            self.next_look = self.next_look.times(2.0);
-        }
-        is_due
-    }
-
-    /// `progress` is the share of the way to the target that the run has come for `price`.
-    pub fn is_hopeless(self, price: Charge, progress: f64) -> bool {
-        self.price.times(HOPELESS * progress) < price
-    }
-
-    /// Whether a run that spent this much, and is guessed to need that much, was given up for the leader's sake.
-    pub fn has_dropped(self, spent: Charge, guess: Charge) -> bool {
-        self.price.is_limited() && spent >= self.price.times(FIRST_LOOK) && guess >= self.price
+    /// The share of the nearer bound that a run has used.
+    pub fn used(self, price: Charge, effort: f64) -> f64 {
+        let of_price = if self.price.is_limited() { price.over(self.price) } else { 0.0 };
+        of_price.max(effort / self.effort)
     }
 }
 
 /// When a search ends.
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
-    trials: usize,
+    pub trials: usize,
     /// In all trials together.
-    work: f64,
-    /// Without a trial that held, the search ends at this share unless one came close.
-    patience: f64,
-    pub leader: Charge,
+    pub effort: f64,
 }
 
 impl Budget {
-    /// A trial has up to `draws` runs.
-    pub fn new(trials: usize, draws: usize, leader: Leader) -> Self {
-        let Some((leader, work)) = leader else {
-            return Self { trials, work: f64::INFINITY, patience: 1.0, leader: Charge::UNLIMITED };
-        };
-        // Settings that do much cheap work get fewer trials, so that no search takes far longer than the others.
-        Self { trials, work: trials as f64 * draws as f64 * (10.0 * work).max(1500.0), patience: 0.5, leader }
-    }
+    /// However dear they are, so many trials are made, unless the budget has fewer.
+    const FEWEST_TRIALS: usize = 12;
 
-    /// The share of it that so many trials and so much work have used. `best` has come this share of the way.
-    pub fn used(self, trials: usize, work: f64, best: Score, progress: f64) -> f64 {
-        let used = (trials as f64 / self.trials as f64).max(work / self.work);
-        // The further an entry is behind, the less its last few percent matter.
-        let behind = best.price().map_or(f64::INFINITY, |best| best.over(self.leader));
-        let used =
-            used / if self.leader.is_limited() { (CONTENDS / behind).clamp(LEAST_SHARE, 1.0) } else { 1.0 };
-        let used = if used >= self.patience && progress < 0.6 { 1.0 } else { used };
-        used.min(trials as f64 / self.trials.min(FEWEST_TRIALS) as f64)
+    /// The share of it that is used.
+    pub fn used(self, trials: usize, effort: f64) -> f64 {
+        let share = |of: usize| trials as f64 / of as f64;
+        share(self.trials).max(effort / self.effort).min(share(self.trials.min(Self::FEWEST_TRIALS)))
     }
 }

@@ -16,12 +16,18 @@ pub(crate) struct Tuning {
     /// What trials that missed the target are ranked by.
     pub metric: String,
     pub warnings: Vec<String>,
-    /// The winner's price and work as the search scored them, if it held the target.
+    /// The winner's price and effort as the search scored them, if it held the target.
     #[serde(default)]
     pub(super) held: Leader,
-    /// No trial held the target at ten times the price of another entry.
+    /// No trial held the target within the bounds of a race in which another entry did.
     #[serde(default)]
     pub is_dropped: bool,
+    /// A race ended its search early.
+    #[serde(default)]
+    pub is_cut_short: bool,
+    /// Those of a full search.
+    #[serde(default)]
+    pub(super) usual_trials: usize,
     /// A key of which a slightly other value loses the target.
     #[serde(default)]
     pub edge_of_stability: Option<String>,

@@ -90,6 +90,11 @@ impl Score {
         if let Self::Held(price, _) = self { Some(price) } else { None }
     }
 
+    /// The price, or a guess at it.
+    pub fn guess(self) -> Charge {
+        if let Self::Held(price, _) | Self::Behind(price) = self { price } else { Charge::UNLIMITED }
+    }
+
     pub fn is_cut_off(self) -> bool {
         matches!(self, Self::Behind(_) | Self::Missed(_))
     }

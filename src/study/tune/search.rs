@@ -1,6 +1,7 @@
-//! Where to look next: differential evolution over the whole space, and then steps around the best.
+//! Where to look next: one key after another, then differential evolution over the whole space, and then steps
+//! around the best.
 //!
-//! Both only compare two scores, so a cliff beside the best value does no harm, and a trial may be cut
+//! All only compare two scores, so a cliff beside the best value does no harm, and a trial may be cut
 //! short once it is behind the one that it would replace. Evolution steps along the differences between
 //! good settings, and so follows the ridges on which two step sizes must move together.
 
@@ -24,7 +25,10 @@ pub(super) trait Objective {
 /// The share of the budget for evolution, unless scores are noisy.
 const EVOLUTION: f64 = 0.75;
 const LAST_POPULATION: usize = 5;
-/// In logarithms: the first and the finest step around the best.
+/// The most axes that call for a larger population.
+const WIDEST: usize = 9;
+/// In logarithms: the step of the opening, and the first and the finest step around the best.
+const OPENING_STEP: f64 = 0.8;
 const FIRST_STEP: f64 = 0.3;
 const FINEST_STEP: f64 = 0.005;
 
@@ -37,27 +41,72 @@ pub(super) struct Search<'a, J> {
     best: (Point, Score),
 }
 
-/// The points that a search with this many trials begins with: the start, and a spread over the whole space.
-pub(super) fn first_points(space: &Space, trials: usize) -> Vec<Point> {
-    let count = (6 + 5 * space.axes.len()).min(trials / 3);
-    [space.start()].into_iter().chain(space.spread(count, &mut Stream::new(0, "first places", 0))).collect()
-}
-
 impl<'a, J: Objective> Search<'a, J> {
-    /// Returns the space as it has been widened, and the best points, best first.
-    pub fn run(space: Space, trials: usize, objective: &'a mut J) -> Result<(Space, Vec<Point>)> {
-        let first = first_points(&space, trials);
-        let best = (space.start(), Score::Refused);
-        let mut search =
-            Self { space, objective, stream: Stream::new(0, "search", 0), population: Vec::new(), best };
-        for point in first {
-            let score = search.attempt(&point, Score::Refused)?;
-            search.population.push((point, score));
+    /// Goes on from the `known` points, with about so many more trials. Returns the space as it has been widened,
+    /// and the best points, best first.
+    pub fn run(
+        space: Space,
+        known: &[Point],
+        trials: usize,
+        objective: &'a mut J,
+    ) -> Result<(Space, Vec<Point>)> {
+        let start = space.start();
+        let best = (known.first().unwrap_or(&start).clone(), Score::Refused);
+        let stream = Stream::new(0, "search", known.len() as u64);
+        let mut search = Self { space, objective, stream, population: Vec::new(), best };
+        for point in known.iter().take(LAST_POPULATION).chain([&start]) {
+            search.enrol(point.clone())?;
         }
-        search.evolve(trials)?;
+        search.open()?;
+        search.population.push(search.best.clone());
+        let count = (6 + 5 * search.space.axes.len().min(WIDEST)).min(trials / 4);
+        if count >= LAST_POPULATION {
+            for point in search.space.spread(count, &mut search.stream) {
+                search.enrol(point)?;
+            }
+            search.evolve(trials)?;
+        }
         search.refine()?;
         let points = [search.best.0].into_iter().chain(search.population.into_iter().map(|member| member.0));
         Ok((search.space, points.collect()))
+    }
+
+    fn enrol(&mut self, point: Point) -> Result<()> {
+        let score = self.attempt(&point, Score::Refused)?;
+        self.population.push((point, score));
+        Ok(())
+    }
+
+    /// Changes one key at a time, those that matter most first, so that a few trials find the right family.
+    fn open(&mut self) -> Result<()> {
+        let mut axes = Vec::from_iter(0..self.space.axes.len());
+        axes.sort_by_key(|&axis| self.space.axes[axis].precedence().0);
+        self.take_hints()?;
+        for axis in axes {
+            if !self.space.is_active(axis, &self.best.0) {
+                continue;
+            }
+            if let Values::Listed(values) = &self.space.axes[axis].values {
+                let usual = self.best.0[axis];
+                let others = (0..values.len()).map(|choice| choice as f64).filter(|&choice| choice != usual);
+                for choice in others.take(self.space.axes[axis].precedence().1) {
+                    self.shift(&[(axis, choice - self.best.0[axis])])?;
+                }
+            } else if !self.advance(&[(axis, OPENING_STEP)])? {
+                self.advance(&[(axis, -OPENING_STEP)])?;
+            }
+        }
+        Ok(())
+    }
+
+    fn take_hints(&mut self) -> Result<()> {
+        let from = self.best.0.clone();
+        for hint in self.space.hints.clone() {
+            let mut point = from.clone();
+            hint.into_iter().for_each(|(axis, coordinate)| point[axis] = coordinate);
+            self.attempt(&point, self.best.1)?;
+        }
+        Ok(())
     }
 
     fn attempt(&mut self, point: &[f64], rival: Score) -> Result<Score> {
@@ -124,7 +173,7 @@ impl<'a, J: Objective> Search<'a, J> {
 
     /// Tries every other choice, and steps along each range and each pair of ranges, ever more finely.
     fn refine(&mut self) -> Result<()> {
-        let mut step = if self.population.len() < LAST_POPULATION { 4.0 * FIRST_STEP } else { FIRST_STEP };
+        let mut step = FIRST_STEP;
         while step >= FINEST_STEP && self.objective.used() < 1.0 {
             let before = self.best.1;
             let active = Vec::from_iter(
@@ -218,15 +267,16 @@ mod tests {
         });
         let choice = Values::Listed((0..4).map(Into::into).collect());
         let axis = |values: &Values| Axis {
-            key: String::new(),
+            key: "key".to_owned(),
             values: values.clone(),
             start: 0.0,
             is_given: false,
             parent: None,
         };
-        let space = Space { axes: [&range, &range, &range, &choice, &choice].map(axis).into() };
+        let space =
+            Space { axes: [&range, &range, &range, &choice, &choice].map(axis).into(), hints: Vec::new() };
         let mut objective = Formula(formula, 0);
-        let best = Search::run(space, 400, &mut objective).unwrap().1.remove(0);
+        let best = Search::run(space, &[], 400, &mut objective).unwrap().1.remove(0);
         assert!(objective.1 <= 400);
         formula(&best)
     }

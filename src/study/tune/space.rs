@@ -11,11 +11,13 @@ pub(super) type Point = Vec<f64>;
 #[derive(Clone)]
 pub(in crate::study) struct Space {
     pub(super) axes: Vec<Axis>,
+    /// Settings to try early: some axes, each with its coordinate.
+    pub(super) hints: Vec<Vec<(usize, f64)>>,
 }
 
 #[derive(Clone)]
 pub(super) struct Axis {
-    /// Dotted, within the entry.
+    /// Dotted, within the entry. It is empty if each of the values is an object of such keys.
     pub key: String,
     pub values: Values,
     /// The coordinate nearest to what the key is without tuning.
@@ -71,6 +73,29 @@ impl Axis {
         }
     }
 
+    /// The coordinate of a value, if it has one.
+    pub fn coordinate(&self, value: &Value) -> Option<f64> {
+        match &self.values {
+            Values::Listed(values) => {
+                values.iter().position(|known| known == value).map(|place| place as f64)
+            }
+            Values::Range(Range { limits: [least, most], .. }) => {
+                Some(libm::log(value.as_f64()?.clamp(*least, *most)))
+            }
+        }
+    }
+
+    /// How soon a search turns to it, and how many of its other choices it tries at first. Modifiers and other kinds
+    /// change a price most, and listed numbers least.
+    pub fn precedence(&self) -> (u8, usize) {
+        match &self.values {
+            Values::Listed(_) if self.key.is_empty() => (0, 1),
+            Values::Listed(values) if values.iter().all(Value::is_number) => (3, 3),
+            Values::Listed(values) => (1, if values.iter().any(Value::is_object) { 2 } else { 3 }),
+            Values::Range(_) => (2, 0),
+        }
+    }
+
     pub fn range(&self) -> Option<&Range> {
         if let Values::Range(range) = &self.values { Some(range) } else { None }
     }
@@ -83,10 +108,9 @@ impl Space {
 
     /// Whether an axis has any effect at this point.
     pub(super) fn is_active(&self, axis: usize, point: &[f64]) -> bool {
-        self.axes[axis]
-            .parent
-            .as_ref()
-            .is_none_or(|(parent, choices)| choices.contains(&(point[*parent] as usize)))
+        self.axes[axis].parent.as_ref().is_none_or(|(parent, choices)| {
+            choices.contains(&(point[*parent] as usize)) && self.is_active(*parent, point)
+        })
     }
 
     /// What to set in the entry. With `given_only`, the keys whose values the user did not choose keep their defaults.
@@ -98,9 +122,13 @@ impl Space {
             if !self.is_active(number, point) || (!axis.is_given && (given_only || value.is_null())) {
                 continue;
             }
-            match axis.key.split_once('.').and_then(|(outer, inner)| Some((changes.get_mut(outer)?, inner))) {
-                Some((object, inner)) => drop(assign(object, inner, &value)),
-                None => drop(changes.insert(axis.key.clone(), value)),
+            let holder = changes.iter_mut().find_map(|(outer, object)| {
+                Some((object, axis.key.strip_prefix(outer.as_str())?.strip_prefix('.')?))
+            });
+            match (holder, value) {
+                (_, Value::Object(bundle)) if axis.key.is_empty() => changes.extend(bundle),
+                (Some((object, inner)), value) => drop(assign(object, inner, &value)),
+                (None, value) => drop(changes.insert(axis.key.clone(), value)),
             }
             if axis.range().is_some_and(|range| range.is_factor) {
                 references.push((format!("relative_to.{}", axis.key), 1.into()));

@@ -1,16 +1,20 @@
 //! One run of one setting, which looks only at the target and ends as soon as its outcome is known.
 
-use super::pruner::Pruner;
+use super::effort::Rates;
+use super::pruner::{FIRST_LOOK, HOPELESS, OVERRUN, Pruner};
 use super::score::Charge;
 use crate::metrics::{FEASIBILITY, Metric};
 use crate::results::{SpentAt, Stop, Target};
-use crate::sim::{Ending, Schedule, Snapshot};
-use crate::study::Run;
+use crate::sim::{Ending, Obstacle, Schedule, Snapshot};
 use crate::study::hold::TargetState;
 use crate::study::lanes::Lane;
 use crate::study::monitor::{Measuring, Monitor, Sample};
-use crate::study::rules::Length;
+use crate::study::rules::{Check, Length};
+use crate::study::{Run, Runner, measured};
 use crate::{Error, Result};
+
+/// A value counts if the run had spent at most this many times its budget for it.
+const MOST_OVERSHOOT: f64 = 1.25;
 
 /// What the trials of one search are measured by.
 #[derive(Clone)]
@@ -21,18 +25,29 @@ pub(super) struct TuningTarget {
 }
 
 impl TuningTarget {
-    pub fn of(run: &Run) -> Result<Self> {
+    pub fn of(run: &Run, runner: &Runner) -> Result<Self> {
+        if let Some(metric) = run.metric(runner.plan.setting("tune").word("metric")) {
+            return Ok(Self { goal: None, metric: metric.clone() });
+        }
         // Meeting all tabled levels is meeting the hardest.
         let tabled = run.rules.targets.iter().filter(|target| run.metric(&target.metric).is_some());
         let goal = run.rules.goal().cloned().or_else(|| Target::joint(tabled.cloned()));
         // The further an output is from feasible, the lower its gap can be.
         let violation = run.instance.problem.can_be_infeasible().then_some(FEASIBILITY);
-        let usual =
-            [goal.as_ref().map(|goal| &*goal.metric), Some("kkt"), violation, Some("gap"), Some("objective")];
-        let metric = usual.into_iter().find_map(|name| run.metric(name?)).or(run.metrics.first()).cloned();
+        let usual = [goal.as_ref().map(|goal| &*goal.metric), Some("kkt"), violation];
+        // The agents' mean can look best under a step so long that they never agree.
+        let at_worst = [("gap", "worst_gap"), ("objective", "worst_objective")].into_iter().find_map(
+            |(of_mean, worst)| {
+                let of_mean = run.metric(of_mean)?.clone();
+                Some(
+                    measured::named(worst, &run.instance.problem, &runner.engine.registry).unwrap_or(of_mean),
+                )
+            },
+        );
+        let metric = usual.into_iter().find_map(|name| run.metric(name?)).cloned();
         let lacking =
             || Error::input("tuning needs a metric").cure("give stop.target").at_key("record.metrics");
-        Ok(Self { metric: metric.ok_or_else(lacking)?, goal })
+        Ok(Self { metric: metric.or(at_worst).or(run.metrics.first().cloned()).ok_or_else(lacking)?, goal })
     }
 
     /// What makes less of the metric better: 1, or −1.
@@ -46,19 +61,23 @@ impl TuningTarget {
 pub(super) struct Outlay {
     pub iterations: u64,
     pub price: Charge,
+    /// Gradients plus rounds of the busiest agent.
     pub work: f64,
+    pub effort: f64,
 }
 
 impl Outlay {
-    const NOTHING: Self = Self { iterations: 0, price: Charge::Free { work: 0.0 }, work: 0.0 };
+    const NOTHING: Self = Self { iterations: 0, price: Charge::Free { work: 0.0 }, work: 0.0, effort: 0.0 };
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum End {
     Held,
-    /// `progress` is the share of the way from the start to the target that the run had come.
     CutOff {
+        /// The share of the way from the start to the target that the run had come.
         progress: f64,
+        /// A guess at how many times as much it would need.
+        factor: f64,
         metric: f64,
     },
     Diverged,
@@ -72,43 +91,36 @@ pub(super) struct Attempt {
     /// At the row from which the target held, or else at the last.
     pub spent: Outlay,
     /// With what it took to see that the target held.
-    pub whole_work: f64,
+    pub whole_effort: f64,
     pub is_random: bool,
 }
 
 impl Attempt {
     /// One of which only the end is known.
     pub fn ended(end: End) -> Self {
-        Self { end, spent: Outlay::NOTHING, whole_work: 0.0, is_random: false }
+        Self { end, spent: Outlay::NOTHING, whole_effort: 0.0, is_random: false }
     }
 
     pub fn has_held(&self) -> bool {
         matches!(self.end, End::Held)
     }
 
-    pub fn progress(&self) -> f64 {
-        match self.end {
-            End::Held => 1.0,
-            End::CutOff { progress, .. } => progress,
-            End::Diverged | End::Failed(_) => f64::NEG_INFINITY,
-        }
-    }
-
     /// The price of the target, or a guess at it that grows as the progress falls.
     pub fn price(&self) -> Charge {
         match self.end {
             End::Held => self.spent.price,
-            End::CutOff { progress: progress @ 0.02.., .. } => self.spent.price.times(1.0 / progress),
-            End::CutOff { progress, .. } => self.spent.price.times(50.0 * (1.02 - progress).max(1.0)),
+            End::CutOff { factor, .. } => self.spent.price.times(factor),
             End::Diverged | End::Failed(_) => Charge::UNLIMITED,
         }
     }
 }
 
 /// The run with nothing but what `target` needs, and the rows to look at.
-fn stripped(mut run: Run, target: &TuningTarget, pruner: Pruner) -> (Run, Schedule) {
+fn stripped(mut run: Run, target: &TuningTarget, pruner: Pruner, rates: &Rates) -> (Run, Schedule) {
     let mut schedule = run.rules.schedule();
-    if target.goal.is_none() && run.rules.early_stops().is_empty() {
+    run.rules.targets = Vec::from_iter(target.goal.clone());
+    run.rules.goal = target.goal.as_ref().map(|_| 0);
+    if run.rules.early_stops().is_empty() {
         schedule.every = Some((schedule.last / 8).max(1));
     }
     if run.rules.length == Length::Nominal {
@@ -118,14 +130,19 @@ fn stripped(mut run: Run, target: &TuningTarget, pruner: Pruner) -> (Run, Schedu
     run.config.timeline = 0;
     run.config.keeps_accounts = run.instance.network.capacities.are_shared();
     run.config.shows_accounts = false;
-    run.config.most_work = pruner.most_work();
-    run.rules.targets = Vec::from_iter(target.goal.clone());
-    run.rules.goal = target.goal.as_ref().map(|_| 0);
+    run.config.most_work = rates.most_work(OVERRUN * pruner.effort);
+    if !pruner.is_strict {
+        run.rules.check = Check::Rows;
+    }
     let levels = Vec::from_iter(target.goal.iter().flat_map(|goal| run.levels_of(goal)));
     run.metrics.retain(|metric| {
         metric.name == target.metric.name || levels.iter().any(|level| level.metric == metric.name)
     });
-    (run, schedule)
+    if run.metric(target.metric.name).is_none() {
+        run.metrics.push(target.metric.clone());
+    }
+    let looks = run.rules.looks(schedule);
+    (run, looks)
 }
 
 /// Stands behind a trial's monitor, and ends the run where the pruner says.
@@ -134,8 +151,15 @@ struct Trial<'a> {
     target: &'a TuningTarget,
     monitor: Monitor<'a>,
     pruner: Pruner,
+    rates: Rates,
     /// Each metric at iteration 0.
     start: Vec<f64>,
+    /// The rows so far.
+    looks: f64,
+    /// The share of its bounds at which its pace is next judged.
+    next_look: f64,
+    /// That share and its progress, when that was last done.
+    earlier: Option<(f64, f64)>,
     most_rows: u64,
     latest: Outlay,
 }
@@ -151,6 +175,7 @@ impl Trial<'_> {
             iterations: row.iteration,
             price: Charge::new(row.price(self.run.rules.hold.price), work),
             work,
+            effort: self.rates.effort(spent) + self.looks * self.rates.look(),
         }
     }
 
@@ -161,34 +186,46 @@ impl Trial<'_> {
             self.start = sample.values()?;
         }
         self.monitor.observe(&mut sample)?;
+        self.looks += f64::from(!self.pruner.is_strict);
         self.latest = self.outlay(&sample.spent);
-        let Outlay { price, work, .. } = self.latest;
-        if self.pruner.is_past(price, work) {
+        let used = self.pruner.used(self.latest.price, self.latest.effort);
+        if self.latest.price > self.pruner.price || self.latest.effort > self.pruner.effort {
             self.monitor.end_here(Stop::Iterations);
         }
         let is_over = !self.monitor.goes_on();
+        let is_due = self.pruner.judges_pace && used > self.next_look;
         let end = match (self.monitor.goal(), self.monitor.end()) {
             (TargetState::Held(since), _) => return Ok(Some((End::Held, self.outlay(&since)))),
-            (_, Some((_, Stop::Diverged))) => End::Diverged,
-            (state, _)
-                if is_over || (matches!(state, TargetState::Unmet) && self.pruner.takes_a_look(price)) =>
-            {
-                let values = sample.values()?;
-                let progress = self.progress(&values);
-                if values.iter().any(|value| !value.is_finite()) {
-                    End::Diverged
-                } else if is_over || self.pruner.is_hopeless(price, progress) {
-                    End::CutOff {
-                        progress,
-                        metric: values[self.run.place_of(self.target.metric.name).unwrap_or(0)],
-                    }
-                } else {
-                    return Ok(None);
-                }
+            (_, Some((_, Stop::Diverged))) => Some(End::Diverged),
+            (state, _) if is_over || (is_due && matches!(state, TargetState::Unmet)) => {
+                self.judge(&mut sample, used, is_over)?
             }
-            _ => return Ok(None),
+            _ => None,
         };
-        Ok(Some((end, self.latest)))
+        Ok(end.map(|end| (end, self.latest)))
+    }
+
+    /// Measures a run that has `used` this share of its bounds, and ends it if it is over or hopeless.
+    fn judge(&mut self, sample: &mut Sample, used: f64, is_over: bool) -> Result<Option<End>> {
+        let values = sample.values()?;
+        if values.iter().any(|value| !value.is_finite()) {
+            return Ok(Some(End::Diverged));
+        }
+        let progress = self.progress(&values);
+        let overall = if progress >= 0.02 { 1.0 / progress } else { 50.0 * (1.02 - progress).max(1.0) };
+        // A run that has come to a floor looks good by its overall pace.
+        let lately = self.earlier.replace((used, progress)).filter(|&(then, _)| then < 0.8 * used).map(
+            |(then, before)| 1.0 + (1.0 - progress) * (1.0 - then / used) / (progress - before).max(0.0),
+        );
+        let factor = lately.map_or(overall, |lately| overall.max(lately.min(10.0 * overall)));
+        self.next_look = 2.0 * used;
+        let mut metric = values[self.run.place_of(self.target.metric.name).unwrap_or(0)];
+        // One long iteration could take it far beyond the budget that its rivals keep to.
+        if self.target.goal.is_none() && self.run.rules.share_of_limits(&sample.spent) > MOST_OVERSHOOT {
+            metric = self.target.sign() * f64::MAX;
+        }
+        let is_hopeless = used * overall > HOPELESS || used * factor > 4.0 * HOPELESS;
+        Ok((is_over || is_hopeless).then_some(End::CutOff { progress, factor, metric }))
     }
 
     /// The least share of the way that any of the goal's metrics has come.
@@ -207,14 +244,19 @@ impl Trial<'_> {
 }
 
 pub(super) fn attempt(run: Run, target: &TuningTarget, pruner: Pruner, lane: &Lane) -> Result<Attempt> {
-    let (run, schedule) = &stripped(run, target, pruner);
+    let rates = Rates::of(&run);
+    let (run, schedule) = &stripped(run, target, pruner, &rates);
     let problem = &run.instance.problem;
     let mut trial = Trial {
         run,
         target,
         monitor: Monitor::new(run, Measuring::OnDemand),
         pruner,
+        rates,
         start: Vec::new(),
+        looks: 0.0,
+        next_look: FIRST_LOOK,
+        earlier: None,
         most_rows: (0..problem.holders()).map(|agent| problem.rows(agent) as u64).fold(1, u64::max),
         latest: Outlay::NOTHING,
     };
@@ -225,13 +267,15 @@ pub(super) fn attempt(run: Run, target: &TuningTarget, pruner: Pruner, lane: &La
     })?;
     let latest = trial.latest;
     // A link or the limit on work has stopped the run where it could not be measured.
-    let (end, spent) =
-        outcome?.unwrap_or((End::CutOff { progress: 0.0, metric: target.sign() * f64::MAX }, latest));
-    let (whole_work, is_random) = match ending {
-        Ending::Finished(accounts) => (latest.work, accounts.is_random),
-        Ending::Stuck { .. } => (latest.work.max(pruner.work.min(1e6)), true),
+    let unmeasured = End::CutOff { progress: 0.0, factor: 1000.0, metric: target.sign() * f64::MAX };
+    let (end, spent) = outcome?.unwrap_or((unmeasured, latest));
+    let (effort, is_random) = match ending {
+        Ending::Finished(accounts) => (latest.effort, accounts.is_random),
+        Ending::Stuck { obstacle: Obstacle::TooMuchWork, .. } => (OVERRUN * pruner.effort, true),
+        Ending::Stuck { .. } => (latest.effort, true),
     };
-    Ok(Attempt { end, spent, whole_work, is_random })
+    // Its metric is measured in full at the start and at the end.
+    Ok(Attempt { end, spent, whole_effort: effort + 8.0 * rates.plain, is_random })
 }
 
 /// On a log scale for an error, which tends to fall by the same factor in each stretch.

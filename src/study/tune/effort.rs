@@ -1,0 +1,78 @@
+//! What a run costs the machine, reckoned from its counters, so that the bounds of a search are the same everywhere.
+//!
+//! The unit is about a second of one core. Only the ratios need be right, and only to a factor of two or three.
+
+use crate::results::Spent;
+use crate::sim::MostWork;
+use crate::study::Run;
+
+const NANOSECOND: f64 = 1e-9;
+
+/// The effort of each thing that a run does.
+#[derive(Clone, Copy)]
+pub(super) struct Rates {
+    /// A gradient on all rows, at every agent.
+    pass: f64,
+    /// What a gradient costs beside its rows, with the arithmetic on vectors that goes with it.
+    call: f64,
+    message: f64,
+    bit: f64,
+    /// Of the agent that has most.
+    rows: f64,
+    agents: f64,
+    /// The least that a round can be expected to cost.
+    round: f64,
+    /// An iteration of one full gradient and one round of gossip.
+    pub plain: f64,
+}
+
+impl Rates {
+    pub fn of(run: &Run) -> Self {
+        let (problem, network) = (&run.instance.problem, &run.instance.network);
+        let (agents, dimension) = (problem.holders().max(1) as f64, problem.dimension as f64);
+        let rows = (0..problem.holders()).map(|agent| problem.rows(agent) as f64);
+        let entries: f64 = match problem.model.loss() {
+            _ if problem.functions.is_some() => rows.clone().sum::<f64>() * dimension,
+            Some(_) => problem.local_data.iter().map(|local| local.matrix.entries() as f64).sum(),
+            None => rows.clone().sum::<f64>() * dimension / 2.0,
+        };
+        let pass = NANOSECOND * (0.4 * entries + 4.0 * rows.clone().sum::<f64>());
+        let call = NANOSECOND * (100.0 + 2.0 * dimension);
+        let is_ordered = run.config.asynchronous || network.capacities.are_shared();
+        let message = NANOSECOND * if is_ordered { 600.0 } else { 80.0 };
+        let bit = NANOSECOND / 128.0;
+        let links = network.graph.links() as f64;
+        let in_round = run.setup.prediction.map_or(1.0, |predicted| predicted.messages / predicted.rounds);
+        Self {
+            pass,
+            call,
+            message,
+            bit,
+            rows: rows.fold(1.0, f64::max),
+            agents,
+            round: message * in_round.max(1.0),
+            plain: pass + agents * call + links * (message + 64.0 * dimension * bit),
+        }
+    }
+
+    pub fn effort(&self, spent: &Spent) -> f64 {
+        let (calls, busiest) = (spent.total_gradients as f64, spent.gradients.max(1) as f64);
+        // Rows that are drawn cost more each than a pass over all.
+        let share = spent.samples as f64 / self.rows / busiest;
+        let passes = calls / self.agents * if share < 1.0 { (4.0 * share).min(1.0) } else { share };
+        (passes + spent.function_values as f64) * self.pass
+            + calls * self.call
+            + spent.transmissions as f64 * self.message
+            + spent.bits as f64 * self.bit
+    }
+
+    /// That of looking at one row of the trace.
+    pub fn look(&self) -> f64 {
+        self.agents * self.call + self.pass / self.agents.min(8.0)
+    }
+
+    /// Where an actor that has spent this much halts, even within an iteration.
+    pub fn most_work(&self, effort: f64) -> MostWork {
+        MostWork { rounds: (effort / self.round) as u64, passes: (effort / self.pass) as u64 }
+    }
+}

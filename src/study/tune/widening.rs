@@ -1,0 +1,163 @@
+//! The modifiers that a race tries on an entry: those that save what its network is short of.
+
+use super::axes::{axes, listed, range};
+use super::space::{Axis, Space};
+use crate::methods::{Modifier, WITH};
+use crate::results::Price;
+use crate::scenario::{algorithm, assign, lookup};
+use crate::settings::{Shape, Validator};
+use crate::study::{Job, Run, Runner, Silent};
+use crate::{ErrorKind, Result};
+use serde_json::{Map, Value, json};
+use std::path::Path;
+
+/// Sending counts from this share of an iteration's other costs, and computing from this multiple of a round's.
+const SENDING_COUNTS: f64 = 0.1;
+const COMPUTING_COUNTS: f64 = 0.5;
+
+/// Sets of dotted keys, of which a search takes one or none. The likeliest to help comes first.
+type Bundles = Vec<Value>;
+
+/// Adds an axis for each kind of modifier that may help, and the keys that come with it. `run` is the job's, set up without tuning.
+pub(super) fn widen(space: &mut Space, runner: &Runner, job: &Job, run: &Run) -> Result<()> {
+    if runner.plan.entry(job)["tune"] == false {
+        return Ok(());
+    }
+    let own_keys = Vec::from_iter(space.axes.iter().map(|axis| axis.key.clone()));
+    for bundles in bundles(run, runner.plan.price()) {
+        let parent = space.axes.len();
+        let mut choices = vec![json!({})];
+        let mut within: Vec<Axis> = Vec::new();
+        for bundle in bundles {
+            let Some((bundle, axes)) = tried_out(runner, job, &bundle)? else { continue };
+            // By a new axis's place among `axes`, its place in the space.
+            let mut places = Vec::new();
+            for mut axis in axes {
+                places.push(parent + 1 + within.len());
+                if !own_keys.contains(&axis.key) {
+                    let inner = axis.parent.map(|(outer, choices)| (places[outer], choices));
+                    axis.parent = inner.or(Some((parent, vec![choices.len()])));
+                    within.push(axis);
+                }
+            }
+            choices.push(bundle.into());
+        }
+        if choices.len() > 1 {
+            space.axes.extend([listed("", choices, &json!({}))].into_iter().chain(within));
+        }
+    }
+    Ok(())
+}
+
+/// The bundle with its defaults, and the entry's axes under it, unless the entry cannot bear it here.
+fn tried_out(runner: &Runner, job: &Job, bundle: &Value) -> Result<Option<(Map<String, Value>, Vec<Axis>)>> {
+    let (plan, registry) = (runner.plan, &runner.engine.registry);
+    let mut entry = plan.entry(job).clone();
+    let keys = || bundle.as_object().into_iter().flatten();
+    keys().try_for_each(|(key, value)| assign(&mut entry, key, value).map(drop))?;
+    let entry = Validator::new(Path::new("")).check(&algorithm(registry), &entry, "")?;
+    let bundle = Map::from_iter(keys().map(|(key, _)| (key.clone(), lookup(&entry, key).clone())));
+    let run = match runner.prepare(job, &bundle) {
+        Err(error) if error.kind() != ErrorKind::Cancelled => return Ok(None),
+        run => run?,
+    };
+    let mut axes = axes(plan, registry, job, (&entry, &run), &Silent)?;
+    if let Some(batch) = bundle.get("batch") {
+        axes.push(range(
+            "batch",
+            &Shape::integer(1, most_rows(&run) as u64),
+            batch.as_f64(),
+            [1.0, most_rows(&run) as f64 / 4.0],
+            false,
+        ));
+    }
+    Ok(Some((bundle, axes)))
+}
+
+/// What a message's bits, the message itself and a full gradient cost in the price, each where it is dearest.
+fn costs(run: &Run, price: Price) -> [f64; 3] {
+    let crate::study::Instance { problem, network, compute, .. } = &run.instance;
+    let whole = (problem.dimension as u64 * network.precision.bits()) as f64;
+    let bits =
+        run.setup.prediction.map_or(whole, |predicted| (predicted.bits / predicted.messages).max(whole));
+    let most = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
+    let processors = || (0..problem.holders()).map(|agent| compute.processor(agent));
+    match price {
+        Price::Bits => [1.0, 0.0, 0.0],
+        Price::Samples => [0.0, 0.0, 1.0],
+        Price::Time => {
+            let own = network.specs.iter().filter_map(|spec| spec.bandwidth).map(|rate| rate as f64);
+            let shared = network
+                .capacities
+                .list
+                .iter()
+                .map(|capacity| capacity.rate)
+                .chain(network.uplinks.iter().copied());
+            let sharers =
+                most(&mut (0..network.graph.nodes()).map(|node| network.graph.receivers(node).len() as f64));
+            let rates = own.chain(shared.flatten().map(|rate| rate as f64 / sharers));
+            [
+                most(&mut rates.map(|rate| 1e9 * bits / rate)),
+                most(&mut network.specs.iter().map(|spec| spec.mean_latency())),
+                most(&mut processors().map(|processor| processor.time.mean())),
+            ]
+        }
+        Price::Cost => [
+            most(&mut network.specs.iter().map(|spec| bits * spec.bit_cost)),
+            most(&mut network.specs.iter().map(|spec| spec.message_cost)),
+            most(&mut processors().map(|processor| processor.cost)),
+        ],
+        Price::Iterations | Price::Gradients | Price::Rounds => [0.0; 3],
+    }
+}
+
+/// What the entry gives stays as it is.
+fn bundles(run: &Run, price: Price) -> Vec<Bundles> {
+    let [sending, message, gradient] = costs(run, price);
+    let is_open = |modifier: Modifier| {
+        let is_given = run.parameters.get(WITH).is_some_and(|with| !with[modifier.key()].is_null());
+        run.spec.obstacle(modifier).is_none() && !is_given && !run.spec.takes(WITH)
+    };
+    let mut all = Vec::new();
+    // Batches can make a gradient far cheaper than it is whole.
+    if sending > SENDING_COUNTS * (message + gradient / 10.0) {
+        all.push(compression(is_open(Modifier::Compressor), is_open(Modifier::Down) && run.setup.has_server));
+    }
+    let is_plain = is_open(Modifier::Sampling) && is_open(Modifier::Estimator);
+    if gradient > COMPUTING_COUNTS * (message + sending / 10.0) && is_plain {
+        all.push(batches(run));
+    }
+    all.retain(|bundles| !bundles.is_empty());
+    all
+}
+
+fn compression(is_up_open: bool, is_down_open: bool) -> Bundles {
+    let integers = |round| json!({"kind": "integers", "width": 4, "round": round, "scale_bits": 16});
+    let bundle = |up: Value| {
+        let keys = [("with.compressor", up, is_up_open), ("with.down", integers("nearest"), is_down_open)];
+        Value::from_iter(keys.into_iter().filter(|key| key.2).map(|(key, value, _)| (key, value)))
+    };
+    let mut bundles = Vec::from([integers("nearest"), json!({"kind": "top-k"})].map(bundle));
+    bundles.dedup();
+    bundles.retain(|bundle| *bundle != json!({}));
+    bundles
+}
+
+fn batches(run: &Run) -> Bundles {
+    let rows = most_rows(run);
+    if rows < 4 {
+        return Vec::new();
+    }
+    let mut plain = json!({"with.sampling": "reshuffle"});
+    if run.spec.takes("batch") && !run.parameters.contains_key("batch") {
+        plain["batch"] = rows.div_ceil(16).into();
+    }
+    let mut saga = plain.clone();
+    saga["with.estimator"] = json!({"kind": "saga"});
+    vec![saga, plain]
+}
+
+fn most_rows(run: &Run) -> usize {
+    let problem = &run.instance.problem;
+    (0..problem.holders()).map(|agent| problem.rows(agent)).fold(1, usize::max)
+}
