@@ -1,5 +1,6 @@
 """A progress bar, for a terminal or a notebook."""
 
+import html
 import sys
 import time
 from typing import Any
@@ -27,8 +28,11 @@ class Progress:
         share = done / total
         text = f"{stage} {int(done)}/{total}"
         end = f"{share:4.0%} {seconds:.0f} s"
+        if stage.endswith("tuning") and share > 0.05:
+            end += f", about {seconds * (1 - share) / share:.0f} s left"
         if is_notebook():
-            self._update({"text/html": f'{text} <progress value="{share:.3f}"></progress> {end}', "text/plain": text})
+            bar = f'<progress value="{share:.3f}"></progress>'
+            self._update({"text/html": f"{html.escape(text)} {bar} {end}", "text/plain": text})
         elif sys.stderr is not None and sys.stderr.isatty():
             self._write(f"{text} [{'#' * round(share * WIDTH):{WIDTH}}] {end}")
 

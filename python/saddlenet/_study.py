@@ -85,6 +85,10 @@ class Study:
             self._cancel()
             if not done.wait(GRACE[0]) and thread.is_alive():
                 self._break_in(done)
+            # A race names its leader so far.
+            for item in self.core.take_news():
+                if isinstance(item, Warning):
+                    self._progress.note(in_python_words(str(item)))
             raise
         finally:
             self._progress.clear()

@@ -27,6 +27,7 @@ enum Item {
 struct News {
     items: Mutex<Vec<Item>>,
     progress: Mutex<Option<(String, f64, usize)>>,
+    leader: Mutex<Option<String>>,
     cancelled: AtomicBool,
 }
 
@@ -44,7 +45,12 @@ impl Reporter for News {
     }
 
     fn progress(&self, stage: &str, done: f64, all: usize) {
-        *self.progress.lock() = Some((stage.to_owned(), done, all));
+        let leader = self.leader.lock().as_ref().map(|leader| format!("{leader}; ")).unwrap_or_default();
+        *self.progress.lock() = Some((leader + stage, done, all));
+    }
+
+    fn leader(&self, text: &str) {
+        *self.leader.lock() = Some(text.to_owned());
     }
 
     fn is_cancelled(&self) -> bool {

@@ -67,7 +67,9 @@ impl<'a> View<'a> {
         let Self { problem, outputs, .. } = self;
         *self.objectives[at as usize].get_or_init(|| match at {
             Where::Mean => problem.value(self.mean()),
-            Where::WorstAgent => worst(outputs.iter().map(|x| problem.value(x))),
+            Where::WorstAgent => {
+                worst(outputs.chunk_by(|one, other| one == other).map(|alike| problem.value(alike[0])))
+            }
             Where::EachOwn => problem.sum_over_agents(|agent| problem.local_value(agent, outputs[agent])),
         })
     }

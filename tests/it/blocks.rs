@@ -20,7 +20,9 @@ fn books(run: &RunResult) -> impl PartialEq + std::fmt::Debug + use<> {
 /// Agents with uneven degrees and uneven rows, in all three layouts of data.
 fn uneven(stream: &mut Stream, algorithm: Value) -> Value {
     let mut pick = |choices: Value| choices[stream.below(choices.as_array().unwrap().len())].clone();
-    let sizes = Vec::from_iter((0..23).map(|_| pick(json!([1, 2, 3, 5, 10, 15, 16, 17, 45]))));
+    let mut sizes =
+        Vec::from_iter((0..22).map(|_| pick(json!([1, 2, 3, 5, 10, 15, 16, 17, 45])).as_u64().unwrap()));
+    sizes.push(23 - sizes.iter().sum::<u64>() % 23);
     let latency = json!({"kind": "uniform", "low": "0.1ms", "high": "5ms", "per_link": true});
     let compute = json!([
         {"time": "1ms", "cost": 0.1},
@@ -35,14 +37,14 @@ fn uneven(stream: &mut Stream, algorithm: Value) -> Value {
         "problem": {
             "loss": loss,
             "l2": 0.1,
-            "data": {"generator": generator, "features": pick(json!([1, 3, 8, 13, 31, 50])), "rows_per_agent": 45},
+            "data": {"generator": generator, "features": pick(json!([1, 3, 8, 13, 31, 50])), "rows_per_agent": sizes.iter().sum::<u64>() / 23},
             "split": {"kind": "sizes", "sizes": sizes},
             "start": {"kind": "random", "shared": pick(json!([true, false]))},
         },
         "network": {
             "topology": {"kind": "erdos-renyi", "agents": 23, "probability": 0.2},
             "links": {"latency": pick(json!(["1ms", latency])), "bandwidth": "1Mbps", "header_bits": 8, "bit_cost": 0.3},
-            "precision": pick(json!([64, 32])),
+            "precision": pick(json!([64, 32, 16])),
         },
         "compute": pick(compute),
         "algorithms": [algorithm],
@@ -81,6 +83,8 @@ fn every_method_gives_the_books_of_threads_whatever_its_keys() {
         json!({"operator": "mixing"}),
         json!({"operator": "incidence"}),
         json!({"local_steps": 3}),
+        json!({"with": {"compressor": {"kind": "integers", "width": 5, "block": 4}}}),
+        json!({"with": {"compressor": "top-k", "sampling": "reshuffle", "estimator": "saga"}, "batch": 2}),
     ];
     let problems =
         [("l1", json!(0.05)), ("constraint", json!({"ball": 0.5})), ("constraint", json!({"simplex": 1}))];

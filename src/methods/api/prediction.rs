@@ -122,7 +122,8 @@ mod tests {
         assert_predictions_hold(&[apart.clone(), ("stop.iterations", json!(0))]);
         let collective = json!([
             {"method": "centralized"}, {"method": "local-sgd", "all_reduce": "tree"}, {"method": "alone"},
-            {"method": "relay-sgd"}, {"method": "parameter-free"},
+            {"method": "relay-sgd"}, {"method": "parameter-free"}, {"method": "lbfgs", "all_reduce": "two-way-ring"},
+            {"method": "newton", "local_steps": 2, "refresh": 4},
         ]);
         let with_server =
             json!([{"method": "ef21", "compressor": "sign"}, {"method": "diana", "compressor": "natural"}]);

@@ -2,6 +2,8 @@
 
 mod alone;
 mod centralized;
+#[cfg(test)]
+mod curvature_tests;
 mod lbfgs;
 mod local_sgd;
 mod newton;

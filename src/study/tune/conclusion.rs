@@ -22,7 +22,7 @@ impl EntryTuner<'_> {
     pub fn conclude(&mut self, lane: &Lane, is_decided: bool) -> Result<Tuning> {
         let best = self.scorer.tried[self.scorer.best].clone();
         let held = self.scorer.leader();
-        let is_dropped = is_decided && held.is_none() && self.is_cut_short;
+        let is_dropped = is_decided && held.is_none();
         let is_full = !self.is_cut_short;
         let mut winner = if best.score == Score::Refused { Map::new() } else { best.changes.clone() };
         let edge_of_stability = match held.filter(|_| is_full) {
@@ -55,7 +55,7 @@ impl EntryTuner<'_> {
             warnings,
             held,
             is_dropped,
-            is_cut_short: self.is_cut_short && (is_dropped || !self.space.axes.is_empty()),
+            is_cut_short: is_dropped || (self.is_cut_short && !self.space.axes.is_empty()),
             usual_trials: self.usual_trials,
             edge_of_stability,
         })

@@ -27,10 +27,10 @@ struct Stage {
 
 const EVERYBODY: (usize, f64) = (usize::MAX, f64::INFINITY);
 const STAGES: [Stage; 4] = [
-    Stage { entrants: EVERYBODY, trials: Some(0), effort: 3.0, ends_at: 0.06 },
-    Stage { entrants: EVERYBODY, trials: Some(16), effort: 30.0, ends_at: 0.4 },
-    Stage { entrants: (14, 30.0), trials: Some(70), effort: 25.0, ends_at: 0.65 },
-    Stage { entrants: (5, 3.0), trials: None, effort: 30.0, ends_at: 1.0 },
+    Stage { entrants: EVERYBODY, trials: Some(0), effort: 2.0, ends_at: 0.06 },
+    Stage { entrants: EVERYBODY, trials: Some(16), effort: 16.0, ends_at: 0.4 },
+    Stage { entrants: (14, 30.0), trials: Some(70), effort: 15.0, ends_at: 0.65 },
+    Stage { entrants: (5, 3.0), trials: None, effort: 20.0, ends_at: 1.0 },
 ];
 /// So many of a field go on, however far behind, since the margin is a claim too.
 const FEWEST_ENTRANTS: usize = 2;

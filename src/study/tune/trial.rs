@@ -218,13 +218,15 @@ impl Trial<'_> {
             |(then, before)| 1.0 + (1.0 - progress) * (1.0 - then / used) / (progress - before).max(0.0),
         );
         let factor = lately.map_or(overall, |lately| overall.max(lately.min(10.0 * overall)));
+        let is_hopeless = used * overall > HOPELESS || used * factor > 4.0 * HOPELESS;
+        // The first part of the way is the easiest, so a pace that is known only from that counts for less.
+        let factor = factor.max(overall * overall);
         self.next_look = 2.0 * used;
         let mut metric = values[self.run.place_of(self.target.metric.name).unwrap_or(0)];
         // One long iteration could take it far beyond the budget that its rivals keep to.
         if self.target.goal.is_none() && self.run.rules.share_of_limits(&sample.spent) > MOST_OVERSHOOT {
             metric = self.target.sign() * f64::MAX;
         }
-        let is_hopeless = used * overall > HOPELESS || used * factor > 4.0 * HOPELESS;
         Ok((is_over || is_hopeless).then_some(End::CutOff { progress, factor, metric }))
     }
 
@@ -267,14 +269,14 @@ pub(super) fn attempt(run: Run, target: &TuningTarget, pruner: Pruner, lane: &La
     })?;
     let latest = trial.latest;
     // A link or the limit on work has stopped the run where it could not be measured.
-    let unmeasured = End::CutOff { progress: 0.0, factor: 1000.0, metric: target.sign() * f64::MAX };
+    let unmeasured = End::CutOff { progress: 0.0, factor: 1e4, metric: target.sign() * f64::MAX };
     let (end, spent) = outcome?.unwrap_or((unmeasured, latest));
     let (effort, is_random) = match ending {
         Ending::Finished(accounts) => (latest.effort, accounts.is_random),
         Ending::Stuck { obstacle: Obstacle::TooMuchWork, .. } => (OVERRUN * pruner.effort, true),
         Ending::Stuck { .. } => (latest.effort, true),
     };
-    // Its metric is measured in full at the start and at the end.
+    // Its metric is measured in full a few times.
     Ok(Attempt { end, spent, whole_effort: effort + 8.0 * rates.plain, is_random })
 }
 
