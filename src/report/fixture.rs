@@ -66,15 +66,16 @@ impl Geometric {
 
 pub fn write_folder(folder: &Path, targets: &[f64], runs: &[Geometric]) {
     let mut trace =
-        "label,seed,iteration,gradients,rounds,messages,bits,time,cost,consensus,gap,digest,run\n".to_owned();
+        "label,seed,iteration,gradients,samples,rounds,messages,bits,time,cost,consensus,gap,digest,run\n"
+            .to_owned();
     let mut links = "run,from,to,lost,bits,busy,held_up\n".to_owned();
     let mut agents = "run,agent,role,name,x,y,computing,sending,in_flight,waiting,paused\n".to_owned();
     for (number, run) in runs.iter().enumerate() {
         let label = run.label.replace('"', "\"\"");
         for k in 0..=run.iterations {
             let at = run.counters(k);
-            let counters =
-                ["gradients", "rounds", "rounds", "bits", "time", "cost"].map(|key| at[key].to_string());
+            let counters = ["gradients", "gradients", "rounds", "rounds", "bits", "time", "cost"]
+                .map(|key| at[key].to_string());
             writeln!(
                 trace,
                 "\"{label}\",{},{k},{},0,{:e},00,{number}",

@@ -318,7 +318,7 @@ fn attempts_that_must_fail_are_booked_as_if_each_were_played() {
         ]);
         let mut network = json!({
             "topology": {"kind": pick(json!(["ring", "complete"])), "agents": 4},
-            "links": {"latency": pick(json!([0, "1ms"])), "timeout": pick(json!(["1ms", "0.37ms"])), "loss": pick(json!([0, 0.2]))},
+            "links": {"latency": pick(json!(["1.3ms", "2ms"])), "timeout": pick(json!(["1ms", "0.37ms"])), "loss": pick(json!([0, 0.2]))},
             "access": {"up": pick(json!(["10Mbps", "1Gbps"])), "down": "20Mbps"},
             "faults": faults,
         });

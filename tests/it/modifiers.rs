@@ -159,7 +159,7 @@ fn tuning_searches_their_free_numbers_and_leaves_the_given_ones() {
     assert!(runs.iter().all(|run| run["stop"] == "target"));
     let [free, given] = [0, 1].map(|run| &runs[run]["parameters"]["with"]);
     assert_eq!(*given, json!({"compressor": {"kind": "top-k", "bits": 140}, "gamma": 0.5}));
-    assert!(free["compressor"]["k"].is_u64());
+    assert_eq!(free["compressor"]["kind"], "top-k");
     assert_has(&workspace.read("out/tuning.csv"), &["with.gamma", "with.compressor.k"]);
     workspace.ok("replay out");
 }

@@ -28,14 +28,15 @@ fn tuned(workspace: &Workspace, folder: &str, label: &str) -> Value {
 #[test]
 fn a_race_spends_on_what_the_network_is_short_of() {
     let tried = |links: Value, compute: &str| {
+        let first = if links["loss"].is_null() { "centralized" } else { "dgd" };
         let workspace =
-            study(ring(links), compute, json!(["centralized", "nids"]), json!({"race": true, "trials": 20}));
+            study(ring(links), compute, json!([first, "nids"]), json!({"race": true, "trials": 20}));
         workspace.ok("run s.json --out out");
         workspace.ok("replay out");
         let trials = workspace.read("out/tuning.csv");
         (
             ["with.compressor", "with.estimator"].map(|key| trials.contains(key)),
-            tuned(&workspace, "out", "centralized"),
+            tuned(&workspace, "out", first),
         )
     };
     let (thin, winner) = tried(json!({"latency": "0.1ms", "bandwidth": "100kbps"}), "0.1ms");
@@ -44,13 +45,16 @@ fn a_race_spends_on_what_the_network_is_short_of() {
         winner["values"]["all_reduce"] == "two-way-ring" && winner["values"]["with.compressor"].is_object()
     );
     assert_eq!(tried(json!({"latency": "0.01ms"}), "100ms").0, [false, true]);
+    assert_eq!(
+        tried(json!({"bandwidth": "100kbps", "loss": 0.01, "on_loss": "self"}), "0.1ms").0,
+        [true, false]
+    );
     assert_eq!(tried(json!({"latency": "10ms"}), "0.1ms").0, [false, false]);
 }
 
 #[test]
 fn a_race_marks_whom_it_cut_short_and_names_the_best_among_neighbours() {
-    let methods =
-        json!(["lbfgs", "nids", "extra", "diging", "pds", "dgd", "apm-c", "acc-dngd", "mudag", "led"]);
+    let methods = json!(["lbfgs", "nids", "extra", "diging", "pds", {"method": "dgd", "step": 1e-4}, "apm-c", "acc-dngd", "led"]);
     let workspace = study(
         ring(json!({"latency": "0.01ms"})),
         "1ms",
@@ -58,7 +62,7 @@ fn a_race_marks_whom_it_cut_short_and_names_the_best_among_neighbours() {
         json!({"race": true, "trials": 12, "minimize": "gradients"}),
     );
     let said = workspace.ok("run s.json --out out");
-    assert_has(&said.err, &["tune.trials is 12", "too few to trust"]);
+    assert_has(&said.err, &["tune.trials is 12", "too few to trust", "tuning dropped \"dgd\""]);
     let summary = workspace.json("out/summary.json");
     let verdict = &summary["verdicts"][0];
     assert!(
@@ -128,7 +132,7 @@ struct Flicker;
 impl Method for Flicker {
     async fn run(&self, agent: &mut Agent) {
         loop {
-            let is_off = matches!(agent.iterations() + 1, ..=104 | 107 | 208) && agent.id() == 0;
+            let is_off = matches!(agent.iterations() + 1, 1..=104 | 107 | 208) && agent.id() == 0;
             agent.finish_iteration(&[f64::from(is_off); 4]).await;
         }
     }

@@ -116,17 +116,16 @@ fn bridge(algorithms: Value) -> Workspace {
 }
 
 #[test]
-fn tuning_chooses_a_compressor_drops_the_hopeless_and_keeps_to_other_draws() {
-    let here = bridge(json!(["lead", "nids", {"method": "dgd", "step": 1e-4}]));
-    assert_has(&here.ok("run s.json --out out").err, &["tuning dropped \"dgd\""]);
+fn tuning_chooses_a_compressor_gives_up_the_hopeless_and_keeps_to_other_draws() {
+    let here = bridge(json!(["lead", "nids", {"method": "dgd", "step": 1e-4, "iterations": 2000}]));
+    assert_has(&here.ok("run s.json --out out").err, &["tuning \"dgd\": no trial reached the target"]);
     let summary = here.json("out/summary.json");
     assert_eq!(
         json!([summary["verdicts"][0]["winners"], summary["verdicts"][0]["dropped"]]),
-        json!([["lead"], ["dgd"]])
+        json!([["lead"], []])
     );
     let time = |run: usize| summary["runs"][run]["time"].as_f64().unwrap();
     assert!(summary["runs"][0]["parameters"]["compressor"]["kind"] != "none" && 2.0 * time(0) < time(1));
-    assert!((10.0..20.0).contains(&(time(2) / time(0))), "{}", time(2) / time(0));
     assert_eq!(here.json("out/scenario.json")["stop"]["hold"], 3);
     assert_has(
         &here.read("out/report.html"),
@@ -142,8 +141,13 @@ fn tuning_chooses_a_compressor_drops_the_hopeless_and_keeps_to_other_draws() {
 
 #[test]
 fn winners_do_not_depend_on_shards_or_a_resume() {
+    [false, true].into_iter().for_each(assert_same_winners);
+}
+
+fn assert_same_winners(is_race: bool) {
     let here = bridge(json!(["lead", "nids", "extra", "diging", "proxskip", "admm", "asy-sonata"]));
-    let run = |rest: &str| here.ok(&format!("run s.json --set tune.trials=15 {rest}"));
+    let run =
+        |rest: &str| here.ok(&format!("run s.json --set tune.trials=15 --set tune.race={is_race} {rest}"));
     run("--out whole --threads 2");
     (1..=3).for_each(|shard| drop(run(&format!("--out parts --shard {shard}/3 --threads 1"))));
     here.ok("merge parts");

@@ -76,7 +76,7 @@ fn both_find_a_stationary_point_from_far_away_on_any_smooth_loss() {
             {"loss": "huber", "threshold": 0.1, "data": {"generator": "regression"}},
             {"loss": "logistic", "l2": 1e-3, "data": {"generator": "classification"}},
             {"loss": "logistic", "nonconvex": 0.1, "l2": 1e-3, "data": {"generator": "classification"}},
-            {"loss": "softmax", "l2": 1e-2, "data": {"generator": "classification", "classes": 3}},
+            {"loss": "softmax", "l2": 1e-2, "data": {"generator": "multiclass", "classes": 3}},
         ]));
         problem["data"]["features"] = pick(json!([1, 4, 9]));
         problem["data"]["condition"] = pick(json!([1, 100]));

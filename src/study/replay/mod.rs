@@ -184,7 +184,7 @@ impl Replay<'_> {
             fresh.parameters.retain(|key, _| !crate::network::Network::WIRING.contains(&key.as_str()));
         }
         if !self.is_of_this_release {
-            fresh.random = stored.random;
+            (fresh.random, fresh.is_central) = (stored.random, stored.is_central);
             let reached = fresh.reached.iter_mut().flatten().zip(stored.reached.iter().flatten());
             reached.for_each(|(fresh, stored)| fresh.unrecorded = stored.unrecorded);
         }

@@ -9,6 +9,7 @@ use super::score::Score;
 use super::space::{Point, Space, Values};
 use crate::Result;
 use crate::math::Stream;
+use std::cmp::Ordering;
 
 /// Tries points for a search.
 pub(super) trait Objective {
@@ -31,6 +32,7 @@ const WIDEST: usize = 9;
 const OPENING_STEP: f64 = 0.8;
 const FIRST_STEP: f64 = 0.3;
 const FINEST_STEP: f64 = 0.005;
+const MOST_TIES: usize = 2;
 
 pub(super) struct Search<'a, J> {
     space: Space,
@@ -92,8 +94,8 @@ impl<'a, J: Objective> Search<'a, J> {
                 for choice in others.take(self.space.axes[axis].precedence().1) {
                     self.shift(&[(axis, choice - self.best.0[axis])])?;
                 }
-            } else if !self.advance(&[(axis, OPENING_STEP)])? {
-                self.advance(&[(axis, -OPENING_STEP)])?;
+            } else if !self.advance(&[(axis, OPENING_STEP)], 0)? {
+                self.advance(&[(axis, -OPENING_STEP)], 0)?;
             }
         }
         Ok(())
@@ -184,8 +186,8 @@ impl<'a, J: Objective> Search<'a, J> {
                     for choice in 0..values.len() {
                         self.shift(&[(axis, choice as f64 - self.best.0[axis])])?;
                     }
-                } else if !self.advance(&[(axis, step)])? {
-                    self.advance(&[(axis, -step)])?;
+                } else if !self.advance(&[(axis, step)], MOST_TIES)? {
+                    self.advance(&[(axis, -step)], MOST_TIES)?;
                 }
             }
             let ranges =
@@ -193,26 +195,30 @@ impl<'a, J: Objective> Search<'a, J> {
             for _ in 0..if ranges.len() > 1 { 2 * ranges.len() } else { 0 } {
                 let moves =
                     Vec::from_iter(ranges.iter().map(|&axis| (axis, 0.7 * step * self.stream.normal())));
-                self.advance(&moves)?;
+                self.advance(&moves, 0)?;
             }
             step /= if self.best.1 < before { 1.3 } else { 2.0 };
         }
         Ok(())
     }
 
-    /// Makes these moves, and then twice as long ones, for as long as that helps. Returns whether it did.
-    fn advance(&mut self, moves: &[(usize, f64)]) -> Result<bool> {
+    /// Makes these moves, and then twice as long ones, for as long as that helps. Returns whether it did. It looks
+    /// beyond so many `ties`, since a price of few iterations falls in steps.
+    fn advance(&mut self, moves: &[(usize, f64)], mut ties: usize) -> Result<bool> {
         let mut moves = moves.to_vec();
         let mut has_helped = false;
-        while self.shift(&moves)? {
-            has_helped = true;
+        loop {
+            match self.shift(&moves)? {
+                Ordering::Less => has_helped = true,
+                Ordering::Equal if ties > 0 => ties -= 1,
+                _ => return Ok(has_helped),
+            }
             moves.iter_mut().for_each(|(_, length)| *length *= 2.0);
         }
-        Ok(has_helped)
     }
 
-    /// Tries the best point with these coordinates moved, and returns whether that is better.
-    fn shift(&mut self, moves: &[(usize, f64)]) -> Result<bool> {
+    /// Tries the best point with these coordinates moved, and compares that with it.
+    fn shift(&mut self, moves: &[(usize, f64)]) -> Result<Ordering> {
         let (mut point, best) = self.best.clone();
         for &(axis, length) in moves {
             point[axis] = match self.space.axes[axis].range() {
@@ -228,7 +234,7 @@ impl<'a, J: Objective> Search<'a, J> {
                 None => point[axis] + length,
             };
         }
-        Ok(self.attempt(&point, best)? < best)
+        Ok(self.attempt(&point, best)?.order(&best))
     }
 }
 

@@ -121,7 +121,8 @@ fn bundles(run: &Run, price: Price) -> Vec<Bundles> {
     let mut all = Vec::new();
     // Batches can make a gradient far cheaper than it is whole.
     if sending > SENDING_COUNTS * (message + gradient / 10.0) {
-        all.push(compression(is_open(Modifier::Compressor), is_open(Modifier::Down) && run.setup.has_server));
+        let is_down_open = is_open(Modifier::Down) && run.setup.has_server;
+        all.push(compression(run, [is_open(Modifier::Compressor), is_down_open]));
     }
     let is_plain = is_open(Modifier::Sampling) && is_open(Modifier::Estimator);
     if gradient > COMPUTING_COUNTS * (message + sending / 10.0) && is_plain {
@@ -131,13 +132,26 @@ fn bundles(run: &Run, price: Price) -> Vec<Bundles> {
     all
 }
 
-fn compression(is_up_open: bool, is_down_open: bool) -> Bundles {
-    let integers = |round| json!({"kind": "integers", "width": 4, "round": round, "scale_bits": 16});
-    let bundle = |up: Value| {
-        let keys = [("with.compressor", up, is_up_open), ("with.down", integers("nearest"), is_down_open)];
-        Value::from_iter(keys.into_iter().filter(|key| key.2).map(|(key, value, _)| (key, value)))
+fn compression(run: &Run, [is_up_open, is_down_open]: [bool; 2]) -> Bundles {
+    let network = &run.instance.network;
+    let has_mirrors = !network.drops_messages() && network.variation.is_none();
+    // Without mirrors the error does not vanish, so the numbers must be wider.
+    let width = if has_mirrors { 4 } else { 8 };
+    let integers = json!({"kind": "integers", "width": width, "round": "nearest", "scale_bits": 16});
+    // A client that is not drawn would miss a change to its mirror.
+    let calls_all = run.parameters.get("clients").is_none_or(|drawn| *drawn == network.graph.agents());
+    let down = (is_down_open && calls_all).then_some(&integers);
+    let bundle = |up: &Value| {
+        let keys = [("with.compressor", is_up_open.then_some(up)), ("with.down", down)];
+        let mut bundle =
+            Value::from_iter(keys.into_iter().filter_map(|(key, value)| Some((key, value?.clone()))));
+        if !has_mirrors && bundle != json!({}) {
+            bundle["with.memory"] = "error-feedback".into();
+        }
+        bundle
     };
-    let mut bundles = Vec::from([integers("nearest"), json!({"kind": "top-k"})].map(bundle));
+    let top_k = json!({"kind": "top-k"});
+    let mut bundles = vec![bundle(&integers), bundle(&top_k)];
     bundles.dedup();
     bundles.retain(|bundle| *bundle != json!({}));
     bundles
