@@ -75,11 +75,11 @@ impl Hashes {
         {
             stop.retain(|key, _| key != "hold" && key != "price");
         }
-        if let Some(stop) = value["stop"]
-            .as_object_mut()
-            .filter(|stop| stop.get("check").is_some_and(|check| check == "rows"))
-        {
-            stop.shift_remove("check");
+        let usual = if value["tune"].is_null() { "rows" } else { "iterations" };
+        let whole = &point.resolved.value;
+        let is_from_before_check = !whole["inputs"].is_null() && whole["stored_by"].is_null();
+        if value["stop"]["check"] == usual || is_from_before_check {
+            value["stop"].as_object_mut().map(|stop| stop.shift_remove("check"));
         }
         if !value["tune"].is_null() {
             // Keys that an entry gives are not tuned, even where they are the defaults.
