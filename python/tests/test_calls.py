@@ -71,7 +71,7 @@ def test_a_tool_that_does_not_suit_matters_only_if_it_is_called():
 @pytest.mark.filterwarnings("ignore:.*edge of stability")
 def test_tuning_tries_the_tools_that_are_declared():
     def change(use, X, k):
-        return use("all_reduce", use("compress", X))
+        return use("all_reduce", use("mix", use("compress", X)))
 
     keys = {"tune": {"trials": 12}, "stop": {"iterations": 3}}
     tried = "".join(run(descent(change, uses=["compress", "all_reduce"]), **keys).table("tuning")["values"])
