@@ -18,8 +18,8 @@ from timing import JOBS, data_folder, simulate
 # By job and peer, how many times as fast saddlenet should be.
 TARGETS = {
     "logistic": {"NumPy": 4.0, "JAX": 4.0},
-    "optra": {"NumPy": 2.0, "JAX": 1.5},
-    "large": {"NumPy": 1.2, "JAX": 1.2},
+    "optra": {"NumPy": 2.0, "JAX": 1.8},
+    "large": {"NumPy": 2.0, "JAX": 2.0},
     "svm": {"NumPy": 4.0},
     "mlp": {"NumPy": 1.5},
 }
@@ -32,6 +32,8 @@ def meets_targets(binary: str, job: str, data: Path) -> bool:
     theirs = dict.fromkeys(loops, math.inf)
     whole = setup = math.inf
     for _ in range(3):
+        # A virtual machine may take idle memory back, which the first command after a peer would pay for.
+        simulate(binary, JOBS / f"{job}.json", "stop.iterations=1", data=data)
         setup = min(setup, simulate(binary, JOBS / f"{job}.json", "stop.iterations=1", data=data).seconds)
         ours = simulate(binary, JOBS / f"{job}.json", data=data)
         whole = min(whole, ours.seconds)

@@ -199,7 +199,7 @@ pub(crate) fn weighted_rows<'a, Others: Iterator<Item = Term<'a>>>(
     macro_rules! in_runs_of {
         ($($length:literal),+) => {
             let mut start = 0;
-            $(while start + $length <= width {
+            $(while (start + $length - 1) < width {
                 for (row, out) in out.chunks_exact_mut(width).enumerate() {
                     let (first, others, last) = terms(row);
                     let mut sum = [0.0; $length];

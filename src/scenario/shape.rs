@@ -21,7 +21,7 @@ fn stop(registry: &Registry) -> Shape {
         Key::new(
             "iterations",
             Shape::integer(0, 1 << 53),
-            "The most iterations of a run. Unless it is given, `tune` with a target sets each entry's own.",
+            "The most iterations of a run. Unless it is given, `tune` with a target, or with a metric and another limit, sets each entry's own.",
         )
         .default(1000),
         Key::new(

@@ -1,5 +1,6 @@
 //! The defaults under `stop` that depend on whether the study is tuned.
 
+use crate::results::Price;
 use crate::{Error, Result};
 use serde_json::Value;
 
@@ -21,11 +22,12 @@ pub(super) fn complete(given: &Value, resolved: &mut Value) -> Result<()> {
         .into_iter()
         .any(|levels| levels.as_object().is_some_and(|levels| !levels.is_empty()));
     let minimize = resolved["tune"]["minimize"].clone();
-    let has_target = has_target && resolved["tune"]["metric"].is_null();
+    let has_budget = Price::RANKED.iter().any(|price| !resolved["stop"][price.name()].is_null());
+    let has_other_end = if resolved["tune"]["metric"].is_null() { has_target } else { has_budget };
     let Some(stop) = resolved["stop"].as_object_mut() else { return Ok(()) };
     stop.entry("hold").or_insert(usual_hold(given).into());
     stop.entry("check").or_insert(usual_check(given).into());
-    if is_tuned && has_target && given["stop"]["iterations"].is_null() {
+    if is_tuned && has_other_end && given["stop"]["iterations"].is_null() {
         stop.shift_remove("iterations");
     }
     if !minimize.is_null() && *stop.entry("price").or_insert(minimize.clone()) != minimize {

@@ -46,18 +46,37 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
         let shape = modifiers_key(registry).shape;
         let checked = Validator::new(Path::new("")).check(&shape, with, "algorithms.all.with");
         checked.map_err(|error| scenario.locate(error))?;
+        let mut of_batches = [Modifier::Sampling, Modifier::Estimator].into_iter().map(Modifier::key);
+        if let Some(key) = of_batches.find(|key| !with[key].is_null() && !common.contains_key("batch")) {
+            let error =
+                Error::input("this has no effect on full gradients").cure("give a `batch` beside `with`");
+            return Err(scenario.locate(error.at_key(&format!("algorithms.all.with.{key}"))));
+        }
     }
     let entrants = registry.methods.iter().filter(|method| method.optimizes).filter(is_complete);
-    let entries = Vec::from_iter(entrants.map(|method| entry(method, common)));
+    let mut entries = Vec::from_iter(entrants.map(|method| entry(method, common)));
     let mut scenario = scenario.clone();
-    scenario.given["algorithms"] = entries.clone().into();
     let tune = &mut scenario.given["tune"];
     if (tune.is_null() || tune.is_object()) && tune["race"].is_null() {
         tune["race"] = true.into();
     }
 
-    let plan = Plan::new(&scenario, registry)?;
-    let refusals = refusals(&Runner::new(engine, &plan, &Silent).elsewhere())?;
+    let mut try_out = |entries: &[Value]| {
+        scenario.given["algorithms"] = entries.into();
+        refusals(&Runner::new(engine, &Plan::new(&scenario, registry)?, &Silent).elsewhere())
+    };
+    let mut refusals = try_out(&entries)?;
+    // Whether a method has a server may depend on the graph.
+    let has_down = |entry: &Value| !entry[WITH][Modifier::Down.key()].is_null();
+    if refusals.keys().any(|&refused| has_down(&entries[refused])) {
+        let mut without = common.clone();
+        without[WITH][Modifier::Down.key()] = Value::Null;
+        for &refused in refusals.keys() {
+            let method = entries[refused]["method"].as_str().and_then(|name| registry.method(name));
+            entries[refused] = method.map_or(Value::Null, |method| entry(method, &without));
+        }
+        refusals = try_out(&entries)?;
+    }
     let (suited, unsuited): (Vec<_>, Vec<_>) =
         entries.into_iter().enumerate().partition(|(entry, _)| !refusals.contains_key(entry));
     if let (true, Some(refusal)) = (suited.is_empty(), refusals.into_values().next()) {
@@ -79,7 +98,12 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
 fn entry(method: &MethodSpec, common: &Map<String, Value>) -> Value {
     let mut entry = json!({"method": method.name});
     let with = common.get(WITH).filter(|_| !method.takes(WITH)).unwrap_or(&Value::Null);
-    for modifier in method.bears().filter(|modifier| !with[modifier.key()].is_null()) {
+    let given = Vec::from_iter(method.bears().filter(|modifier| !with[modifier.key()].is_null()));
+    let compresses = given.iter().any(|modifier| matches!(modifier, Modifier::Compressor | Modifier::Down));
+    for modifier in given
+        .into_iter()
+        .filter(|modifier| compresses || !matches!(modifier, Modifier::Memory | Modifier::Gamma))
+    {
         entry[WITH][modifier.key()] = with[modifier.key()].clone();
     }
     if method.obstacle(Modifier::Compressor).is_some()

@@ -1,7 +1,10 @@
 //! Modifiers on a user's own method, and in a study: tuning, `all`, the stored scenario and what is said.
 
 use crate::workspace::{Heard, Workspace, assert_has, scenario};
-use saddlenet::{Agent, ErrorKind, Method, MethodSpec, Part, Result, RunResult, Scenario, Simulator};
+use saddlenet::parts::Server;
+use saddlenet::{
+    Agent, ErrorKind, Message, Method, MethodSpec, Part, Result, RunResult, Scenario, Simulator,
+};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -51,6 +54,36 @@ fn a_users_method_gets_them_without_a_change() {
             .unwrap();
     let built_in = Simulator::new().run(&built_in.set("problem.data.rows_per_agent", "12").unwrap()).unwrap();
     assert_eq!((own.digest(), &*warnings), (built_in[0].digest(), ""));
+}
+
+/// Gradient descent at a server, which then calls again with a vector that is far from x.
+struct CallsTwice(Server);
+
+impl Method for CallsTwice {
+    async fn run(&self, agent: &mut Agent) {
+        let (mut x, [mut own]) = (agent.start(), agent.zeros());
+        let first = agent.pack(&[Part::Vector(&x)]);
+        let mut member = self.0.join(agent, first);
+        loop {
+            member.request = agent.pack(&[Part::Vector(&x)]);
+            let answer = |agent: &mut Agent, request: &Message| {
+                agent.gradient(request.vector(0), &mut own);
+                agent.pack(&[Part::Vector(&own)])
+            };
+            member.call(agent, answer, |reply| saddlenet::add_scaled(&mut x, -0.02, reply.vector(0))).await;
+            member.request = agent.pack(&[Part::Vector(&[1e3, -7.0, 40.0, 2.0])]);
+            member.call(agent, |agent, request| agent.pack(&[Part::Vector(request.vector(0))]), |_| ()).await;
+            member.finish_iteration(agent, &x).await;
+        }
+    }
+}
+
+#[test]
+fn each_call_of_a_server_has_its_own_mirrors() {
+    let spec = MethodSpec::new("own", "", |setup| Server::new(setup, setup.agents()).map(CallsTwice));
+    let topology = json!({"kind": "star"});
+    let entry = json!({"method": "own", "topology": topology, "with": {"compressor": "integers", "down": "integers"}});
+    assert!(run(spec, entry, 600).unwrap().0.value("gap").unwrap() < 1e-12);
 }
 
 #[test]
@@ -174,6 +207,11 @@ fn all_gives_each_method_what_it_bears() {
     assert_has(block("nids"), &["with", "sign"]);
     assert!(block("lead").contains("sign") && !block("lead").contains("with"));
     assert!(!block("mudag").contains("sign"));
+    assert!(block("lbfgs").contains("sign") && !block("lbfgs").contains("down"));
+    assert_has(
+        &workspace.exits(2, "check s.json --set algorithms.all.with.estimator=saga").err,
+        &["give a `batch`"],
+    );
     let misspelt = workspace.exits(2, "check s.json --set algorithms.all.with.compresor=sign").err;
     assert_has(&misspelt, &["algorithms.all.with.compresor", "did you mean \"compressor\""]);
 }

@@ -195,6 +195,25 @@ fn tuning_for_a_budget_makes_the_chosen_metric_best_and_by_default_the_worst_age
     assert!(chosen[0] < usual[0] && usual[1] < chosen[1], "{usual:?} {chosen:?}");
 }
 
+#[test]
+fn a_budget_of_time_is_spent_however_many_iterations_that_takes() {
+    let workspace = study(ring(json!({})), "1ms", json!(["diging"]), json!({"metric": "gap", "trials": 3}));
+    workspace.ok(r#"run s.json --out out --set stop={"time":2}"#);
+    let run = &workspace.runs("out")[0];
+    assert!(run["stop"] == "time" && run["iterations"].as_u64().unwrap() >= 1999);
+}
+
+#[test]
+fn a_race_keeps_to_a_range_that_the_entry_gives() {
+    let entry = json!({"method": "nids", "tune": {"batch": {"values": [20, 24]}}});
+    let workspace = study(ring(json!({})), "100ms", json!([entry]), json!({"race": true, "trials": 20}));
+    workspace.ok("run s.json --out out");
+    for trial in workspace.rows("out/tuning.csv") {
+        let values: Value = serde_json::from_str(&trial["values"]).unwrap();
+        assert!(values["batch"] == 20 || values["batch"] == 24, "{values}");
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn ctrl_c_names_the_leader_so_far() {

@@ -110,7 +110,8 @@ impl Server {
             place,
             order,
             caller: None,
-            channels: Default::default(),
+            channels: Vec::new(),
+            last_call: None,
         }
     }
 }
@@ -131,8 +132,10 @@ pub struct Member {
     order: Vec<usize>,
     /// The server's, from its first call with a deadline.
     caller: Option<Box<Caller>>,
-    /// For its answers, and for its requests.
-    channels: [Channel; 2],
+    /// By call within an iteration: for its answers, and for its requests.
+    channels: Vec<[Channel; 2]>,
+    /// The iteration of the last call, and that call's place in it.
+    last_call: Option<(u64, usize)>,
 }
 
 impl Member {
@@ -159,7 +162,13 @@ impl Member {
         if !waits_for_request {
             self.draw();
         }
-        let [up, down] = &mut self.channels;
+        // A client that waits for requests does not count the iterations, and under a deadline there are no mirrors.
+        let earlier =
+            self.last_call.filter(|&(iteration, _)| iteration == agent.iterations() && deadline.is_none());
+        let call = earlier.map_or(0, |(_, call)| call + 1);
+        self.last_call = Some((agent.iterations(), call));
+        self.channels.resize_with(self.channels.len().max(call + 1), Default::default);
+        let [up, down] = &mut self.channels[call];
         let answer = |agent: &mut Agent, request: &Message| {
             let reply = answer(agent, request);
             agent.encode(&reply, Flow::Up, up, 0)

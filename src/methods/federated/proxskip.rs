@@ -65,6 +65,10 @@ impl ProxSkip {
 }
 
 impl Method for ProxSkip {
+    fn is_entrywise(&self) -> bool {
+        self.centre.is_none()
+    }
+
     async fn run(&self, agent: &mut Agent) {
         let mut x = agent.start();
         let mut coin = agent.shared_stream("coin");

@@ -270,7 +270,9 @@ fn closing_grid(summary: &Overview, metrics: &[&str]) -> Grid {
     let row = |(label, places): (usize, &[usize])| {
         let runs: Vec<&Run> = places.iter().map(|&place| &summary.runs[place]).collect();
         let spent = |price: Price| price.show(Spread::of(runs.iter().map(|run| run.spent[price])).median);
-        let mut row = vec![summary.labels[label].clone(), stops(&runs), spent(Price::Iterations)];
+        let mark = if summary.tuned(places).is_some_and(|tuned| tuned.cut_short) { " †" } else { "" };
+        let mut row =
+            vec![format!("{}{mark}", summary.labels[label]), stops(&runs), spent(Price::Iterations)];
         row.extend(metrics.iter().map(|metric| last_value(&runs, &summary.metric(metric))));
         row.extend(counters.iter().map(|&price| spent(price)));
         row.into_iter().map(Cell::plain).collect()

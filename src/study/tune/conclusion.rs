@@ -16,6 +16,7 @@ use serde_json::{Map, Value};
 
 /// A winner is at the edge of stability if a key this many times larger or smaller loses the target.
 const NUDGE: f64 = 1.2;
+const FEW_TRIALS: usize = 40;
 
 impl EntryTuner<'_> {
     /// `is_decided` if some entry of its race has held the target.
@@ -31,7 +32,8 @@ impl EntryTuner<'_> {
         };
         let needed = best.attempts.iter().map(|attempt| attempt.spent.iterations).max().unwrap_or(0).max(1);
         // Other draws and other data may take longer than those tried.
-        let iterations = if held.is_some() { (5 * needed).next_multiple_of(100) } else { needed };
+        let is_ended_otherwise = held.is_some() || self.scorer.target.goal.is_none();
+        let iterations = if is_ended_otherwise { (5 * needed).next_multiple_of(100) } else { needed };
         // An entry that is given up could take far longer over the scenario's iterations than the whole race did.
         if self.iterations.is_none_or(|given| is_dropped && iterations < given) {
             self.bound(&mut winner, iterations)?;
@@ -42,6 +44,12 @@ impl EntryTuner<'_> {
             (&self.scorer.target.goal, held, is_full && !self.space.axes.is_empty())
         {
             warnings.extend(agreement::warning(self.runner.prepare(self.job, &winner)?, goal, lane)?);
+        }
+        let trials = self.scorer.tried.len();
+        if is_full && held.is_some() && self.has_spent_its_effort && trials < FEW_TRIALS {
+            warnings.push(format!(
+                "its trials are so long that it had only {trials}, so its price may be above its best"
+            ));
         }
         if best.score < Score::Diverged {
             warnings.extend(self.given_edges(&winner)?);

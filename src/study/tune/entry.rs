@@ -48,6 +48,8 @@ pub(super) struct EntryTuner<'a> {
     pub plain: f64,
     pub is_central: bool,
     pub is_cut_short: bool,
+    /// That, and not its trials, ended its last search.
+    pub has_spent_its_effort: bool,
 }
 
 /// The scorer as a search sees it.
@@ -99,6 +101,7 @@ impl<'a> EntryTuner<'a> {
             plain: Rates::of(&untuned).plain,
             is_central: untuned.setup.is_central,
             is_cut_short: false,
+            has_spent_its_effort: false,
         })
     }
 
@@ -145,6 +148,7 @@ impl<'a> EntryTuner<'a> {
         let left = trials.saturating_sub(self.scorer.tried.len());
         let mut objective = Searching { scorer: &mut self.scorer, lane, budget: Budget { trials, ..budget } };
         (self.space, self.points) = Search::run(self.space.clone(), &self.points, left, &mut objective)?;
+        self.has_spent_its_effort = self.scorer.effort >= budget.effort && self.scorer.tried.len() < trials;
         Ok(())
     }
 

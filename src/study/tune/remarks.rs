@@ -90,10 +90,13 @@ pub(in crate::study) fn lost_target(
     outcome: &Outcome,
 ) -> Option<String> {
     let tuned_on = plan.setting("tune").optional("seeds").ok()?.unwrap_or(usize::MAX);
-    let has_goal = plan.setting("stop").at("target").is_set();
+    let has_missed = match plan.setting("stop").at("target").is_set() {
+        true => outcome.stop != Stop::Target,
+        false => outcome.reached.iter().any(|reached| reached.is_none_or(|reached| reached.held.is_none())),
+    };
     let is_promised =
         tuning.held.is_some() && !tuning.is_cut_short && job.number % plan.seeds.len() < tuned_on;
-    (has_goal && is_promised && outcome.stop != Stop::Target).then(|| {
+    (is_promised && has_missed).then(|| {
         format!(
             "tuning {}: the winner held the target in its trials, but not with seed {}, so it is not safe; take a more \
              cautious setting",

@@ -224,7 +224,11 @@ impl Trial<'_> {
         self.next_look = 2.0 * used;
         let mut metric = values[self.run.place_of(self.target.metric.name).unwrap_or(0)];
         // One long iteration could take it far beyond the budget that its rivals keep to.
-        if self.target.goal.is_none() && self.run.rules.share_of_limits(&sample.spent) > MOST_OVERSHOOT {
+        let has_close_rows = self.run.rules.schedule().every.is_none_or(|every| every == 1);
+        if self.target.goal.is_none()
+            && has_close_rows
+            && self.run.rules.share_of_limits(&sample.spent) > MOST_OVERSHOOT
+        {
             metric = self.target.sign() * f64::MAX;
         }
         Ok((is_over || is_hopeless).then_some(End::CutOff { progress, factor, metric }))

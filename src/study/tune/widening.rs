@@ -15,7 +15,10 @@ use std::path::Path;
 const SENDING_COUNTS: f64 = 0.1;
 const COMPUTING_COUNTS: f64 = 0.5;
 
-/// Sets of dotted keys, of which a search takes one or none. The likeliest to help comes first.
+/// Values by dotted key, which a search takes together.
+type Bundle = Map<String, Value>;
+
+/// Bundles as they are written, of which a search takes one or none. The likeliest to help comes first.
 type Bundles = Vec<Value>;
 
 /// Adds an axis for each kind of modifier that may help, and the keys that come with it. `run` is the job's, set up without tuning.
@@ -24,7 +27,7 @@ pub(super) fn widen(space: &mut Space, runner: &Runner, job: &Job, run: &Run) ->
         return Ok(());
     }
     let own_keys = Vec::from_iter(space.axes.iter().map(|axis| axis.key.clone()));
-    for bundles in bundles(run, runner.plan.price()) {
+    for bundles in bundles(run, runner.plan.price(), &runner.plan.entry(job)["tune"]) {
         let parent = space.axes.len();
         let mut choices = vec![json!({})];
         let mut within: Vec<Axis> = Vec::new();
@@ -50,7 +53,7 @@ pub(super) fn widen(space: &mut Space, runner: &Runner, job: &Job, run: &Run) ->
 }
 
 /// The bundle with its defaults, and the entry's axes under it, unless the entry cannot bear it here.
-fn tried_out(runner: &Runner, job: &Job, bundle: &Value) -> Result<Option<(Map<String, Value>, Vec<Axis>)>> {
+fn tried_out(runner: &Runner, job: &Job, bundle: &Value) -> Result<Option<(Bundle, Vec<Axis>)>> {
     let (plan, registry) = (runner.plan, &runner.engine.registry);
     let mut entry = plan.entry(job).clone();
     let keys = || bundle.as_object().into_iter().flatten();
@@ -111,8 +114,8 @@ fn costs(run: &Run, price: Price) -> [f64; 3] {
     }
 }
 
-/// What the entry gives stays as it is.
-fn bundles(run: &Run, price: Price) -> Vec<Bundles> {
+/// What the entry gives, or names under its `tune`, stays as it is.
+fn bundles(run: &Run, price: Price, wishes: &Value) -> Vec<Bundles> {
     let [sending, message, gradient] = costs(run, price);
     let is_open = |modifier: Modifier| {
         let is_given = run.parameters.get(WITH).is_some_and(|with| !with[modifier.key()].is_null());
@@ -126,7 +129,7 @@ fn bundles(run: &Run, price: Price) -> Vec<Bundles> {
     }
     let is_plain = is_open(Modifier::Sampling) && is_open(Modifier::Estimator);
     if gradient > COMPUTING_COUNTS * (message + sending / 10.0) && is_plain {
-        all.push(batches(run));
+        all.push(batches(run, wishes["batch"].is_null()));
     }
     all.retain(|bundles| !bundles.is_empty());
     all
@@ -145,7 +148,8 @@ fn compression(run: &Run, [is_up_open, is_down_open]: [bool; 2]) -> Bundles {
         let keys = [("with.compressor", is_up_open.then_some(up)), ("with.down", down)];
         let mut bundle =
             Value::from_iter(keys.into_iter().filter_map(|(key, value)| Some((key, value?.clone()))));
-        if !has_mirrors && bundle != json!({}) {
+        let has_memory = run.parameters.get(WITH).is_some_and(|with| !with["memory"].is_null());
+        if !has_mirrors && !has_memory && bundle != json!({}) {
             bundle["with.memory"] = "error-feedback".into();
         }
         bundle
@@ -157,13 +161,13 @@ fn compression(run: &Run, [is_up_open, is_down_open]: [bool; 2]) -> Bundles {
     bundles
 }
 
-fn batches(run: &Run) -> Bundles {
+fn batches(run: &Run, may_size: bool) -> Bundles {
     let rows = most_rows(run);
     if rows < 4 {
         return Vec::new();
     }
     let mut plain = json!({"with.sampling": "reshuffle"});
-    if run.spec.takes("batch") && !run.parameters.contains_key("batch") {
+    if may_size && run.spec.takes("batch") && !run.parameters.contains_key("batch") {
         plain["batch"] = rows.div_ceil(16).into();
     }
     let mut saga = plain.clone();
