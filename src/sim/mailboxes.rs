@@ -80,7 +80,7 @@ impl Mailboxes {
     }
 
     #[inline(always)]
-    pub fn deliver(&mut self, to: MailboxAddress, envelope: Envelope) {
+    pub fn deliver<M>(&mut self, to: MailboxAddress, envelope: Envelope<M>, open: impl FnOnce(M) -> Message) {
         if envelope.supersedes {
             self.drop_superseded(to, envelope.timing.sent);
         }
@@ -89,8 +89,8 @@ impl Mailboxes {
         }
         let place = self.first_free;
         let entry = &mut self.entries[place as usize];
-        // A free entry holds no message, so there is nothing to drop.
-        std::mem::forget(std::mem::replace(&mut entry.envelope, envelope));
+        // The message is made only now, or the envelope would go by way of the stack. A free entry has none to drop.
+        std::mem::forget(std::mem::replace(&mut entry.envelope, envelope.map(open)));
         self.first_free = entry.next;
         entry.next = NONE;
 

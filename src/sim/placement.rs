@@ -2,6 +2,8 @@
 
 use super::mailboxes::MailboxAddress;
 use crate::network::Graph;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 pub(super) struct Placement {
     /// By thread, its nodes, rising.
@@ -24,7 +26,7 @@ impl Placement {
             // Small graphs are cheap to try from many nodes, and gain most from a good cut.
             let roots = (0..nodes).step_by(nodes.div_ceil((200_000 / (nodes + graph.links())).clamp(1, 64)));
             let orders =
-                [(0..nodes as u32).collect()].into_iter().chain(roots.map(|root| breadth_first(graph, root)));
+                [(0..nodes as u32).collect()].into_iter().chain(roots.map(|root| grown_from(graph, root)));
             let cuts = orders.map(|order: Vec<u32>| cut_evenly(&order, threads, &load));
             cuts.min_by_key(|thread_of| crossing_edges(graph, thread_of)).unwrap_or_default()
         };
@@ -63,16 +65,27 @@ fn crossing_edges(graph: &Graph, thread_of: &[u32]) -> usize {
     graph.edges().iter().filter(|&&(from, to)| thread_of[from as usize] != thread_of[to as usize]).count()
 }
 
-fn breadth_first(graph: &Graph, root: usize) -> Vec<u32> {
-    let mut order = Vec::new();
-    let mut seen = vec![false; graph.nodes()];
-    let mut next = 0;
-    for root in [root].into_iter().chain(0..graph.nodes()) {
-        order.extend((!std::mem::replace(&mut seen[root], true)).then_some(root as u32));
-        while let Some(&node) = order.get(next) {
-            let others = graph.receivers(node as usize).iter();
-            order.extend(others.filter(|&&other| !std::mem::replace(&mut seen[other as usize], true)));
-            next += 1;
+/// The nodes in the order in which a part takes them that grows from `root`, each time by the node that adds least to its
+/// border. Of several it takes the one that has waited longest, which keeps it round.
+fn grown_from(graph: &Graph, root: usize) -> Vec<u32> {
+    const TAKEN: i32 = i32::MIN;
+    let mut gains = Vec::from_iter((0..graph.nodes()).map(|node| -(graph.receivers(node).len() as i32)));
+    gains[root] = 1;
+    let candidate = |(node, &gain): (usize, &i32)| (gain, Reverse(u32::MAX), node as u32);
+    let mut candidates = BinaryHeap::from_iter(gains.iter().enumerate().map(candidate));
+    let mut order = Vec::with_capacity(graph.nodes());
+    while let Some((gain, _, node)) = candidates.pop().filter(|_| order.len() < graph.nodes()) {
+        if gain != gains[node as usize] {
+            continue;
+        }
+        gains[node as usize] = TAKEN;
+        order.push(node);
+        for &other in graph.receivers(node as usize) {
+            let gain = &mut gains[other as usize];
+            if *gain != TAKEN {
+                *gain += 2;
+                candidates.push((*gain, Reverse(order.len() as u32), other));
+            }
         }
     }
     order

@@ -94,17 +94,13 @@ impl WorkerContext {
                         self.world.channels.is_empty(),
                         "an envelope went round its link's channel"
                     );
-                    mailboxes.deliver(to, envelope.map(Message::from));
+                    mailboxes.deliver(to, envelope, Message::from);
                 }
                 WorkerCommand::ReadChannel(to) => {
                     let channel = &self.world.channels[self.thread as usize][to.mailbox as usize].1;
-                    mailboxes.deliver(
-                        to,
-                        channel
-                            .try_recv()
-                            .expect("an envelope is queued before its command is sent")
-                            .map(Message::from),
-                    );
+                    let envelope =
+                        channel.try_recv().expect("an envelope is queued before its command is sent");
+                    mailboxes.deliver(to, envelope, Message::from);
                 }
                 WorkerCommand::Resume(barrier) => {
                     self.barrier.set(barrier);

@@ -35,23 +35,14 @@ impl Wide {
 
     pub fn product(&self, x: &[f64], slopes: Slopes, back: Option<(f64, &mut [f64])>) {
         let (scale, out) = back.unwrap_or((1.0, &mut []));
-        dispatch!(level(), simd => self.product_with(simd, x, slopes, scale, out))
-    }
-
-    #[inline(always)]
-    fn product_with<S: Simd>(&self, simd: S, x: &[f64], slopes: Slopes, scale: f64, out: &mut [f64]) {
         let blocks = self.values.as_chunks().0;
         let stride = self.width.div_ceil(LANES);
         for (top, count) in even_runs(self.height, GROUP) {
             let rows = &blocks[top * stride..];
             let scale = if top + count == self.height { scale } else { 1.0 };
-            match count {
-                1 => through_group::<S, 1>(simd, rows, top, x, slopes, scale, out),
-                2 => through_group::<S, 2>(simd, rows, top, x, slopes, scale, out),
-                3 => through_group::<S, 3>(simd, rows, top, x, slopes, scale, out),
-                4 => through_group::<S, 4>(simd, rows, top, x, slopes, scale, out),
-                _ => through_group::<S, GROUP>(simd, rows, top, x, slopes, scale, out),
-            }
+            let through = [through_group::<1>, through_group::<2>, through_group::<3>, through_group::<4>];
+            let through = through.get(count - 1).copied().unwrap_or(through_group::<GROUP>);
+            through(rows, top, x, slopes, scale, out);
         }
     }
 }
@@ -152,9 +143,21 @@ fn round_trips_with<S: Simd, const N: usize>(
     }
 }
 
-/// Adds the first `N` rows' share to `out`, while they are still in cache, and scales the sum.
+/// Adds the first `N` rows' share to `out`, while they are still in cache, and scales the sum. It is compiled apart from
+/// the loop over groups, which would leave it too few registers for the rows' addresses.
+fn through_group<const N: usize>(
+    blocks: &[Block],
+    top: usize,
+    x: &[f64],
+    slopes: Slopes,
+    scale: f64,
+    out: &mut [f64],
+) {
+    dispatch!(level(), simd => through_group_with::<_, N>(simd, blocks, top, x, slopes, scale, out))
+}
+
 #[inline(always)]
-fn through_group<S: Simd, const N: usize>(
+fn through_group_with<S: Simd, const N: usize>(
     simd: S,
     blocks: &[Block],
     top: usize,

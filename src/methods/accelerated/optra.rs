@@ -8,6 +8,7 @@ mod tests;
 use crate::methods::Sends;
 use crate::methods::{Chebyshev, MethodSpec, Setup};
 use crate::network::Operator;
+use crate::wire::Precision;
 use crate::{Agent, Message, Method, Part, Result, each};
 pub(crate) use horizon::{Horizon, next_theta};
 
@@ -59,12 +60,15 @@ enum Gossip {
 }
 
 impl Gossip {
-    /// `out = x − P(x)`, for the x in `message`.
-    async fn smooth(&self, agent: &mut Agent, message: &Message, out: &mut [f64]) {
+    /// x − P(x), for the x in `message`.
+    async fn smoothed(&self, agent: &mut Agent, message: &Message) -> Message {
         match *self {
-            Self::Chebyshev(ref chebyshev) => chebyshev.smooth(agent, message, out).await,
+            Self::Chebyshev(ref chebyshev) => chebyshev.smoothed(agent, message).await,
             Self::Plain { operator, largest } => {
-                agent.exchange(message).await.affine(operator, 0, (1.0, -1.0 / largest), None, out);
+                let round = agent.exchange(message).await;
+                Message::written(message.vector(0).len(), Precision::DOUBLE, |out| {
+                    round.affine(operator, 0, (1.0, -1.0 / largest), None, out);
+                })
             }
         }
     }
@@ -108,11 +112,11 @@ impl Method for Optra {
         let mut x = agent.start();
         let mut u = agent.start();
         let mut theta = 1.0f64;
-        let [mut y, mut y_hat, mut work] = agent.zeros();
+        let [mut y, mut y_hat] = agent.zeros();
         if !self.starts_agree {
             let sent = agent.pack(&[Part::Vector(&x)]);
-            self.gossip.smooth(agent, &sent, &mut work).await;
-            each!((y_hat in &mut y_hat, x in sent.vector(0), z in &work) { *y_hat = tau * (x - z) });
+            let z = self.gossip.smoothed(agent, &sent).await;
+            each!((y_hat in &mut y_hat, x in sent.vector(0), z in z.vector(0)) { *y_hat = tau * (x - z) });
             agent.end_setup();
         }
         loop {
@@ -124,29 +128,29 @@ impl Method for Optra {
             let next = next_theta(theta);
             let momentum = next / theta - next;
             let lead = 1.0 / theta - 1.0;
-            agent.gradient(&x, &mut work);
-            let h = agent.pack_with(x.len(), |h| {
-                each!((h in h, x in &x, g in &work, y_hat in &y_hat) { *h = x - gamma * (g + y_hat) });
+            let h = Message::written(x.len(), agent.vector_precision(), |h| {
+                agent.gradient(&x, h);
+                each!((h in h, x in &x, y_hat in &y_hat) { *h = x - gamma * (*h + y_hat) });
             });
-            self.gossip.smooth(agent, &h, &mut work).await;
+            let z = self.gossip.smoothed(agent, &h).await;
             let ahead = agent.pack_with(x.len(), |ahead| {
-                each!((x in &mut x, u in &mut u, ahead in ahead, h in h.vector(0), z in &work) {
+                each!((x in &mut x, u in &mut u, ahead in ahead, h in h.vector(0), z in z.vector(0)) {
                     let new = h - c2 * (h - z);
                     *x = new + momentum * (new - *u);
                     *ahead = new + lead * (new - *u);
                     *u = new;
                 });
             });
-            drop(h);
-            self.gossip.smooth(agent, &ahead, &mut work).await;
+            drop((h, z));
+            let z = self.gossip.smoothed(agent, &ahead).await;
             let dual_step = tau / theta;
             let extrapolation = theta / next;
-            each!((y in &mut y, y_hat in &mut y_hat, ahead in ahead.vector(0), z in &work) {
+            each!((y in &mut y, y_hat in &mut y_hat, ahead in ahead.vector(0), z in z.vector(0)) {
                 let change = dual_step * (ahead - z);
                 *y += change;
                 *y_hat = *y + extrapolation * change;
             });
-            drop(ahead);
+            drop((ahead, z));
             theta = next;
             agent.finish_iteration(&u).await;
         }

@@ -3,6 +3,7 @@
 use crate::methods::Setup;
 use crate::network::{Operator, Spectrum};
 use crate::settings::{Key, Shape};
+use crate::wire::Precision;
 use crate::{Agent, Message, Part, Result, Round, each};
 
 /// P(X) = X − T(M·X), with T the Chebyshev polynomial scaled to 1 on consensus, in as many rounds as its depth.
@@ -69,14 +70,19 @@ impl Chebyshev {
     /// `out = P(x)`.
     pub async fn apply(&self, agent: &mut Agent, x: &[f64], out: &mut [f64]) {
         let sent = agent.pack(&[Part::Vector(x)]);
-        self.smooth(agent, &sent, out).await;
+        let smoothed = self.smoothed(agent, &sent).await;
         // At 32 bits, only x as it was sent keeps the agents' results summing to zero.
-        each!((out in &mut *out, x in sent.vector(0)) { *out = x - *out });
+        each!((out in &mut *out, x in sent.vector(0), z in smoothed.vector(0)) { *out = x - z });
     }
 
     /// `out = x − P(x)`, which is nearer to the agents' mean, for the x in `first`.
     pub async fn smooth(&self, agent: &mut Agent, first: &Message, out: &mut [f64]) {
-        let mut recursion = self.recursion();
+        out.copy_from_slice(self.smoothed(agent, first).await.vector(0));
+    }
+
+    /// The same in a message's buffer, which is more likely to be in cache than a vector of the agent's own.
+    pub(crate) async fn smoothed(&self, agent: &mut Agent, first: &Message) -> Message {
+        let (mut recursion, length) = (self.recursion(), first.vector(0).len());
         // Each Z is written straight into the message that carries it, which later serves as Z⁻.
         let precision = agent.vector_precision();
         let mut before = None;
@@ -84,11 +90,12 @@ impl Chebyshev {
         for _ in 1..self.depth {
             let round = agent.exchange(&current).await;
             let next =
-                Message::written(out.len(), precision, |next| recursion.step(&round, before.as_ref(), next));
+                Message::written(length, precision, |next| recursion.step(&round, before.as_ref(), next));
             drop(round);
             before = Some(std::mem::replace(&mut current, next));
         }
-        recursion.step(&agent.exchange(&current).await, before.as_ref(), out);
+        let round = agent.exchange(&current).await;
+        Message::written(length, Precision::DOUBLE, |last| recursion.step(&round, before.as_ref(), last))
     }
 
     pub(crate) fn recursion(&self) -> Recursion {

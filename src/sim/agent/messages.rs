@@ -223,7 +223,7 @@ impl Agent {
             supersedes: self.supersedes,
         };
         if thread == self.worker.thread {
-            self.worker.mailboxes.borrow_mut().deliver(address, envelope().map(Message::clone));
+            self.worker.mailboxes.borrow_mut().deliver(address, envelope(), Message::clone);
         } else {
             self.worker.send_remote(thread, address, envelope());
         }
