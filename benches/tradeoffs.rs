@@ -58,23 +58,31 @@ fn cases() -> Vec<Case> {
     let logistic = uneven("logistic", "classification", 10);
     for kind in ["complete", "torus", "ring"] {
         let network = json!({"topology": {"kind": kind, "agents": 16}, "links": {"latency": "1ms"}});
-        for method in ["pds", "dcs"] {
-            let parts = [&logistic, &network, &json!({"method": method})];
+        for method in ["pds", "spds", "dcs"] {
+            let mut entry = json!({"method": method});
+            if method == "spds" {
+                entry["horizon"] = json!(60);
+            }
+            let parts = [&logistic, &network, &entry];
             cases.push(Case::new("graph", format!("{method}, {kind}"), parts, json!({"worst_gap": 0.1})));
         }
     }
     let squares = uneven("least-squares", "regression", 20);
-    for (latency, depth) in
-        ["0.1ms", "10ms"].into_iter().flat_map(|latency| [1, 2, 4, 16].map(|depth| (latency, depth)))
+    let depths = [1, 2, 4, 16]
+        .map(|depth| (format!("optra, depth {depth}"), json!({"method": "optra", "depth": depth})));
+    for (name, mut entry) in depths.into_iter().chain([("optra-n".to_owned(), json!({"method": "optra-n"}))])
     {
-        let network = json!({"topology": {"kind": "path", "agents": 24}, "links": {"latency": latency}});
-        let parts = [&squares, &network, &json!({"method": "optra", "depth": depth, "horizon": 2000})];
-        cases.push(Case::new(
-            "chebyshev",
-            format!("optra, depth {depth}, {latency}"),
-            parts,
-            json!({"worst_gap": 0.01}),
-        ));
+        entry["horizon"] = json!(2000);
+        for latency in ["0.1ms", "10ms"] {
+            let network = json!({"topology": {"kind": "path", "agents": 24}, "links": {"latency": latency}});
+            let parts = [&squares, &network, &entry];
+            cases.push(Case::new(
+                "chebyshev",
+                format!("{name}, {latency}"),
+                parts,
+                json!({"worst_gap": 0.01}),
+            ));
+        }
     }
     let wide = uneven("least-squares", "regression", 100);
     let thin = json!({"latency": "1ms", "bandwidth": "100kbps"});
@@ -99,9 +107,14 @@ fn cases() -> Vec<Case> {
             [json!({"layer": 0, "message_cost": top_cost, "latency": f64::from(top_cost) * 1e-3})];
         let links = json!({"latency": "1ms", "message_cost": 1});
         let network = json!({"topology": {"kind": "hierarchy", "fanout": [3, 4]}, "links": links, "overrides": overrides});
-        let parts = [&hinge, &network, &json!({"method": "mt-pdhg", "rates": rates, "inner": 3})];
-        let name = format!("mt-pdhg, rates {}, top links {top_cost}x", rates.to_string().replace('"', ""));
-        cases.push(Case::new("rates", name, parts, json!({"worst_gap": 0.2})));
+        let mut strong = hinge.clone();
+        strong["l2"] = json!(0.01);
+        for (method, problem) in [("mt-pdhg", &hinge), ("amt-pdhg", &strong)] {
+            let parts = [problem, &network, &json!({"method": method, "rates": rates, "inner": 3})];
+            let name =
+                format!("{method}, rates {}, top links {top_cost}x", rates.to_string().replace('"', ""));
+            cases.push(Case::new("rates", name, parts, json!({"worst_gap": 0.2})));
+        }
     }
     let convex = json!({"loss": "logistic", "l2": 0.01, "data": logistic["data"]});
     let precise = json!({"worst_gap": 1e-4});
@@ -119,6 +132,32 @@ fn cases() -> Vec<Case> {
         let network = json!({"topology": {"kind": "ring", "agents": 16}, "links": links});
         let parts = [&convex, &network, &json!({"method": method})];
         cases.push(Case::new("all-reduce", format!("{method}, {latency}"), parts, precise.clone()));
+    }
+    cases.extend(four_papers());
+    cases
+}
+
+/// The bundled race, as the price of a round varies against a gradient's 1 ms. Each method is tuned for each price.
+fn four_papers() -> Vec<Case> {
+    let set =
+        |scenario: &Scenario, key: &str, value: Value| scenario.clone().set(key, &value.to_string()).unwrap();
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/scenarios/papers/four-papers.json");
+    let race = set(&Scenario::open(file).unwrap(), "sweep", Value::Null);
+    let mut cases = Vec::new();
+    for milliseconds in [0.01, 0.1, 1.0, 100.0] {
+        // A whole vector has 1,280 bits, and takes half of a round to send.
+        let half = milliseconds / 2e3;
+        let race = set(&race, "network.links", json!({"latency": half, "bandwidth": 1280.0 / half}));
+        for tuned in Simulator::new().run(&race).unwrap() {
+            let mut entry = Value::from(tuned.parameters().clone());
+            entry["method"] = tuned.label().into();
+            cases.push(Case {
+                group: "four papers",
+                name: format!("{}, a round of {milliseconds} ms", tuned.label()),
+                scenario: set(&set(&race, "tune", Value::Null), "algorithms", json!([entry])),
+                result: OnceCell::new(),
+            });
+        }
     }
     cases
 }

@@ -85,7 +85,7 @@
 //!
 //! Return [`Simulator::main`] from your own `main`, and your method has the whole command line:
 //! sweeps, tuning, replay and the report. The built-in methods use nothing that yours cannot, save
-//! for linear programs and equality constraints; their mini-batches, mirrors, server and local solver
+//! for linear programs and linear constraints; their mini-batches, mirrors, server and local solver
 //! are in [`parts`].
 //!
 //! # Bring your own

@@ -155,12 +155,22 @@ class Results:
 
     def solution(self, run: int | str = 0) -> Array:
         """The agents' last outputs, a row for each, in the run with this number or the first with this label."""
+        return np.loadtxt(self._solution_file(run), delimiter=",", ndmin=2)
+
+    def multipliers(self, run: int | str = 0) -> Array:
+        """The z of F(x) + z·(Ax − b) in that run: one for each row of `equality` and then of `inequality`."""
+        file = self._solution_file(run).with_name("multipliers.csv")
+        if not file.exists():
+            raise InputError(f"run {run!r} has no multipliers\n  help: give problem.equality or problem.inequality")
+        return np.loadtxt(file, ndmin=1)
+
+    def _solution_file(self, run: int | str) -> Path:
         found = next((one for one in self.summary["runs"] if run in (one["run"], one["label"])), None)
         if found is None:
             raise InputError(f"there is no run {run!r}\n  help: see the columns run and label of .runs")
         if not found.get("solution"):
             raise InputError(f"run {run!r} kept no solution\n  help: set record.solution to true")
-        return np.loadtxt(self.folder / found["solution"], delimiter=",", ndmin=2)
+        return self.folder / str(found["solution"])
 
     def plot(
         self,

@@ -40,6 +40,17 @@ def test_a_python_metric_is_recorded_and_may_be_a_target():
     assert results.runs["last_entry"][0] == results.solution("extra")[:, -1].min()
 
 
+def test_multipliers_come_with_the_solution(tmp_path):
+    (tmp_path / "rows.csv").write_text("1,1\n-1,7\n")
+    problem = {"loss": "least-squares", "data": {"file": str(tmp_path / "data.csv")}}
+    (tmp_path / "data.csv").write_text("1,3\n1,3\n1,3\n")
+    given = {"network": {"topology": {"kind": "star", "agents": 3}}, "algorithms": ["mt-pdhg"]}
+    results = sn.run({**given, "problem": {**problem, "inequality": {"file": str(tmp_path / "rows.csv")}}})
+    assert results.multipliers("mt-pdhg") == pytest.approx([2, 0])
+    with pytest.raises(sn.InputError, match="no multipliers"):
+        sn.run({**given, "problem": problem}).multipliers()
+
+
 def test_a_folder_opens_replays_and_is_not_overwritten(tmp_path):
     given = scenario(extra, {"method": "dgd", "label": "nan"}, {"method": "nids", "label": "007"})
     results = sn.run(given, tmp_path / "out")

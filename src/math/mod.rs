@@ -1,6 +1,7 @@
 //! Arithmetic that gives the same bits on every machine: SIMD kernels, eigenvalues, random streams.
 
 mod cholesky;
+mod conjugate;
 mod definite;
 mod eigen;
 mod eigen_lanczos;
@@ -14,6 +15,7 @@ pub(crate) mod simd;
 mod vector;
 
 pub(crate) use cholesky::Cholesky;
+pub(crate) use conjugate::shortest_solution;
 pub(crate) use eigen::eigenvalues;
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
 pub(crate) use laplacian_program::{Bound, Inequality, LaplacianProgram};

@@ -122,7 +122,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             ..error(
                 FEASIBILITY,
                 (15, "Constraint violation"),
-                "‖ΛX‖; under equality constraints or in a linear program, how far Ax is from its bounds.",
+                "‖ΛX‖; under linear constraints or in a linear program, how far Ax is from its bounds.",
                 |view| view.problem.violation(view.outputs[0]).unwrap_or_else(|| laplacian_norm(view)),
             )
         },
@@ -134,6 +134,25 @@ pub(crate) fn built_in() -> Vec<Metric> {
                 (4, "Gradient norm"),
                 "maxᵢ‖∇F(xᵢ)‖, without an l1 term.",
                 |view| worst(view.outputs.iter().map(|x| math::norm(&view.problem.gradient(x)))),
+            )
+        },
+        Metric {
+            needs: &[Need::LocalFunctions],
+            floor: |problem, level| steep_at_optimum(problem, level.sqrt()),
+            ..error("stationarity", (4, "Stationarity"), "‖∇F(x̄)‖², without an l1 term.", |view| {
+                let gradient = view.problem.gradient(view.mean());
+                math::dot(&gradient, &gradient)
+            })
+        },
+        Metric {
+            subject: Subject::Agreement,
+            scale: Scale::Linear,
+            needs: &[Need::LocalFunctions],
+            ..error(
+                "similarity",
+                (18, "Spread of the agents' gradients"),
+                "The root of the agents' mean of ‖∇fᵢ(x̄) − ∇F(x̄)/m‖², with subgradients at kinks.",
+                similarity,
             )
         },
         Metric {
@@ -222,13 +241,22 @@ fn bregman(view: &View) -> f64 {
     })
 }
 
-/// Each leaf's output is the dual of its own rows.
+fn similarity(view: &View) -> f64 {
+    let (problem, x) = (view.problem, view.mean());
+    let agents = problem.holders() as f64;
+    let total = problem.gradient(x);
+    let squares = problem.sum_over_agents(|agent| {
+        let mut own = Vector::zeros(x.len());
+        problem.local_gradient(agent, x, &mut own);
+        math::add_scaled(&mut own, -1.0 / agents, &total);
+        math::dot(&own, &own)
+    });
+    (squares / agents).sqrt()
+}
+
 fn kkt(view: &View) -> f64 {
     let Some(program) = &view.problem.program else { return f64::NAN };
-    match view.snapshot.iteration {
-        0 => program.kkt(view.outputs[0], &vec![0.0; program.rows.height()]),
-        _ => program.kkt(view.outputs[0], view.snapshot.outputs_from(1)),
-    }
+    program.kkt(view.outputs[0], &view.duals(program.rows.height()))
 }
 
 /// ‖ΛX‖, in which a hub is given the mean of the agents below it.
@@ -272,7 +300,7 @@ fn among_minimisers(problem: &Problem, _: f64) -> Option<String> {
 }
 
 fn steep_at_optimum(problem: &Problem, level: f64) -> Option<String> {
-    let is_bare = problem.constraint.is_none() && problem.equality.is_none() && problem.penalty.l1 == 0.0;
+    let is_bare = problem.constraint.is_none() && problem.linear.is_none() && problem.penalty.l1 == 0.0;
     let is_flat = |optimum: &Optimum| math::norm(&problem.gradient(&optimum.point)) <= level;
     let vanishes = is_bare && problem.is_smooth() || known_optimum(problem).is_some_and(is_flat);
     (!vanishes).then(|| {

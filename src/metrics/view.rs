@@ -6,6 +6,7 @@ use crate::network::Network;
 use crate::problem::{Optimum, Problem};
 use crate::sim::Snapshot;
 use crate::{Error, Result};
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 /// A snapshot, with what several metrics share worked out once.
@@ -72,6 +73,23 @@ impl<'a> View<'a> {
             }
             Where::EachOwn => problem.sum_over_agents(|agent| problem.local_value(agent, outputs[agent])),
         })
+    }
+
+    /// The duals of so many rows, which are the outputs of a star's leaves once they have done an iteration.
+    pub(super) fn duals(&self, rows: usize) -> Cow<'a, [f64]> {
+        match self.snapshot.iteration {
+            0 => vec![0.0; rows].into(),
+            _ => self.snapshot.outputs_from(1).into(),
+        }
+    }
+
+    /// z in F(x) + z·(Ax − b), for each row of the linear constraints or of a linear program.
+    pub fn multipliers(&self) -> Vec<f64> {
+        match (&self.problem.linear, &self.problem.program) {
+            (Some(linear), _) => self.duals(linear.height()).into(),
+            (_, Some(program)) => self.duals(program.rows.height()).iter().map(|y| 0.0 - y).collect(),
+            _ => Vec::new(),
+        }
     }
 
     pub(super) fn with_optimum(&self, measure: impl FnOnce(&Optimum) -> f64) -> f64 {

@@ -8,8 +8,8 @@ use super::model::Linear;
 use super::names::{FROM_FILE, LINEAR_PROGRAM};
 use super::perceptron::Perceptron;
 use super::{
-    Constraint, Custom, CustomLoss, Equality, LinearProgram, Loss, OwnFunctions, Penalty, Problem, split,
-    start,
+    Constraint, Custom, CustomLoss, LinearConstraints, LinearProgram, Loss, OwnFunctions, Penalty, Problem,
+    split, start,
 };
 use crate::{Result, Settings};
 
@@ -51,7 +51,7 @@ impl Problem {
             constraint: Constraint::build(&settings.at("constraint"))?,
             program: None,
             functions: None,
-            equality: None,
+            linear: None,
             starts: Vec::new(),
             test: None,
             own_test: Vec::new(),
@@ -76,8 +76,8 @@ impl Problem {
             problem.load(settings, agents, names, seed, custom, cache)?;
         }
         let holders = problem.holders();
-        let Self { dimension, constraint, equality, model, notes, .. } = &mut problem;
-        *equality = Equality::build(&settings.at("equality"), *dimension, *constraint, seed, notes)?;
+        let Self { dimension, constraint, linear, model, notes, .. } = &mut problem;
+        *linear = LinearConstraints::build(settings, *dimension, *constraint, seed, notes)?;
         let size = (holders.max(1), *dimension);
         let mut starts = start::points(settings, size, seed, |stream, x| model.draw(stream, x), notes)?;
         starts.iter_mut().for_each(|start| problem.project(start));
@@ -135,8 +135,11 @@ impl Problem {
             ("data", data_is_random),
             ("split", split::is_random(&settings.at("split"))),
             ("start", start::is_random(settings)),
-            ("equality", settings.at("equality").at("rows").is_set()),
         ];
-        parts.iter().any(|&(part, is_random)| is_random && !settings.at(part).at("seed").is_set())
+        let drawn = LinearConstraints::KEYS.map(|key| (key, settings.at(key).at("rows").is_set()));
+        parts
+            .iter()
+            .chain(&drawn)
+            .any(|&(part, is_random)| is_random && !settings.at(part).at("seed").is_set())
     }
 }

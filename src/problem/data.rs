@@ -58,7 +58,7 @@ pub(super) fn load(
     let test_keys = settings.at("test");
     let split_keys = settings.at("split");
     let data_seed = keys.optional("seed")?.unwrap_or(seed);
-    let holders = if settings.at("equality").is_set() { 1 } else { agents };
+    let holders = if super::LinearConstraints::are_given(settings) { 1 } else { agents };
     check_keys(settings, holders)?;
     let (data, classes) = read(settings, task, agents, data_seed, cache)?;
     let mut notes = data.notes.clone();

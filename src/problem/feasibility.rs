@@ -1,18 +1,18 @@
 //! The constraints that a method's output need not meet, so that it can lie below F*.
 
-use super::Problem;
 use super::names::LINEAR_PROGRAM;
+use super::{LinearConstraints, Problem};
 use crate::Settings;
 use crate::math::SparseRows;
 
 impl Problem {
     pub fn can_be_infeasible(&self) -> bool {
-        self.program.is_some() || self.equality.is_some()
+        self.program.is_some() || self.linear.is_some()
     }
 
     /// The same from the keys under `problem`, before it is built.
     pub fn will_allow_infeasible(settings: &Settings) -> bool {
-        settings.word("loss") == LINEAR_PROGRAM || settings.at("equality").is_set()
+        settings.word("loss") == LINEAR_PROGRAM || LinearConstraints::are_given(settings)
     }
 
     /// The norm of the violation at x, if there are such constraints.
@@ -29,7 +29,6 @@ impl Problem {
         if let Some(program) = &self.program {
             return Some(residual(&program.rows, &|row| program.row_bounds[row]));
         }
-        let equality = self.equality.as_ref()?;
-        Some(residual(&equality.rows, &|row| (equality.right[row], equality.right[row])))
+        self.linear.as_ref().map(|linear| residual(&linear.rows, &|row| linear.bounds(row)))
     }
 }

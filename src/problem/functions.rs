@@ -97,7 +97,7 @@ impl OwnFunctions {
                 format!("the problem \"{}\" has no rows of data for this key", settings.word("loss"));
             return Err(settings.at(key).error(message).cure("remove it"));
         }
-        let agents = if settings.at("equality").is_set() { 1 } else { agents };
+        let agents = if super::LinearConstraints::are_given(settings) { 1 } else { agents };
         let functions = build(settings, agents, seed).map_err(|error| error.at_key(settings.path()))?;
         let dimension = functions.dimension();
         let fault = if !(1..=crate::limits::DIMENSION).contains(&dimension) {

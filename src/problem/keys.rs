@@ -1,7 +1,7 @@
 //! The keys under `problem`.
 
 use super::names::LINEAR_PROGRAM;
-use super::{Constraint, Custom, CustomLoss, Equality, Problem, data, split, start};
+use super::{Constraint, Custom, CustomLoss, LinearConstraints, Problem, data, split, start};
 use crate::settings::{Key, Shape, Variant};
 use crate::{formats, limits};
 
@@ -30,6 +30,7 @@ impl Problem {
         let penalty = |name, doc| Key::new(name, Shape::non_negative(), doc).default(0);
         let test_rows = Key::new("rows", Shape::count(), "Keeps only this many rows, from the top.");
         let test_file = Shape::object(formats::dataset_keys().into_iter().chain([test_rows]));
+        let [equality, inequality] = LinearConstraints::keys();
         let common = [
             Key::new("data", data::shape(), "The rows of data: a file, or a generator.").required(),
             Key::new("split", split::shape(), "Which agent holds which rows.").default("contiguous"),
@@ -51,11 +52,8 @@ impl Problem {
             penalty("nonconvex", "Adds this times Σ x²/(1 + x²) to every agent's function."),
             Key::new("intercept", Shape::flag(), "Appends a feature that is 1 in every row.").default(false),
             Key::new("constraint", Constraint::shape(), "The set that x must lie in."),
-            Key::new(
-                "equality",
-                Equality::shape(),
-                "Requires Ax = b, and gives all the data to agent 0, the centre of a star.",
-            ),
+            equality,
+            inequality,
             Key::new("start", start::shape(), "Where the agents start.")
                 .derived("zero; for mlp one random draw that all share"),
         ];

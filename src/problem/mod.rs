@@ -7,7 +7,6 @@ mod constraint;
 mod data;
 mod data_cache;
 mod encoding;
-mod equality;
 mod feasibility;
 mod functions;
 mod generate;
@@ -16,6 +15,7 @@ mod gram;
 mod hessian;
 mod keys;
 mod labels;
+mod linear_constraints;
 mod loss;
 mod model;
 mod names;
@@ -37,9 +37,9 @@ mod uniqueness;
 
 pub(crate) use constraint::Constraint;
 pub(crate) use data_cache::DataCache;
-pub(crate) use equality::Equality;
 pub use functions::Functions;
 pub(crate) use functions::{Custom, CustomLoss, OwnFunctions};
+pub(crate) use linear_constraints::LinearConstraints;
 pub use loss::Loss;
 pub(crate) use model::{LocalData, Model};
 pub(crate) use objective::Penalty;
@@ -52,7 +52,7 @@ use std::sync::OnceLock;
 /// Everything under a scenario's `problem`, loaded and split among the agents.
 pub(crate) struct Problem {
     pub dimension: usize,
-    /// By agent. With an `equality` there is only the centre's, and with a `program` none.
+    /// By agent. Under `linear` constraints there is only the centre's, and with a `program` none.
     pub local_data: Vec<LocalData>,
     pub model: Box<dyn Model>,
     pub penalty: Penalty,
@@ -63,7 +63,7 @@ pub(crate) struct Problem {
     pub program: Option<LinearProgram>,
     /// If there are some, they stand in for the data and the model.
     pub functions: Option<OwnFunctions>,
-    pub equality: Option<Equality>,
+    pub linear: Option<LinearConstraints>,
     /// One point that all share, or one for each agent. Within the constraint.
     pub starts: Vec<Vector>,
     /// Held-out rows, for metrics such as `accuracy`.
@@ -87,6 +87,8 @@ pub(crate) struct Optimum {
     pub point: Vector,
     /// False if F has no minimiser. Then `value` is its infimum, which `point` is within rounding of.
     pub attained: bool,
+    /// For a smooth loss, one for each linear constraint.
+    pub multipliers: Vec<f64>,
 }
 
 impl Problem {

@@ -27,14 +27,14 @@ impl Problem {
             && self.optimum_is_inside()
     }
 
-    /// Whether x can move in some direction without changing any loss, or Ax.
+    /// Whether x can move in some direction without changing any loss, or any row of Ax that is held.
     fn find_flat_direction(&self) -> bool {
-        let equality = self.equality.as_ref().map(|equality| Matrix::from(equality.rows.clone()));
+        let held = self.held_rows();
         if self.model.loss().is_none() {
             // The same score can be added to every class.
-            return equality.is_none();
+            return held.is_none();
         }
-        let matrices = || self.local_data.iter().map(|local| &local.matrix).chain(&equality);
+        let matrices = || self.local_data.iter().map(|local| &local.matrix).chain(&held);
         let width = self.dimension;
         if matrices().map(Matrix::height).sum::<usize>() < width {
             return true;
@@ -52,6 +52,16 @@ impl Problem {
         let mut gram = Gram::new(width);
         matrices().for_each(|matrix| gram.add(matrix, |_| 1.0));
         !Cholesky::new(&gram.lower, width, LEAST_PIVOT, &[]).left_out().is_empty()
+    }
+
+    /// The equalities, and the inequalities that press on the optimum.
+    fn held_rows(&self) -> Option<Matrix> {
+        let linear = self.linear.as_ref()?;
+        let presses =
+            |row: usize| self.optimum().is_ok_and(|optimum| optimum.multipliers.get(row) > Some(&0.0));
+        let rows = (0..linear.height()).filter(|&row| row < linear.equalities || presses(row));
+        let rows = Vec::from_iter(rows.map(|row| row as u32));
+        (!rows.is_empty()).then(|| Matrix::pack(&math::Rows::Sparse(linear.rows.clone()), &rows))
     }
 
     /// Whether the constraint leaves room around the optimum. On its edge it may single out one minimiser.

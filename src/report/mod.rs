@@ -2,6 +2,7 @@
 
 mod comparison;
 mod draw;
+mod fairness;
 mod findings;
 #[cfg(test)]
 mod fixture;
@@ -67,6 +68,7 @@ fn draw_all(folder: &Path, changes: &Changes, earlier: Earlier) -> Result<Vec<St
     warnings.extend(findings.summary.unused_names.iter().map(|name| {
         format!("report.names: \"{name}\" is neither a label nor a swept value, so it renames nothing")
     }));
+    warnings.extend(fairness::unlike_rounds(&findings.summary, findings.lead_price()));
     let save = |path: PathBuf, text: &str| write_atomically(&path, |out| out.write_all(text.as_bytes()));
     let is_as_run = findings.summary.compares_methods() && findings.request.names.is_empty();
     for (name, style) in TABLES {

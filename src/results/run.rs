@@ -26,6 +26,12 @@ pub(crate) struct RunSummary {
     /// It used an all-reduce or a server, and not only its neighbours.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_central: bool,
+    /// One of its rounds is a message and the answer to it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub two_way_rounds: bool,
+    /// A parameter was worked out from x*.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub used_optimum: bool,
     /// Every key of its entry, derived ones too.
     pub parameters: Map<String, Value>,
     pub constants: Map<String, Value>,
@@ -43,7 +49,7 @@ pub(crate) struct RunSummary {
 
 impl RunSummary {
     /// Its keys beside the counters, which no metric may be called.
-    pub const KEYS: [&str; 18] = [
+    pub const KEYS: [&str; 20] = [
         "run",
         "label",
         "method",
@@ -58,6 +64,8 @@ impl RunSummary {
         "executor",
         "random",
         "is_central",
+        "two_way_rounds",
+        "used_optimum",
         "parameters",
         "constants",
         "reached",

@@ -111,7 +111,7 @@ pub(crate) fn algorithm(registry: &Registry) -> Shape {
         Key::new(
             "relative_to",
             Shape::map(Shape::positive()),
-            "Written by tuning: each tuned key's default at the time. If the default is now another, the key's value is scaled with it.",
+            "Written by tuning: each tuned key's default at the time. If the default is now another, the key's value is scaled with it. Without `revision`, the defaults are those of release 0.1.",
         ),
         Key::new(
             FROZEN,

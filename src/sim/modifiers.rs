@@ -20,7 +20,7 @@ pub(crate) struct Modifiers {
 pub(crate) enum Flow {
     /// What an agent tells its neighbours or its server.
     Up,
-    /// A server's requests.
+    /// A server's requests, or the changes of a dual block.
     Down,
 }
 

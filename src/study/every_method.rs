@@ -100,10 +100,7 @@ fn entry(method: &MethodSpec, common: &Map<String, Value>) -> Value {
     let with = common.get(WITH).filter(|_| !method.takes(WITH)).unwrap_or(&Value::Null);
     let given = Vec::from_iter(method.bears().filter(|modifier| !with[modifier.key()].is_null()));
     let compresses = given.iter().any(|modifier| matches!(modifier, Modifier::Compressor | Modifier::Down));
-    for modifier in given
-        .into_iter()
-        .filter(|modifier| compresses || !matches!(modifier, Modifier::Memory | Modifier::Gamma))
-    {
+    for modifier in given.into_iter().filter(|modifier| compresses || !modifier.is_about_compression()) {
         entry[WITH][modifier.key()] = with[modifier.key()].clone();
     }
     if method.obstacle(Modifier::Compressor).is_some()

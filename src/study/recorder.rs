@@ -21,6 +21,8 @@ pub(crate) struct Outcome {
     /// For each of the rules' targets, where it was met, if it was.
     pub reached: Vec<Option<Reached>>,
     pub solution: Option<Vec<Vector>>,
+    /// Empty without linear constraints, or if the solution is not kept.
+    pub multipliers: Vec<f64>,
     /// By agent; empty unless some metric uses the test rows.
     pub agent_scores: Vec<AgentScores>,
     pub accounts: Accounts,
@@ -31,6 +33,7 @@ struct Kept {
     iteration: u64,
     /// Empty unless the solution or the agents' scores are wanted.
     outputs: Vec<Vector>,
+    multipliers: Vec<f64>,
     /// `None` at the row where the actors were stopped, since they hand theirs in then.
     accounts: Option<Accounts>,
 }
@@ -123,7 +126,8 @@ impl<'a> Recorder<'a> {
     fn keep(&mut self, view: &View, accounts: Option<Accounts>) {
         let are_wanted = self.run.keeps_solution || self.scores_agents();
         let outputs = view.outputs.iter().filter(|_| are_wanted).map(|&x| x.into()).collect();
-        self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, accounts });
+        let multipliers = if self.run.keeps_solution { view.multipliers() } else { Vec::new() };
+        self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, multipliers, accounts });
     }
 
     /// `judge` shows it to the monitor, once it is measured.
@@ -173,7 +177,8 @@ impl<'a> Recorder<'a> {
         self.show_rows(end)?;
         let scores_agents = self.scores_agents();
         let kept = self.kept.into_iter().rfind(|kept| kept.iteration == end);
-        let Kept { outputs, accounts, .. } = kept.expect("every row that can be the last is kept");
+        let Kept { outputs, multipliers, accounts, .. } =
+            kept.expect("every row that can be the last is kept");
         let accounts = match accounts {
             None => handed_in,
             // A copy has no timeline.
@@ -200,6 +205,7 @@ impl<'a> Recorder<'a> {
                 Vec::new()
             },
             solution: run.keeps_solution.then_some(outputs),
+            multipliers,
             accounts,
         })
     }

@@ -18,6 +18,7 @@ pub struct RunResult {
     last: TraceRow,
     trace: Vec<TraceRow>,
     solution: Vec<Vector>,
+    multipliers: Vec<f64>,
     parameters: Map<String, Value>,
     tuned: Map<String, Value>,
     network: Arc<Network>,
@@ -42,6 +43,7 @@ impl RunResult {
             last: outcome.last,
             trace,
             solution: outcome.solution.unwrap_or_default(),
+            multipliers: outcome.multipliers,
             parameters: run.parameters.clone(),
             tuned,
             network: run.instance.network.clone(),
@@ -119,5 +121,11 @@ impl RunResult {
     /// Each agent's last output; empty if `record.solution` is false.
     pub fn solution(&self) -> &[Vector] {
         &self.solution
+    }
+
+    /// The z of F(x) + z·(Ax − b) beside the solution: one for each row of `equality` and then of `inequality`, or of a
+    /// linear program.
+    pub fn multipliers(&self) -> &[f64] {
+        &self.multipliers
     }
 }

@@ -3,7 +3,7 @@
 use super::Instance;
 use super::measured;
 use super::rules::{Length, Rules};
-use crate::methods::{Ability, MethodSpec, Pins, Registry, Setup, SetupRecord};
+use crate::methods::{Ability, MethodSpec, Pins, REVISION, Registry, Setup, SetupRecord};
 use crate::metrics::{Metric, View};
 use crate::scenario::{ABOUT_ENTRY, FROZEN};
 use crate::settings::Settings;
@@ -93,7 +93,7 @@ impl Run {
         let (method, modifiers, mut learnt) = spec.set_up(setup)?;
         let references = algorithm.at("relative_to");
         let mut named = references.value().as_object().into_iter().flat_map(Map::keys);
-        if let Some(key) = named.find(|key| spec.keys.iter().all(|declared| declared.name != *key)) {
+        if let Some(key) = named.find(|key| *key != REVISION.0 && !spec.takes(key)) {
             return Err(references.at(key).error(format!("{} has no such key", spec.name)).cure("remove it"));
         }
         if learnt.has_last_iteration {

@@ -1,7 +1,7 @@
 //! A compressor for vectors of any length, and what a sender remembers to make up for its errors.
 
 use super::{Compressor, CompressorKind, Precision, checked};
-use crate::math::{Stream, Vector, dot, squared_distance};
+use crate::math::{Stream, Vector, add_scaled, dot, squared_distance};
 use crate::settings::Settings;
 use crate::{Result, each};
 use parking_lot::Mutex;
@@ -54,6 +54,12 @@ impl Codec {
         Self { kind, keys, path, dimension, precision, built: Mutex::default(), memory, gain: 1.0 }
     }
 
+    /// The same compressor and gain.
+    pub fn with_memory(&self, memory: Memory) -> Self {
+        let keys = Settings::placed(&self.keys, &self.path);
+        Self { gain: self.gain, ..Self::new(&self.kind, &keys, self.dimension, self.precision, memory) }
+    }
+
     /// The keys `k` and `bits` are scaled to the length, and rounded up.
     pub fn compressor(&self, length: usize) -> Result<Arc<dyn Compressor>> {
         if let Some(known) = self.built.lock().get(&length) {
@@ -97,6 +103,22 @@ impl Codec {
             size += dot(&z, &z);
         }
         Ok(error / size)
+    }
+
+    /// By how many messages a mirror falls behind a vector that moves on at a steady pace. Its errors are then far from
+    /// normal: top-k leaves them even, and signs leave a few large ones.
+    pub fn usual_lag(&self) -> Result<f64> {
+        let (compressor, mut stream) = (self.compressor(self.dimension)?, Stream::new(0, "lag", 0));
+        let pace = Vec::from_iter((0..self.dimension).map(|_| stream.normal()));
+        let (mut behind, mut out) = (vec![0.0; self.dimension], vec![0.0; self.dimension]);
+        let mut most = 0.0;
+        for _ in 0..(2_000_000 / self.dimension).clamp(16, 256) {
+            add_scaled(&mut behind, 1.0, &pace);
+            checked(|| compressor.transmit(&behind, &mut stream, self.precision, &mut out))?;
+            add_scaled(&mut behind, -self.gain, &out);
+            most = dot(&behind, &behind).max(most);
+        }
+        Ok((most / dot(&pace, &pace)).sqrt())
     }
 
     /// Writes what is to be compressed.

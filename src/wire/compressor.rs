@@ -153,7 +153,7 @@ pub(super) fn given_or_fitted(
     Ok(Some(fits))
 }
 
-pub(super) struct Whole;
+pub(crate) struct Whole;
 
 impl Compressor for Whole {
     fn encode(&self, x: &[f64], _: &mut Stream, out: &mut BitWriter) {

@@ -16,7 +16,9 @@ pub use bits::{BitReader, BitWriter};
 pub(crate) use buffers::{SharedPacket, SharedPacketPool, release_buffers};
 pub(crate) use codec::{Codec, Kept, Memory};
 pub use compressor::Compressor;
-pub(crate) use compressor::{CompressorKind, built_in_compressors, checked, transmits_what_it_encodes};
+pub(crate) use compressor::{
+    CompressorKind, Whole, built_in_compressors, checked, transmits_what_it_encodes,
+};
 pub use message::{Message, Part};
 pub use precision::Precision;
 pub(crate) use shrunk::Shrunk;

@@ -15,6 +15,7 @@ mod library;
 mod manual;
 mod modifiers;
 mod outside;
+mod papers;
 mod races;
 mod repeats;
 mod silence;

@@ -85,12 +85,13 @@ struct Optra {
 
 impl Optra {
     fn new(setup: &mut Setup, gossip: Gossip) -> Result<Self> {
-        let (c2, depth) = match &gossip {
-            Gossip::Chebyshev(chebyshev) => (1.0 / (1.0 + chebyshev.spread()), chebyshev.depth() as f64),
-            Gossip::Plain { .. } => (1.0, 1.0),
+        let (c2, depth, gap) = match gossip {
+            Gossip::Chebyshev(chebyshev) => (1.0 / (1.0 + chebyshev.spread()), chebyshev.depth() as f64, 1.0),
+            Gossip::Plain { operator, largest } => (1.0, 1.0, setup.spectrum(operator)?.second / largest),
         };
-        let horizon = Horizon::read(setup)?;
-        let (gamma, dual_divisor) = horizon.steps(setup)?;
+        let nu = Horizon::nu(setup, gap)?;
+        let horizon = Horizon::read(setup, nu)?;
+        let (gamma, dual_divisor) = horizon.steps(setup, nu)?;
         let iterations = setup.iterations() as f64;
         let starts_agree = setup.starts_agree();
         setup.predict(

@@ -14,6 +14,8 @@ pub(crate) enum Sends {
     Served,
     /// Moves that the receiver adds up.
     Moves,
+    /// Points to the keeper of a dual block, and changes of the dual back.
+    DualBlocks,
     /// With the reason, which follows "since".
     Uncompressible(&'static str),
 }
@@ -21,8 +23,6 @@ pub(crate) enum Sends {
 impl Sends {
     pub const INNER_LOOPS: Self =
         Self::Uncompressible("it gossips in inner loops that are built for exact products with W");
-    pub const DUAL_BLOCKS: Self =
-        Self::Uncompressible("its dual blocks talk at rates of their own, and not in rounds");
 
     /// The memory with which an exact method stays exact.
     pub fn memory(self) -> Memory {
@@ -37,13 +37,21 @@ pub(crate) enum Modifier {
     Down,
     Memory,
     Gamma,
+    Layers,
     Sampling,
     Estimator,
 }
 
 impl Modifier {
-    pub const ALL: [Self; 6] =
-        [Self::Compressor, Self::Down, Self::Memory, Self::Gamma, Self::Sampling, Self::Estimator];
+    pub const ALL: [Self; 7] = [
+        Self::Compressor,
+        Self::Down,
+        Self::Memory,
+        Self::Gamma,
+        Self::Layers,
+        Self::Sampling,
+        Self::Estimator,
+    ];
 
     pub fn key(self) -> &'static str {
         match self {
@@ -51,9 +59,15 @@ impl Modifier {
             Self::Down => "down",
             Self::Memory => "memory",
             Self::Gamma => "gamma",
+            Self::Layers => "layers",
             Self::Sampling => "sampling",
             Self::Estimator => "estimator",
         }
+    }
+
+    /// Whether it only says how to compress, and so means nothing without a compressor.
+    pub fn is_about_compression(self) -> bool {
+        matches!(self, Self::Memory | Self::Gamma | Self::Layers)
     }
 }
 
@@ -70,6 +84,7 @@ impl MethodSpec {
     pub(crate) fn obstacle(&self, modifier: Modifier) -> Option<&'static str> {
         let unless = |bears: bool, reason| (!bears).then_some(reason);
         match modifier {
+            Modifier::Layers => unless(self.sends == Sends::DualBlocks, "it has no dual blocks on a tree"),
             _ if !self.is_built_in => None,
             Modifier::Compressor => match self.sends {
                 _ if self.takes("compressor") => Some("it compresses by its own key `compressor`"),
@@ -83,7 +98,7 @@ impl MethodSpec {
             Modifier::Memory => self.obstacle(Modifier::Down).and(self.obstacle(Modifier::Compressor)),
             Modifier::Gamma => self
                 .obstacle(Modifier::Compressor)
-                .or(unless(self.sends == Sends::Gossip, "it does not gossip")),
+                .or(unless(matches!(self.sends, Sends::Gossip | Sends::DualBlocks), "it does not gossip")),
             Modifier::Sampling | Modifier::Estimator => unless(self.takes("batch"), "it takes no `batch`")
                 .or(unless(
                     !self.takes("sampling"),

@@ -1,6 +1,7 @@
 //! How a method is declared, checked against a scenario, and given its parameters.
 
 pub(super) mod bearing;
+pub(super) mod hindsight;
 pub(super) mod modifiers;
 pub(super) mod prediction;
 mod problem_facts;

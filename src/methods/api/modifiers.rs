@@ -12,6 +12,9 @@ use serde_json::Value;
 
 pub(crate) const WITH: &str = "with";
 
+/// Where tuning's range for γ begins, unless its default lies near or below that.
+const LEAST_GAMMA: f64 = 0.05;
+
 pub(crate) fn key(registry: &Registry) -> Key {
     let bias =
         Key::new("bias", Shape::above(0.0, 1.0), "What the difference from the table is multiplied by.");
@@ -25,13 +28,15 @@ pub(crate) fn key(registry: &Registry) -> Key {
     ];
     let key = |modifier: Modifier, shape, doc| Key::new(modifier.key(), shape, doc);
     let keys = [
-        key(Modifier::Compressor, registry.compressor_shape(), "Compresses gossip, an all-reduce, or the answers to a server."),
+        key(Modifier::Compressor, registry.compressor_shape(), "Compresses gossip, an all-reduce, the answers to a server, or the messages of PDHG's blocks."),
         key(Modifier::Down, registry.compressor_shape(), "Compresses a server's requests."),
         key(Modifier::Memory, Shape::choice(["mirror", "error-feedback", "none"]), "What makes up for the compressors' errors.")
             .derived("error-feedback for moves, such as FedAvg's answers; else mirror"),
-        key(Modifier::Gamma, Shape::above(0.0, 1.0), "γ: compressed gossip takes v + γ(W − I)v̂ for mix(v).")
-            .derived("from the compressor's usual error")
-            .tuned_between(0.05, 1.0),
+        key(Modifier::Gamma, Shape::above(0.0, 1.0), "γ: compressed gossip takes v + γ(W − I)v̂ for mix(v), and a compressed block of PDHG shortens its dual step.")
+            .derived("from the compressor's usual error or lag")
+            .tuned_between(LEAST_GAMMA, 1.0),
+        key(Modifier::Layers, Shape::list(Shape::integer(0, u32::MAX.into())), "For PDHG on a hierarchy, the layers whose links compress; the root's are layer 0.")
+            .derived("all"),
         key(
             Modifier::Sampling,
             Shape::choice(["independent", "reshuffle"]),
@@ -53,7 +58,7 @@ fn is_asked(with: &Settings, modifier: Modifier) -> bool {
     let given = with.at(modifier.key());
     match modifier {
         Modifier::Compressor | Modifier::Down => given.is_set() && given.word("kind") != "none",
-        Modifier::Memory | Modifier::Gamma => {
+        Modifier::Memory | Modifier::Gamma | Modifier::Layers => {
             given.is_set() && (is_asked(with, Modifier::Compressor) || is_asked(with, Modifier::Down))
         }
         Modifier::Sampling => given.value() == "reshuffle",
@@ -75,7 +80,7 @@ impl Setup<'_> {
                 return Err(self.cannot_bear(modifier, reason, &cure));
             }
         }
-        for modifier in [Modifier::Memory, Modifier::Gamma] {
+        for modifier in Modifier::ALL.into_iter().filter(|modifier| modifier.is_about_compression()) {
             if with.at(modifier.key()).is_set()
                 && !with.at("compressor").is_set()
                 && !with.at("down").is_set()
@@ -100,19 +105,23 @@ impl Setup<'_> {
             let contraction = self.read_codec(Flow::Up, with, given, spec.sends.memory())?;
             self.modifiers.gamma = 1.0;
             if spec.sends == Sends::Gossip {
-                self.record.searches.remove("with.gamma");
-                let usual = three_digits(contraction * contraction);
-                self.modifiers.gamma =
-                    with.optional("gamma")?.unwrap_or_else(|| self.derive("with.gamma", usual));
+                self.modifiers.gamma = self.read_gamma(contraction * contraction)?;
             }
         }
         if is_asked(with, Modifier::Down) {
             self.read_codec(Flow::Down, with, given, Memory::Mirror)?;
-        } else if self.compresses() {
-            // Whole vectors are then packed without rounding, which a request must still get.
-            let (kind, keys) = (self.compressor_kind(&with.at("down"))?, with.at("down"));
-            let codec = Codec::new(kind, &keys, self.dimension(), self.network.precision, Memory::None);
-            self.modifiers.codecs[Flow::Down as usize] = Some(codec);
+        } else if let Some(up) = self.modifiers.codec(Flow::Up) {
+            let down = match (spec.sends, up.memory) {
+                (Sends::DualBlocks, Memory::None) => up.with_memory(Memory::None),
+                // What is left out of the changes is the distance of their sum from its mirror.
+                (Sends::DualBlocks, _) => up.with_memory(Memory::ErrorFeedback),
+                // Whole vectors are then packed without rounding, which a request must still get.
+                _ => {
+                    let (kind, keys) = (self.compressor_kind(&with.at("down"))?, with.at("down"));
+                    Codec::new(kind, &keys, self.dimension(), self.network.precision, Memory::None)
+                }
+            };
+            self.modifiers.codecs[Flow::Down as usize] = Some(down);
         }
         Ok(())
     }
@@ -203,6 +212,18 @@ impl Setup<'_> {
     /// Whether its entry has a `with.compressor`.
     pub(crate) fn compresses(&self) -> bool {
         self.modifiers.codec(Flow::Up).is_some()
+    }
+
+    /// `with.gamma`, which tuning then searches.
+    pub(crate) fn read_gamma(&mut self, usual: f64) -> Result<f64> {
+        self.tune_between("with.gamma", LEAST_GAMMA.min(usual / 2.0), 1.0);
+        let given = self.settings().at(WITH).optional("gamma")?;
+        Ok(given.unwrap_or_else(|| self.derive("with.gamma", three_digits(usual))))
+    }
+
+    /// By how many messages the mirrors of `with.compressor` usually fall behind.
+    pub(crate) fn mirror_lag(&self) -> Result<f64> {
+        self.modifiers.codec(Flow::Up).map_or(Ok(0.0), Codec::usual_lag)
     }
 
     /// Whether the noise of mini-batches stays, however near the optimum.

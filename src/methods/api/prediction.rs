@@ -146,8 +146,11 @@ mod tests {
             modified("ef21", "down"),
         ];
         assert_predictions_hold(&[("algorithms", json!(served))]);
-        let sliding = ("algorithms", json!([{"method": "pds"}, {"method": "spds"}]));
-        assert_predictions_hold(&[sliding, ("problem.equality", json!({"rows": 3}))]);
+        let on_rows = json!([{"method": "pds"}, {"method": "spds"}, {"method": "pdhg", "rates": 2}, modified("amt-pdhg", "compressor")]);
+        assert_predictions_hold(&[("algorithms", on_rows), ("problem.inequality", json!({"rows": 3}))]);
+        let by_hub = json!([{"method": "mt-pdhg", "rates": [4, [1, 3]], "with": {"compressor": "sign", "layers": [0]}}]);
+        let tree = ("network.topology", json!({"kind": "hierarchy", "fanout": [2, 3]}));
+        assert_predictions_hold(&[("algorithms", by_hub), tree]);
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use super::setup::Setup;
 use crate::cancel::checkpoint;
 use crate::math::{self, Vector};
-use crate::problem::{Constraint, Equality, LinearProgram};
+use crate::problem::{Constraint, LinearConstraints, LinearProgram};
 
 /// The agents' functions at their starting points, from which the problem's scale can be guessed.
 #[derive(Default)]
@@ -50,9 +50,14 @@ impl<'a> Setup<'a> {
         self.problem.program.as_ref()
     }
 
-    /// All rows of Ax = b, so that the method can deal each agent its part.
-    pub(crate) fn equality(&self) -> Option<&'a Equality> {
-        self.problem.equality.as_ref()
+    /// All rows of Ax = b and Ax ≤ b, so that the method can deal each agent its part.
+    pub(crate) fn linear_constraints(&self) -> Option<&'a LinearConstraints> {
+        self.problem.linear.as_ref()
+    }
+
+    /// The number of agents that have a function.
+    pub(crate) fn holders(&self) -> usize {
+        self.problem.holders()
     }
 
     /// The problem's own L, if it has one. Unlike [`Self::smoothness`], it ignores the entry's and is not recorded.
@@ -78,7 +83,7 @@ impl<'a> Setup<'a> {
     pub(crate) fn sizes_at_start(&self) -> StartSizes {
         let mut sizes = StartSizes::default();
         let mut gradient = Vector::zeros(self.dimension());
-        for agent in 0..self.agents() {
+        for agent in 0..self.holders() {
             checkpoint();
             let start = self.problem.start(agent);
             self.problem.local_gradient(agent, start, &mut gradient);

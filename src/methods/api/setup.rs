@@ -36,6 +36,9 @@ pub(crate) struct Pins {
     pub constants: Map<String, Value>,
 }
 
+/// The key under `relative_to` that says whose defaults it means, and the revision that tuning writes there.
+pub(crate) const REVISION: (&str, u64) = ("revision", 2);
+
 /// Two releases agree on a metric or a constant if they are this close, relative to its size.
 pub(crate) const AGREEMENT: f64 = 1e-9;
 
@@ -56,6 +59,12 @@ pub(crate) struct SetupRecord {
     /// With its modifiers, it reaches the optimum at a constant step.
     pub is_exact: bool,
     pub has_server: bool,
+    /// One of its rounds is a message and the answer to it.
+    pub has_two_way_rounds: bool,
+    /// A parameter was worked out from x*.
+    pub has_used_optimum: bool,
+    /// Some of its defaults differ from the first release's, so `relative_to` must name their revision.
+    pub has_revised_defaults: bool,
     /// It needs an all-reduce or a server.
     pub is_central: bool,
     pub prediction: Option<Prediction>,
@@ -187,6 +196,17 @@ impl<'a> Setup<'a> {
         self.record.real_defaults.insert(key.to_owned(), here);
         self.record.carried_over.insert(key.to_owned(), value.into());
         Ok(serde_json::from_value(value.into()).unwrap_or(given))
+    }
+
+    /// For a method whose defaults have changed: whether this entry was tuned against the first ones, and keeps them.
+    pub(crate) fn keeps_first_defaults(&mut self) -> bool {
+        let references = self.settings.at("relative_to");
+        let keeps = references
+            .value()
+            .as_object()
+            .is_some_and(|keys| !keys.is_empty() && !keys.contains_key(REVISION.0));
+        self.record.has_revised_defaults = !keeps;
+        keeps
     }
 
     /// Like [`Key::tuned_between`], for a range that depends on the problem or the network.

@@ -30,7 +30,7 @@ pub enum Ability {
     /// A linear program.
     #[doc(hidden)]
     LinearProgram,
-    /// Linear equality constraints.
+    /// Ax = b and Ax ≤ b.
     #[doc(hidden)]
     Equality,
 }
@@ -58,7 +58,7 @@ impl Ability {
             Self::Hubs => "a hierarchy with hubs",
             Self::MessageLoss => "loss without repeats",
             Self::LinearProgram => "a linear program",
-            Self::Equality => "equality constraints",
+            Self::Equality => "linear constraints",
         }
     }
 }

@@ -10,7 +10,7 @@ impl MethodSpec {
         let is_program = problem.program.is_some();
         let demands = [
             (Ability::LinearProgram, is_program),
-            (Ability::Equality, problem.equality.is_some()),
+            (Ability::Equality, problem.linear.is_some()),
             (Ability::Hubs, network.hierarchy.is_some()),
             // One-way links need push-sum only where the weights do not keep the agents' mean.
             (Ability::Directed, !network.is_doubly_stochastic()),

@@ -146,6 +146,11 @@ impl<'a> Setup<'a> {
         self.compute.processor(agent).time.mean()
     }
 
+    /// What one full gradient at this agent adds to the counter `cost`.
+    pub(crate) fn gradient_cost(&self, agent: usize) -> f64 {
+        self.compute.processor(agent).cost
+    }
+
     /// Whether some node pauses, or the time of some agent's gradients is random.
     pub(crate) fn has_stragglers(&self) -> bool {
         let is_random = |agent| {
@@ -172,6 +177,11 @@ impl<'a> Setup<'a> {
 
     pub(crate) fn record_server(&mut self) {
         self.record.has_server = true;
+        self.record_two_way_rounds();
+    }
+
+    pub(crate) fn record_two_way_rounds(&mut self) {
+        self.record.has_two_way_rounds = true;
     }
 
     /// Makes this one run [asynchronous](crate::MethodSpec::asynchronous), as a parameter may call for.

@@ -4,7 +4,7 @@ use crate::math;
 use crate::methods::accelerated::optra::{Horizon, next_theta};
 use crate::methods::common::steps::Batch;
 use crate::methods::{MethodSpec, Setup};
-use crate::network::Operator;
+use crate::network::{Operator, Spectrum};
 use crate::settings::{Key, Shape};
 use crate::{Agent, Method, Part, Result, each};
 
@@ -92,13 +92,14 @@ fn plain_horizon(setup: &mut Setup) -> Result<Horizon> {
 impl PrimalDual {
     fn new(setup: &mut Setup) -> Result<Self> {
         let accelerated = setup.settings().get("accelerated")?;
-        let horizon = if accelerated { Horizon::read(setup)? } else { plain_horizon(setup)? };
-        let (gamma, dual_divisor) = horizon.steps(setup)?;
-        let largest = setup.spectrum(Operator::Mixing)?.largest;
-        let (weight, power, largest) = match setup.settings().word("matrices") {
-            "squared" => (1.0, 2, largest * largest),
-            _ => (0.5, 1, largest),
+        let Spectrum { second, largest } = setup.spectrum(Operator::Mixing)?;
+        let (weight, power, second, largest) = match setup.settings().word("matrices") {
+            "squared" => (1.0, 2, second * second, largest * largest),
+            _ => (0.5, 1, second, largest),
         };
+        let nu = Horizon::nu(setup, second / largest)?;
+        let horizon = if accelerated { Horizon::read(setup, nu)? } else { plain_horizon(setup)? };
+        let (gamma, dual_divisor) = horizon.steps(setup, nu)?;
         let iterations = setup.iterations() as f64;
         let starts_dual = accelerated && !setup.starts_agree();
         let products = 2.0 * iterations + f64::from(starts_dual).min(iterations);

@@ -6,8 +6,9 @@ mod general;
 mod pdhg;
 mod pds;
 mod spdhg;
+mod star;
 
 pub(super) fn specs() -> Vec<super::MethodSpec> {
-    let pdhg = pdhg::specs().into_iter().map(|spec| spec.sends(super::Sends::DUAL_BLOCKS)).collect();
+    let pdhg = pdhg::specs().into_iter().map(|spec| spec.sends(super::Sends::DualBlocks)).collect();
     [admm::specs(), dcs::specs(), general::specs(), pdhg, pds::specs(), spdhg::specs()].concat()
 }

@@ -19,7 +19,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         Server::no_deadline_key(),
     ];
     let doc = "PDHG that updates one random client or edge at a time (Chambolle et al. 2018).";
-    let spec = MethodSpec::new("spdhg", doc, Spdhg::new).sends(Sends::DUAL_BLOCKS)
+    let spec = MethodSpec::new("spdhg", doc, Spdhg::new).sends(Sends::Uncompressible("one random block talks at a time, so mirrors would be far behind"))
         .also_called(["stochastic-pdhg"])
         .rule(
             "For min r(x) + Σhₛ(Bₛx) over S blocks, which are clients or edges; y, z and z̄ start at 0.\n\

@@ -1,6 +1,6 @@
 //! Every method under each modifier, and the modifiers beside whole-network forms.
 
-use super::whole_network::{Stacked, gradient, laplacian, solution, squared_norm};
+use super::whole_network::{Stacked, gradient, laplacian, solution, squared_norm, top_two};
 use super::{Change, broken_ring, directed_graph, error, exact_at, run, run_with, scenario, try_run};
 use crate::methods::{MethodSpec, Modifier, Registry};
 use crate::{ErrorKind, Executor, Simulator};
@@ -13,12 +13,14 @@ fn star() -> Change {
 
 /// Each method, with a network and a problem that suit it.
 fn methods() -> impl Iterator<Item = (MethodSpec, Vec<Change>)> {
-    // `pdhg` takes only linear programs.
-    Registry::default().methods.into_iter().filter(|spec| spec.name != "pdhg").map(|spec| {
+    Registry::default().methods.into_iter().map(|spec| {
         let mut changes = Vec::from_iter(spec.obstacle(Modifier::Down).is_none().then(star));
         changes
             .extend((!spec.optimizes).then(|| ("problem.start", json!({"kind": "random", "shared": false}))));
         changes.extend((spec.name == "amt-pdhg").then(|| ("problem.constraint", json!({"ball": 5}))));
+        if spec.name == "pdhg" {
+            changes.extend([star(), ("problem.equality", json!({"rows": 3}))]);
+        }
         (spec, changes)
     })
 }
@@ -140,12 +142,6 @@ fn at_16_bits_no_exact_method_piles_up_its_rounding() {
         }
     }
     assert_eq!(astray, [""; 0]);
-}
-
-/// Each row's two largest entries.
-fn top_two(x: &Stacked) -> Stacked {
-    let rank = |i: usize, j: usize| x.row(i).iter().filter(|other| other.abs() > x[[i, j]].abs()).count();
-    Stacked::from_shape_fn((8, 6), |(i, j)| if rank(i, j) < 2 { x[[i, j]] } else { 0.0 })
 }
 
 #[test]

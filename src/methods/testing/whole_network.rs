@@ -44,3 +44,9 @@ pub(in crate::methods) fn squared_norm(x: &Stacked) -> f64 {
 pub(in crate::methods) fn solution(result: &RunResult) -> Stacked {
     Stacked::from_shape_fn((8, 6), |(i, j)| result.solution()[i][j])
 }
+
+/// Each row's two largest entries.
+pub(in crate::methods) fn top_two(x: &Stacked) -> Stacked {
+    let rank = |i: usize, j: usize| x.row(i).iter().filter(|other| other.abs() > x[[i, j]].abs()).count();
+    Stacked::from_shape_fn((8, 6), |(i, j)| if rank(i, j) < 2 { x[[i, j]] } else { 0.0 })
+}

@@ -55,10 +55,7 @@ impl Descent<'_> {
 
 pub(super) fn minimise(augmented: &Augmented, x: &mut Vector) -> Found<bool> {
     let problem = augmented.problem;
-    let rows = &augmented.target.rows;
-    let pulled = math::largest_eigenvalue(if rows.values.is_empty() { 0 } else { rows.width }, |x, out| {
-        (0..rows.height()).for_each(|row| rows.add_row(row, rows.row_dot(row, x), out));
-    });
+    let pulled = augmented.target.squared_norm();
     let smoothness = augmented.agents() * problem.smoothness().ok_or(TOO_SLOW)? + augmented.pull * pulled;
     let prox = |step: f64, x: &mut [f64]| problem.prox(step * augmented.agents(), x);
     let descent =
@@ -85,7 +82,7 @@ fn separating_ray(augmented: &Augmented, x: &[f64]) -> Option<Vector> {
     let problem = augmented.problem;
     let can_vanish = problem.functions.is_none()
         && matches!(&*problem.loss, "logistic" | "softmax" | "mlp")
-        && problem.equality.is_none();
+        && problem.linear.is_none();
     let is_right = |local| problem.model.accuracy(local, x) == Some(1.0);
     if !(can_vanish && problem.is_bare() && problem.local_data.iter().all(is_right)) {
         return None;

@@ -2,6 +2,7 @@
 
 mod accelerated;
 mod conic;
+mod hinge;
 mod newton;
 mod smooth;
 
@@ -24,6 +25,19 @@ enum Solver {
     Newton,
     Accelerated,
     Conic,
+}
+
+/// What a solver finds of an [`Optimum`].
+struct Minimiser {
+    point: Vector,
+    attained: bool,
+    multipliers: Vec<f64>,
+}
+
+impl Minimiser {
+    fn at(point: Vector) -> Self {
+        Self { point, attained: true, multipliers: Vec::new() }
+    }
 }
 
 impl Problem {
@@ -58,30 +72,30 @@ impl Problem {
 
     /// The minimiser that a user's own problem gives, unless the scenario has changed the problem.
     fn given_optimum(&self) -> Option<Vector> {
-        let is_unchanged = self.is_bare() && self.penalty.nonconvex == 0.0 && self.equality.is_none();
+        let is_unchanged = self.is_bare() && self.penalty.nonconvex == 0.0 && self.linear.is_none();
         self.functions.as_ref().filter(|_| is_unchanged)?.functions.optimum()
     }
 
-    fn minimiser(&self) -> Found<(Vector, bool)> {
+    fn minimiser(&self) -> Found<Minimiser> {
         if let Some(point) = self.given_optimum() {
-            return Ok((point, true));
+            return Ok(Minimiser::at(point));
         }
-        Ok(match (self.solver()?, &self.program) {
-            (_, Some(program)) => (conic::linear_program(program)?, true),
-            (Solver::Conic, _) => (conic::hinge(self)?, true),
-            (Solver::Newton, _) => smooth::minimise(self, newton::minimise)?,
-            (Solver::Accelerated, _) => smooth::minimise(self, accelerated::minimise)?,
-        })
+        match (self.solver()?, &self.program) {
+            (_, Some(program)) => conic::linear_program(program).map(Minimiser::at),
+            (Solver::Conic, _) => hinge::minimise(self).map(Minimiser::at),
+            (Solver::Newton, _) => smooth::minimise(self, newton::minimise),
+            (Solver::Accelerated, _) => smooth::minimise(self, accelerated::minimise),
+        }
     }
 
     fn solve(&self) -> Found<Optimum> {
-        let (mut point, attained) = self.minimiser()?;
+        let Minimiser { mut point, attained, multipliers } = self.minimiser()?;
         self.project(&mut point);
         let value = self.value(&point);
         if !value.is_finite() {
             return Err(OVERFLOW.into());
         }
-        Ok(Optimum { value, point, attained })
+        Ok(Optimum { value, point, attained, multipliers })
     }
 
     /// Whether `optimum` can be expected, at a cost that is small beside a run's.
@@ -96,7 +110,7 @@ impl Problem {
         let rows = self.total_rows() as f64;
         let dimension = self.dimension as f64;
         let factoring = entries * entries / rows / 2.0 + dimension * dimension * dimension / 6.0;
-        let solves = if self.equality.is_some() { 5.0 } else { 1.0 };
+        let solves = if self.linear.is_some() { 5.0 } else { 1.0 };
         let cost = match self.solver() {
             Err(_) => return false,
             Ok(Solver::Conic) => return 20.0 * factoring + 4e4 * rows <= UNNOTICED,

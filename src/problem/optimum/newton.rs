@@ -41,7 +41,10 @@ fn hessian(augmented: &Augmented, x: &[f64], damping: f64) -> Gram {
     if width <= 128 {
         problem.map_runs(part).iter().for_each(|part| math::add_scaled(&mut total.lower, 1.0, &part.lower));
     }
-    total.add(&Matrix::from(augmented.target.rows.clone()), |_| augmented.pull);
+    let target = &augmented.target;
+    let excess = target.excess(x);
+    let share = |row: usize| if row < target.equalities || excess[row] > 0.0 { 1.0 } else { damping };
+    total.add(&Matrix::from(target.rows.clone()), |row| share(row) * augmented.pull);
     total
         .lower
         .iter_mut()
@@ -157,6 +160,7 @@ pub(super) fn minimise(augmented: &Augmented, x: &mut Vector) -> Found<bool> {
     let scale = augmented.scale;
     let classifies = problem.model.loss().is_some_and(Loss::classifies);
     let is_free = problem.constraint.is_none() && problem.penalty.l1 == 0.0;
+    let is_quadratic = problem.loss == "least-squares" && !augmented.target.has_inequalities();
     let first = hessian(augmented, x, 1.0);
     let bound = factor_bound(problem, &first)?;
     let mut model = Quadratic { hessian: first, factor: bound.clone() };
@@ -171,7 +175,7 @@ pub(super) fn minimise(augmented: &Augmented, x: &mut Vector) -> Found<bool> {
         let gradient = augmented.gradient(x);
         let (mut step, mut decrement) = model.step(augmented, x, &gradient)?;
         // The old Hessian is kept for as long as it gains four digits a step.
-        if decrement > (1e-8 * before).max(1e-26 * scale) && problem.loss != "least-squares" {
+        if decrement > (1e-8 * before).max(1e-26 * scale) && !is_quadratic {
             let hessian = hessian(augmented, x, damping);
             let factor = Cholesky::new(&hessian.lower, x.len(), LEAST_PIVOT, bound.left_out());
             model = Quadratic { hessian, factor };

@@ -82,7 +82,7 @@ fn uses_seed_tells_whether_the_seed_matters() {
             Validator::new(Path::new(".")).check(&Problem::shape(&[]), &with(&fixed, &more), "").unwrap();
         let [first, second] = [1, 2].map(|seed| {
             let problem = build_in(Path::new("."), &keys, 3, seed).unwrap();
-            (problem.local_value(0, problem.start(0)), problem.equality.map(|equality| equality.right))
+            (problem.local_value(0, problem.start(0)), problem.linear.map(|linear| linear.right))
         });
         assert_eq!(Problem::uses_seed(&Settings::root(&keys)), first != second, "{more}");
     }

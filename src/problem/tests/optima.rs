@@ -166,7 +166,50 @@ fn optima_respect_an_equality() {
             let keys = with(&with(&generated(loss, 60, 5), &extra), &json!({"equality": {"rows": 2}}));
             let problem = build(&keys, 3);
             let optimum = problem.optimum().unwrap_or_else(|why| panic!("{loss} {extra}: {why}"));
-            assert!(math::norm(&problem.equality.as_ref().unwrap().residual(&optimum.point)) < 1e-10);
+            assert!(math::norm(&problem.linear.as_ref().unwrap().residual(&optimum.point)) < 1e-10);
+        }
+    }
+}
+
+#[test]
+fn optima_under_inequalities_meet_the_conditions_of_karush_kuhn_and_tucker() {
+    for (loss, rows) in ["least-squares", "logistic", "huber", "softmax"]
+        .into_iter()
+        .flat_map(|loss| [1, 6, 20].map(|rows| (loss, rows)))
+    {
+        let keys = json!({"l2": 0.01, "equality": {"rows": 1}, "inequality": {"rows": rows}});
+        let problem = build_in(Path::new("."), &with(&generated(loss, 60, 5), &keys), 3, rows).unwrap();
+        let (linear, optimum) = (problem.linear.as_ref().unwrap(), problem.optimum().unwrap());
+        let mut slope = problem.gradient(&optimum.point);
+        for (row, (residual, &z)) in
+            linear.residual(&optimum.point).into_iter().zip(&optimum.multipliers).enumerate()
+        {
+            linear.rows.add_row(row, z, &mut slope);
+            assert!(
+                residual < 1e-9 && (z * residual).abs() < 1e-9 && (row == 0 || z >= 0.0),
+                "{loss}, {rows}"
+            );
+        }
+        assert!(math::norm(&slope) < 1e-6, "{loss}, {rows}");
+    }
+    let keys = json!({"loss": "least-squares", "data": {"file": "a"}, "inequality": {"file": "b"}});
+    let problem = build_with(&[("a", "1,0,3\n0,1,1\n"), ("b", "1,0,-1\n-1,0,-1\n")], &keys, 3).unwrap();
+    assert!(problem.optimum().is_err_and(|why| why.contains("there may be none")));
+}
+
+#[test]
+fn a_hinge_loss_in_a_ball_always_has_its_optimum() {
+    let data =
+        json!({"generator": "classification", "features": 8, "rows": 100, "noise": 0.5, "normalize": "rows"});
+    for seed in 0..40 {
+        let keys = json!({"loss": "hinge", "constraint": {"ball": 1 + seed % 2}, "data": data});
+        let problem = build_in(Path::new("."), &keys, 10, seed).unwrap();
+        let optimum = problem.optimum().unwrap_or_else(|why| panic!("{seed}: {why}"));
+        for index in 0..20 {
+            let mut near = optimum.point.clone();
+            math::add_scaled(&mut near, 0.01, &random_point(8, index));
+            problem.project(&mut near);
+            assert!(problem.value(&near) > optimum.value - 1e-7);
         }
     }
 }

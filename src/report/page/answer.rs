@@ -2,6 +2,7 @@
 
 use crate::report::comparison::Comparison;
 use crate::report::draw::Style;
+use crate::report::fairness;
 use crate::report::quantity::{Price, count, significant};
 use crate::report::read::Overview;
 use crate::report::standings::{Goal, Miss, Ranking, Standing, deciding_price};
@@ -59,7 +60,9 @@ fn general_remarks(summary: &Overview, goal: &Goal, price: Price, anyone_arrived
         ),
         (summary.seeds() > 1, format!("Amounts are medians over {} seeds.", summary.seeds())),
     ];
-    cases.into_iter().filter(|(applies, _)| *applies).map(|(_, remark)| remark).collect()
+    let uneven = [fairness::unlike_rounds(summary, price), fairness::hindsight(summary)];
+    let uneven = uneven.into_iter().flatten().map(|remark| Xml(&remark).to_string());
+    cases.into_iter().filter(|(applies, _)| *applies).map(|(_, remark)| remark).chain(uneven).collect()
 }
 
 /// Who reached the goal first at one sweep point, at what price, and who was cheapest.

@@ -7,6 +7,7 @@ mod tex_text;
 
 pub(crate) use spreadsheet::looks_like_formula;
 
+use super::fairness;
 use super::findings::LARGE_FIELD;
 use super::quantity::{Price, significant};
 use super::read::{Overview, Run};
@@ -35,11 +36,19 @@ const MOST_VERDICTS: usize = 12;
 
 pub(super) fn targets(summary: &Overview, goals: &[Goal], style: TableStyle) -> String {
     let goals = &easiest_first(goals);
+    let to_publish = || {
+        let mut grid = target_grid(summary, goals);
+        let price = deciding_price(summary, goals.last().map_or(&[], |goal| &goal.standings));
+        grid.notes
+            .extend(fairness::unlike_rounds(summary, price).into_iter().chain(fairness::hindsight(summary)));
+        grid
+    };
     match style {
         TableStyle::Csv => spreadsheet::targets(summary, goals),
+        // The terminal has had those remarks as warnings.
         TableStyle::Text => target_grid(summary, goals).text(),
-        TableStyle::Markdown => target_grid(summary, goals).markdown(),
-        TableStyle::Latex => latex::latex(&target_grid(summary, goals)),
+        TableStyle::Markdown => to_publish().markdown(),
+        TableStyle::Latex => latex::latex(&to_publish()),
     }
 }
 

@@ -2,7 +2,6 @@
 
 use super::sheet::Line;
 use crate::Executor;
-use crate::math::Vector;
 use crate::metrics::AGENT_SCORES;
 use crate::results::{COUNTERS, Real, RunSummary, sweep_column};
 use crate::scenario::show_value;
@@ -19,6 +18,7 @@ pub(super) const CAPACITIES: &str = "capacities.csv";
 pub(super) const TEST: &str = "test.csv";
 pub(super) const SITES: &str = "sites.csv";
 pub(in crate::study) const SOLUTION: &str = "solution.csv";
+pub(in crate::study) const MULTIPLIERS: &str = "multipliers.csv";
 pub(in crate::study) const TIMELINE: &str = "timeline.json";
 
 pub(super) fn link_columns() -> Vec<&'static str> {
@@ -72,6 +72,8 @@ impl Tables<'_> {
             executor: executor.name().to_owned(),
             random: outcome.accounts.is_random,
             is_central: run.setup.is_central || outcome.accounts.conduct.has_reduced,
+            two_way_rounds: run.setup.has_two_way_rounds,
+            used_optimum: run.setup.has_used_optimum,
             parameters: run.parameters.clone(),
             constants: run.setup.constants.clone(),
             reached: outcome.reached.clone(),
@@ -147,6 +149,11 @@ impl Tables<'_> {
     }
 }
 
-pub(in crate::study) fn write_solution(rows: &[Vector], out: &mut dyn Write) -> io::Result<()> {
-    Line::default().for_each(rows.len(), out, |row, line, out| line.reals(rows[row].iter().copied()).end(out))
+/// A table of numbers without a header.
+pub(in crate::study) fn write_numbers(
+    rows: &[impl AsRef<[f64]> + Sync],
+    out: &mut dyn Write,
+) -> io::Result<()> {
+    Line::default()
+        .for_each(rows.len(), out, |row, line, out| line.reals(rows[row].as_ref().iter().copied()).end(out))
 }

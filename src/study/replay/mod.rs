@@ -2,7 +2,7 @@
 
 mod stored;
 
-use super::folder::{SCENARIO, TRACE, Tables, first_difference, read_tuning};
+use super::folder::{MULTIPLIERS, SCENARIO, TRACE, Tables, first_difference, read_tuning};
 use super::lanes::Lane;
 use super::preflight::preflight_with;
 use super::run::{Precedent, thawed};
@@ -159,6 +159,11 @@ impl Replay<'_> {
         if let (Some(name), Some(solution)) = (&fresh.solution, &outcome.solution) {
             let path = folder.join(name);
             compare_solution(&path, solution).map_err(|message| Error::mismatch(message).in_file(&path))?;
+            let path = path.with_file_name(MULTIPLIERS);
+            if path.exists() || (self.is_of_this_release && !outcome.multipliers.is_empty()) {
+                compare_solution(&path, outcome.multipliers.as_chunks::<1>().0)
+                    .map_err(|message| Error::mismatch(message).in_file(&path))?;
+            }
         }
         Ok(compared)
     }
@@ -185,12 +190,15 @@ impl Replay<'_> {
         }
         if !self.is_of_this_release {
             (fresh.random, fresh.is_central) = (stored.random, stored.is_central);
+            fresh.two_way_rounds = stored.two_way_rounds;
             let reached = fresh.reached.iter_mut().flatten().zip(stored.reached.iter().flatten());
             reached.for_each(|(fresh, stored)| fresh.unrecorded = stored.unrecorded);
         }
         RunSummary {
             executor: stored.executor.clone(),
             detail: stored.detail.clone(),
+            // The stored scenario has the number in place of the word "theory".
+            used_optimum: stored.used_optimum,
             parameters: shared(&fresh.parameters, &stored.parameters, Closeness::Exact),
             constants: shared(&fresh.constants, &stored.constants, closeness),
             metrics: shared(&fresh.metrics, &stored.metrics, closeness),

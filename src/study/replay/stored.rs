@@ -1,6 +1,5 @@
 //! A folder's trace and solutions, read beside those of a replay.
 
-use crate::math::Vector;
 use crate::methods::AGREEMENT;
 use crate::results::COUNTERS;
 use crate::study::TraceRow;
@@ -37,10 +36,10 @@ impl Closeness {
     }
 }
 
-pub(super) fn compare_solution(path: &Path, solution: &[Vector]) -> Result<(), String> {
+pub(super) fn compare_solution(path: &Path, solution: &[impl AsRef<[f64]>]) -> Result<(), String> {
     let unreadable = |error| format!("cannot read the solution: {error}");
     let mut lines = BufReader::new(File::open(path).map_err(unreadable)?).lines();
-    for (agent, row) in solution.iter().enumerate() {
+    for (agent, row) in solution.iter().map(AsRef::as_ref).enumerate() {
         let line = lines.next().transpose().map_err(unreadable)?.unwrap_or_default();
         let mut cells = line.split(',');
         let column = row

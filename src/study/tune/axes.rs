@@ -73,7 +73,7 @@ pub(in crate::study) fn search_space(
         .hints
         .iter()
         .map(|keys| keys.as_object().into_iter().flatten().filter_map(coordinate).collect());
-    Ok(Space { hints: hints.collect(), axes })
+    Ok(Space { hints: hints.collect(), axes, is_revised: run.setup.has_revised_defaults })
 }
 
 /// The least and the greatest number that a dotted key of an entry takes.

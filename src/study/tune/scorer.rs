@@ -328,7 +328,11 @@ fn last_metric(attempts: &[Attempt]) -> Option<f64> {
 /// Turns each factor on a default into the value that it came to in `run`, beside that default.
 fn as_stored(asked: &Map<String, Value>, run: &Run) -> Map<String, Value> {
     let mut stored = asked.clone();
-    for key in asked.keys().filter_map(|key| key.strip_prefix("relative_to.")) {
+    for key in asked
+        .keys()
+        .filter_map(|key| key.strip_prefix("relative_to."))
+        .filter(|key| *key != crate::methods::REVISION.0)
+    {
         let reference = format!("relative_to.{key}");
         match run.setup.carried_over.get(key) {
             Some(value) => {

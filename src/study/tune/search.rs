@@ -279,8 +279,11 @@ mod tests {
             is_given: false,
             parent: None,
         };
-        let space =
-            Space { axes: [&range, &range, &range, &choice, &choice].map(axis).into(), hints: Vec::new() };
+        let space = Space {
+            axes: [&range, &range, &range, &choice, &choice].map(axis).into(),
+            hints: Vec::new(),
+            is_revised: false,
+        };
         let mut objective = Formula(formula, 0);
         let best = Search::run(space, &[], 400, &mut objective).unwrap().1.remove(0);
         assert!(objective.1 <= 400);

@@ -1,6 +1,7 @@
 //! The settings that tuning may choose among for one entry, laid out as a point in a box.
 
 use crate::math::Stream;
+use crate::methods::REVISION;
 use crate::scenario::assign;
 use crate::settings::three_digits;
 use serde_json::{Map, Value};
@@ -13,6 +14,8 @@ pub(in crate::study) struct Space {
     pub(super) axes: Vec<Axis>,
     /// Settings to try early: some axes, each with its coordinate.
     pub(super) hints: Vec<Vec<(usize, f64)>>,
+    /// Factors are on defaults that differ from the first release's.
+    pub(super) is_revised: bool,
 }
 
 #[derive(Clone)]
@@ -133,6 +136,9 @@ impl Space {
             if axis.range().is_some_and(|range| range.is_factor) {
                 references.push((format!("relative_to.{}", axis.key), 1.into()));
             }
+        }
+        if self.is_revised && !references.is_empty() {
+            references.push((format!("relative_to.{}", REVISION.0), REVISION.1.into()));
         }
         changes.extend(references);
         changes

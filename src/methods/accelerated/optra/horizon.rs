@@ -1,7 +1,8 @@
 //! The stretch of iterations that the accelerated steps are set for, and Nesterov's weights over it.
 
 use crate::Result;
-use crate::methods::Setup;
+use crate::math::norm;
+use crate::methods::{Hindsight, Setup};
 use crate::settings::{Key, Shape};
 
 /// The paper's T.
@@ -18,7 +19,7 @@ impl Horizon {
     pub fn keys() -> [Key; 3] {
         let restart = "Beyond the paper: if true, the momentum starts anew every `horizon` iterations.";
         [
-            Key::new("nu", Shape::positive(), "ν, which trades the primal step against the dual.")
+            Key::new("nu", Hindsight::shape(), "ν, which trades the primal step against the dual; \"theory\" takes the theorem's best, from x*.")
                 .default(1)
                 .tuned(0.01, 1e4),
             Key::new("horizon", Shape::count(), "T, the iterations that the accelerated steps are set for.")
@@ -28,7 +29,15 @@ impl Horizon {
         ]
     }
 
-    pub fn read(setup: &mut Setup) -> Result<Self> {
+    /// The theory's is that of Theorem 6 for gossip with this `gap`. Chebyshev's counts as having a gap of 1, which gives Theorem 7.
+    pub fn nu(setup: &mut Setup, gap: f64) -> Result<f64> {
+        let by_theory = setup.by_theory("nu", |setup, known| {
+            gap.sqrt() * known.distance / setup.constant("gradient_at_optimum", norm(&known.gradients))
+        })?;
+        by_theory.map_or_else(|| setup.settings().get("nu"), Ok)
+    }
+
+    pub fn read(setup: &mut Setup, nu: f64) -> Result<Self> {
         let restarts = setup.settings().optional("restart")?.unwrap_or(false);
         let length = setup.parameter("horizon", |setup| {
             if !restarts {
@@ -37,7 +46,7 @@ impl Horizon {
             let smoothness = setup.smoothness()?;
             let ideal = 2.0 * (smoothness / setup.strong_convexity()?).sqrt();
             // The primal step is 1/(L + T/ν), so a longer period would lose in step what it gains in momentum.
-            let affordable = setup.settings().get::<f64>("nu")? * smoothness / 4.0;
+            let affordable = nu * smoothness / 4.0;
             Ok(ideal.min(affordable).ceil().max(2.0) as u64)
         })?;
         if !restarts && setup.iterations() > 3 * length {
@@ -49,8 +58,7 @@ impl Horizon {
     }
 
     /// The primal step γ, and νT, by which the dual step is divided.
-    pub fn steps(self, setup: &mut Setup) -> Result<(f64, f64)> {
-        let nu: f64 = setup.settings().get("nu")?;
+    pub fn steps(self, setup: &mut Setup, nu: f64) -> Result<(f64, f64)> {
         let smoothness = setup.smoothness()?;
         // ν has the unit of 1/L, which its default ignores.
         setup.tune_between("nu", 0.1 / smoothness, 1e6 / smoothness);

@@ -202,3 +202,17 @@ fn restarts_converge_linearly_whatever_the_iterations_allowed() {
     let refusal = try_run(json!({"method": "primal-dual", "restart": true}), 1, &[]).unwrap_err();
     assert!(refusal.to_string().contains("only when accelerated"));
 }
+
+#[test]
+fn the_theorys_nu_is_the_ratio_of_theorems_6_and_7() {
+    let ratio = (squared_norm(&optimum()) / squared_norm(&gradient(&optimum()))).sqrt();
+    for (method, factor) in [("optra", 1.0), ("optra-n", GAP.sqrt()), ("primal-dual", GAP.sqrt())] {
+        let result = run(json!({"method": method, "nu": "theory"}), 5);
+        let nu = result.parameters()["nu"].as_f64().unwrap();
+        assert!((nu / (factor * ratio) - 1.0).abs() < 1e-5, "{method}: {nu}");
+        assert_eq!(result.digest(), run(json!({"method": method, "nu": nu}), 5).digest());
+    }
+    let unsolved = [("problem.nonconvex", json!(5)), ("record.metrics", json!(["objective"]))];
+    let refusal = try_run(json!({"method": "optra", "nu": "theory"}), 5, &unsolved).unwrap_err().to_string();
+    assert!(refusal.contains("from the theory, since the problem is not convex"), "{refusal}");
+}

@@ -2,7 +2,9 @@
 
 use super::graph::{GraphBlocks, GraphRole};
 use super::history::History;
-use super::rates::Timescales;
+use super::leaves::{Centre, Leaves};
+use super::links::{Edge, Links};
+use super::timescales::Timescales;
 use super::tree::{Leaf, Tree};
 use crate::methods::Setup;
 use crate::settings::{Key, Shape};
@@ -19,25 +21,33 @@ pub(super) fn key() -> Key {
 }
 
 /// What the parameters of a block are derived from.
-#[derive(Clone, Copy, Debug)]
 pub(super) struct Block {
     /// Its place in a list of rates, radii or costs: its layer in a tree, else its number.
     pub group: usize,
+    /// Its hub's place in that layer, from the left.
+    pub place: usize,
     /// ‖Kₛ‖.
     pub norm: f64,
+    pub edges: Vec<Edge>,
 }
 
 /// The length of a list of rates, radii or costs, and what one entry is for.
-#[derive(Clone, Copy, Debug)]
 pub(super) struct Groups {
     pub count: usize,
     pub noun: &'static str,
+    /// On a tree, the number of hubs in each layer.
+    pub hubs: Vec<usize>,
 }
 
 impl Groups {
+    /// One for each block.
+    pub fn single(count: usize, noun: &'static str) -> Self {
+        Self { count, noun, hubs: Vec::new() }
+    }
+
     /// The values of a key that takes one number or a list, for each group.
     pub fn read<T: Clone + serde::de::DeserializeOwned>(
-        self,
+        &self,
         setup: &Setup,
         key: &str,
     ) -> Result<Option<Vec<T>>> {
@@ -52,7 +62,7 @@ impl Groups {
         Err(given.error(format!("this list has length {}", list.len())).cure(self.cure()))
     }
 
-    pub fn check_dual_costs(self, setup: &Setup) -> Result<()> {
+    pub fn check_dual_costs(&self, setup: &Setup) -> Result<()> {
         match setup.dual_costs().len() {
             length if length == 1 || length == self.count => Ok(()),
             length => {
@@ -62,7 +72,7 @@ impl Groups {
         }
     }
 
-    fn cure(self) -> String {
+    fn cure(&self) -> String {
         format!("give one number, or a list of {}: one for each {}", self.count, self.noun)
     }
 }
@@ -76,6 +86,8 @@ pub(super) struct Dual {
     pub radius: f64,
     /// 1/τₛ.
     pub step: f64,
+    /// What [`Lead`](super::links::Lead) is made from.
+    pub gamma: f64,
 }
 
 impl Dual {
@@ -97,10 +109,15 @@ impl Dual {
 pub(super) enum Layout {
     Tree(Tree),
     Graph(GraphBlocks),
+    Star(Leaves),
 }
 
 impl Layout {
     pub fn read(setup: &mut Setup) -> Result<Self> {
+        if let Some(linear) = setup.linear_constraints() {
+            super::rule_out(setup, [key()], "under linear constraints the leaves are the blocks")?;
+            return Leaves::new(setup, linear).map(Self::Star);
+        }
         let hierarchy = setup.hierarchy();
         if hierarchy.is_some() {
             setup.tune_among::<&str>("blocks", []);
@@ -125,21 +142,15 @@ impl Layout {
         match self {
             Self::Tree(tree) => tree.blocks(),
             Self::Graph(graph) => graph.blocks(),
+            Self::Star(leaves) => leaves.blocks(),
         }
     }
 
-    /// The edges on which an update of `block` sends one vector each way.
-    pub fn edges(&self, block: usize) -> Vec<(usize, usize)> {
+    pub fn role<'a>(&'a self, agent: &Agent, duals: &'a [Dual], links: &Links) -> Role<'a> {
         match self {
-            Self::Tree(tree) => tree.edges(block),
-            Self::Graph(graph) => graph.edges_of(block),
-        }
-    }
-
-    pub fn role<'a>(&'a self, agent: &Agent, duals: &'a [Dual]) -> Role<'a> {
-        match self {
-            Self::Tree(tree) => Role::Leaf(tree.leaf(agent, duals)),
-            Self::Graph(graph) => Role::Graph(graph.role(agent, duals)),
+            Self::Tree(tree) => Role::Leaf(tree.leaf(agent, duals, links)),
+            Self::Graph(graph) => Role::Graph(graph.role(agent, duals, links)),
+            Self::Star(_) => Role::Centre(Centre::new(duals.iter().map(|dual| dual.rate), links)),
         }
     }
 }
@@ -148,6 +159,7 @@ impl Layout {
 pub(super) enum Role<'a> {
     Leaf(Leaf<'a>),
     Graph(GraphRole<'a>),
+    Centre(Centre),
 }
 
 impl Role<'_> {
@@ -156,6 +168,7 @@ impl Role<'_> {
         match self {
             Self::Leaf(leaf) => leaf.rates().collect(),
             Self::Graph(role) => role.rates().collect(),
+            Self::Centre(centre) => centre.rates().collect(),
         }
     }
 
@@ -164,6 +177,7 @@ impl Role<'_> {
         match self {
             Self::Leaf(leaf) => leaf.update_duals(agent, history, pull).await,
             Self::Graph(role) => role.update_duals(agent, history, pull).await,
+            Self::Centre(centre) => centre.update_duals(agent, history, 1.0, pull).await,
         }
     }
 }

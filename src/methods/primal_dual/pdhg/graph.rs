@@ -2,6 +2,7 @@
 
 use super::blocks::{Block, Dual, Groups};
 use super::history::History;
+use super::links::{Lead, Links, Port};
 use crate::math::{self, Vector};
 use crate::methods::Setup;
 use crate::network::Operator;
@@ -65,28 +66,34 @@ impl GraphBlocks {
     pub fn blocks(&self) -> (Vec<Block>, Groups) {
         let block = |(group, stencil): (usize, &Stencil)| {
             let weights = stencil.members.iter().map(|member| member.1).chain([stencil.own_weight()]);
-            Block { group, norm: weights.map(|weight| weight * weight).sum::<f64>().sqrt() }
+            let edges = stencil.members.iter().map(|&(member, _)| (stencil.keeper, member)).collect();
+            Block { group, place: 0, norm: weights.map(|weight| weight * weight).sum::<f64>().sqrt(), edges }
         };
         let noun =
             if self.operator == Operator::Laplacian { "edge, in the topology's order" } else { "agent" };
-        (self.stencils.iter().enumerate().map(block).collect(), Groups { count: self.stencils.len(), noun })
+        (self.stencils.iter().enumerate().map(block).collect(), Groups::single(self.stencils.len(), noun))
     }
 
-    pub fn edges_of(&self, block: usize) -> Vec<(usize, usize)> {
-        let Stencil { keeper, members } = &self.stencils[block];
-        members.iter().map(|&(member, _)| (*keeper, member)).collect()
-    }
-
-    pub fn role<'a>(&'a self, agent: &Agent, duals: &'a [Dual]) -> GraphRole<'a> {
+    pub fn role<'a>(&'a self, agent: &Agent, duals: &'a [Dual], links: &Links) -> GraphRole<'a> {
         let keep = |&block: &usize| {
             let stencil = &self.stencils[block];
             let [y] = agent.zeros();
-            Kept { dual: &duals[block], stencil, y, change: None, last: vec![None; stencil.members.len()] }
+            let (dual, last) = (&duals[block], vec![None; stencil.members.len()]);
+            Kept {
+                dual,
+                stencil,
+                y,
+                change: None,
+                last,
+                port: links.port(stencil.keeper),
+                lead: Lead::new(dual.gamma),
+            }
         };
         let join = |&(block, weight): &(usize, f64)| Joined {
             dual: &duals[block],
             keeper: self.stencils[block].keeper,
             weight,
+            port: links.port(self.stencils[block].keeper),
         };
         GraphRole {
             kept: self.kept[agent.id()].iter().map(keep).collect(),
@@ -105,12 +112,15 @@ struct Kept<'a> {
     change: Option<Message>,
     /// By member, for the rule `stale`.
     last: Vec<Option<Message>>,
+    port: Port,
+    lead: Lead,
 }
 
 struct Joined<'a> {
     dual: &'a Dual,
     keeper: usize,
     weight: f64,
+    port: Port,
 }
 
 pub(super) struct GraphRole<'a> {
@@ -128,9 +138,9 @@ impl GraphRole<'_> {
 
     pub async fn update_duals(&mut self, agent: &mut Agent, history: &History<'_>, pull: &mut [f64]) {
         let k = agent.iterations();
-        let joined = self.joined.iter().filter(|joined| joined.dual.is_due(k));
-        for Joined { dual, keeper, .. } in joined.clone() {
-            let message = agent.pack(&[Part::Vector(history.extrapolation(dual.rate))]);
+        for Joined { dual, keeper, port, .. } in self.joined.iter_mut().filter(|joined| joined.dual.is_due(k))
+        {
+            let message = port.point(agent, history.extrapolation(dual.rate));
             agent.send(*keeper, &message);
         }
         // A slow edge must not hold up the reply on a fast one. An agent with several blocks has one member in each.
@@ -146,7 +156,7 @@ impl GraphRole<'_> {
                 math::add_scaled(pull, kept.stencil.own_weight(), change.vector(0));
             }
         }
-        for Joined { keeper, weight, .. } in joined {
+        for Joined { keeper, weight, .. } in self.joined.iter().filter(|joined| joined.dual.is_due(k)) {
             if let Some(change) = agent.receive(*keeper).await {
                 math::add_scaled(pull, -weight, change.vector(0));
             }
@@ -169,8 +179,14 @@ impl Kept<'_> {
         }
         let shrink = self.dual.shrink(math::norm(work));
         each!((change in &mut *work, y in &self.y) { *change = shrink * *change - y });
-        let change = agent.pack(&[Part::Vector(work)]);
-        math::add_scaled(&mut self.y, 1.0, change.vector(0));
+        if self.port.makes_up() {
+            math::add_scaled(&mut self.y, 1.0, work);
+        }
+        self.lead.apply(work);
+        let change = self.port.change(agent, work);
+        if !self.port.makes_up() {
+            math::add_scaled(&mut self.y, 1.0, change.vector(0));
+        }
         agent.dual_update(self.dual.group);
         self.stencil
             .members

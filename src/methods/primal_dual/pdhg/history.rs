@@ -1,8 +1,8 @@
 //! What an agent remembers of its iterates: no more of them than the largest rate.
 
-use super::rates::Timescales;
+use super::timescales::Timescales;
 use crate::each;
-use crate::math::Vector;
+use crate::math::{self, Vector};
 
 pub(super) struct History<'a> {
     pub scales: &'a Timescales,
@@ -18,8 +18,10 @@ pub(super) struct History<'a> {
 }
 
 impl<'a> History<'a> {
-    /// `rates` are those to extrapolate for, in any order and with repeats.
+    /// `rates` are those to extrapolate for, in any order and with repeats. One above those of `scales` counts as their
+    /// largest, which makes plain PDHG.
     pub fn new(scales: &'a Timescales, start: Vector, mut rates: Vec<u64>) -> Self {
+        rates.iter_mut().for_each(|rate| *rate = scales.largest_rate().min(*rate));
         rates.sort_unstable();
         rates.dedup();
         let extrapolations = rates.into_iter().map(|rate| (rate, start.clone())).collect();
@@ -28,7 +30,12 @@ impl<'a> History<'a> {
 
     /// What a block of this rate is updated with, in an iteration in which it is due.
     pub fn extrapolation(&self, rate: u64) -> &[f64] {
+        let rate = rate.min(self.scales.largest_rate());
         &self.extrapolations[self.extrapolations.partition_point(|known| known.0 < rate)].1
+    }
+
+    pub fn iterations(&self) -> u64 {
+        self.k
     }
 
     /// The terms of C = ΣρₛX^(k−rₛ).
@@ -62,8 +69,7 @@ impl<'a> History<'a> {
             });
         }
         self.extrapolations = extrapolations;
-        let share = scales.weight(k) / scales.total_weight(0, k + 1);
-        each!((mean in &mut self.output, x_hat in x_hat) { *mean += share * (x_hat - *mean) });
+        math::move_towards(&mut self.output, scales.share_in_mean(k), x_hat);
         let place = self.place(k);
         match self.ring.get_mut(place) {
             Some(oldest) => oldest.copy_from_slice(x),

@@ -19,21 +19,21 @@ pub(super) enum DualBound {
 
 impl DualBound {
     pub fn key(accelerated: bool) -> Key {
-        let bounded = ["objective", "consensus"];
-        if accelerated {
-            let doc = "Whether the dual radius is set to bound the objective's error, as (1+ξ)aₛ/σ, or the consensus error, as (ξ+aₛ)/σ.";
-            return Key::new("penalty", Shape::choice(bounded), doc).default("objective");
-        }
         let doc = "What the dual radius bounds: the objective's error, as (1+ξ)aₛ/σ, or the consensus error, as (ξ+aₛ)/σ; \"none\", beyond the paper, leaves the duals free.";
-        Key::new("penalty", Shape::choice(bounded.into_iter().chain(["none"])), doc)
-            .derived("none for a smooth loss or without a constraint, unless a key of the paper's steps is given; else objective")
+        Key::new("penalty", Shape::choice(["objective", "consensus", "none"]), doc).derived(match accelerated {
+            true => "none for a smooth loss under linear constraints or with unbounded gradients; else objective",
+            false => "none for a smooth loss or without any constraint, unless a key of the paper's steps is given; else objective",
+        })
     }
 
     /// The paper's steps are made for the worst loss with kinks on a bounded set, and elsewhere hardly move x.
-    pub fn read(setup: &mut Setup) -> Result<Self> {
+    pub fn read(setup: &mut Setup, accelerated: bool) -> Result<Self> {
         let bounded_key = key_for_bounded_duals(setup)?;
         let name: String = setup.parameter("penalty", |setup| {
-            let suits = setup.known_smoothness().map_or(setup.constraint().is_none(), f64::is_normal)
+            let has_rows = setup.linear_constraints().is_some();
+            let is_open = setup.constraint().is_none() && (setup.is_smooth() || !has_rows);
+            let suits = setup.known_smoothness().map_or(is_open, f64::is_normal)
+                && (!accelerated || (setup.is_smooth() && (has_rows || !has_bounded_subgradients(setup))))
                 && Distance::read(setup)? == Distance::Euclidean;
             let is_free = setup.settings().at("step").is_set() || suits && bounded_key.is_none();
             Ok(if is_free { "none" } else { "objective" }.to_owned())
@@ -55,6 +55,10 @@ impl DualBound {
         idle.iter().for_each(|key| setup.tune_among::<f64>(key, []));
         Ok(penalty)
     }
+}
+
+pub(super) fn has_bounded_subgradients(setup: &Setup) -> bool {
+    setup.constraint().is_some() || setup.subgradient_bound().is_some()
 }
 
 /// A key of this entry that has a meaning only where the duals have a radius.
@@ -121,7 +125,7 @@ fn radius(setup: &mut Setup) -> Result<f64> {
 /// D, which bounds the distance of the optimum from the start, summed over the agents.
 pub(super) fn primal_size(setup: &mut Setup) -> Result<f64> {
     let radius = radius(setup)?;
-    Ok(setup.agents() as f64 * radius * radius / 2.0)
+    Ok(setup.holders() as f64 * radius * radius / 2.0)
 }
 
 fn subgradient_bound(setup: &mut Setup) -> Result<f64> {
@@ -141,12 +145,12 @@ fn subgradient_bound(setup: &mut Setup) -> Result<f64> {
 /// M², by which Σfᵢ can rise above a tangent: each agent's part of M is twice the largest subgradient.
 pub(super) fn squared_roughness(setup: &mut Setup) -> Result<f64> {
     let part = 2.0 * (subgradient_bound(setup)? + setup.l2() * radius(setup)?);
-    Ok(setup.agents() as f64 * part * part)
+    Ok(setup.holders() as f64 * part * part)
 }
 
 /// The similarity of all the agents together, if none is given.
 fn overall_similarity(setup: &mut Setup) -> Result<f64> {
-    Ok(2.0 * subgradient_bound(setup)? * (setup.agents() as f64).sqrt())
+    Ok(2.0 * subgradient_bound(setup)? * (setup.holders() as f64).sqrt())
 }
 
 /// aₛ for each hub's block, or else the one number that holds for all blocks together.
@@ -154,7 +158,7 @@ fn similarities(setup: &mut Setup, layout: &Layout) -> Result<Vec<f64>> {
     let Layout::Tree(tree) = layout else {
         let given = setup.settings().at("similarity");
         if given.value().is_array() {
-            return Err(given.error("edge and node blocks share one similarity").cure("give one number"));
+            return Err(given.error("blocks without a tree share one similarity").cure("give one number"));
         }
         return Ok(vec![setup.parameter("similarity", overall_similarity)?]);
     };
@@ -184,11 +188,11 @@ pub(super) fn dual_radii(
     penalty: DualBound,
     layout: &Layout,
     blocks: &[Block],
-    groups: Groups,
+    groups: &Groups,
 ) -> Result<Vec<f64>> {
     if penalty == DualBound::Free {
         return Ok(match layout {
-            Layout::Graph(_) => vec![1.0; blocks.len()],
+            Layout::Graph(_) | Layout::Star(_) => vec![1.0; blocks.len()],
             Layout::Tree(tree) => tree.hubs.iter().map(|hub| hub.agents.sqrt() / hub.sigma).collect(),
         });
     }
@@ -210,6 +214,10 @@ pub(super) fn dual_radii(
             let second = setup.spectrum(graph.operator)?.second;
             let sigma = if graph.operator == Operator::Laplacian { second.sqrt() } else { second };
             Ok(vec![setup.parameter("dual_radius", |_| Ok(size(similarities[0], sigma)))?; blocks.len()])
+        }
+        Layout::Star(leaves) => {
+            let norm = leaves.squared_norm(setup.dimension(), &vec![1.0; blocks.len()]).sqrt();
+            Ok(vec![setup.parameter("dual_radius", |_| Ok(size(similarities[0], norm)))?; blocks.len()])
         }
         Layout::Tree(tree) => {
             let radii: Vec<f64> =

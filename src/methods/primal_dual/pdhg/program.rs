@@ -4,17 +4,20 @@ mod restart;
 mod rows;
 mod scaling;
 
-use super::blocks::Groups;
 use super::history::History;
-use super::rates::{self, Demand, Timescales};
+use super::leaves::{self, Centre};
+use super::links::{Lead, Links};
+use super::rates::Demand;
+use super::timescales::Timescales;
+use super::{Variant, receive_surely};
 use crate::math::{self, Vector};
-use crate::methods::Setup;
+use crate::methods::primal_dual::star::{self, CENTRE};
+use crate::methods::{Modifier, Setup};
+use crate::problem::LinearProgram;
 use crate::settings::{Key, Shape};
-use crate::{Agent, Message, Method, Part, Result, each};
+use crate::{Agent, Method, Result, each};
 use restart::Referee;
 use rows::{RowBlock, RowSteps, deal, squared_norm};
-
-const CENTRE: usize = 0;
 
 /// After scaling ‖A‖₂ ≤ 1, so the product of the two steps need only stay below 1.
 const SCALED_MARGIN: f64 = 1.05;
@@ -32,6 +35,9 @@ pub(super) struct ProgramPdhg {
     bounds: Vec<(f64, f64)>,
     /// Block s is the part of leaf s + 1, which alone reads it.
     parts: Vec<RowBlock>,
+    links: Links,
+    /// Under compression, that of every block.
+    gamma: f64,
     rates: Vec<u64>,
     scales: Timescales,
     /// The plain method extrapolates and anchors as if every rate were 1.
@@ -52,40 +58,41 @@ fn agreed_option(setup: &mut Setup, key: &str) -> Result<bool> {
         }
         setup.tune_among::<bool>(key, []);
     }
+    if setup.compresses() {
+        if is_on {
+            let reason = format!("the messages of \"{key}\" must arrive as they are");
+            return Err(setup.cannot_bear(Modifier::Compressor, &reason, "remove one of the two"));
+        }
+        setup.tune_among::<bool>(key, []);
+    }
     Ok(is_on)
 }
 
 impl ProgramPdhg {
-    pub fn new(setup: &mut Setup, multi_timescale: bool) -> Result<Self> {
-        let Some(program) = setup.program() else {
-            return Err(
-                setup.refusal("takes only a linear program", "use mt-pdhg, whose rates are 1 by default")
-            );
-        };
-        let leaves = setup.graph().nodes() - 1;
+    pub fn new(setup: &mut Setup, program: &LinearProgram, variant: Variant) -> Result<Self> {
         let height = program.rows.height();
-        if setup.star_centre() != Some(CENTRE) || leaves == 0 {
-            let cure = "use the topology \"star\", with one agent for x and one for each block of rows";
-            return Err(setup.refusal("needs a star around agent 0 for a linear program", cure));
-        }
+        let runs = star::runs(setup, height, "a linear program")?;
+        let leaves = runs.len();
         if leaves > height {
             let reason = format!("needs a row for each leaf, and there are {height} for {leaves}");
             return Err(setup.refusal(&reason, "use a smaller star"));
         }
-        let share = 1.0 / leaves as f64;
-        let demands: Vec<Demand> = (0..leaves).map(|group| Demand { group, share }).collect();
-        let edges = |block| vec![(CENTRE, block + 1)];
-        let rates = rates::read(setup, Groups { count: leaves, noun: "leaf" }, &demands, &edges)?;
-        let scales = Timescales::new(rates.iter().map(|&rate| (rate, share)));
-        let plain = (!multi_timescale).then(|| Timescales::new([(1, 1.0)].into_iter()));
-        plain.as_ref().unwrap_or(&scales).check_memory(setup, 1)?;
-        scales.predict(setup, &rates, &edges, 0.0);
-        setup.constant("mean_rate", scales.mean_rate());
-
-        let parts = deal(program, leaves);
+        let parts = deal(program, runs);
         if !parts.iter().all(|part| part.squared_norm.is_finite()) {
             return Err(setup.refusal("cannot compute with entries this large", "scale the program's rows"));
         }
+        let (blocks, groups) = leaves::blocks(parts.iter().map(|part| part.squared_norm.sqrt()), leaves);
+        let (share, links) = (1.0 / leaves as f64, Links::read(setup)?);
+        let shares = vec![share; leaves];
+        let rates =
+            Demand { groups: &groups, blocks: &blocks, shares: &shares, links: &links, gradients: 0.0 }
+                .rates(setup)?;
+        let scales = Timescales::new(rates.iter().map(|&rate| (rate, share)));
+        let plain = (variant == Variant::Plain).then(Timescales::plain);
+        plain.as_ref().unwrap_or(&scales).check_memory(setup, 1)?;
+        scales.predict(setup, &blocks, &rates, &links, 0.0);
+        setup.constant("mean_rate", scales.mean_rate());
+
         let scaling = agreed_option(setup, "scaling")?;
         let check_period = agreed_option(setup, "restart")?.then(|| restart::check_period(&scales));
         let eta = setup.parameter("eta", |setup| {
@@ -96,9 +103,10 @@ impl ProgramPdhg {
             scaling::predict(setup, leaves);
         }
         check_period.inspect(|&period| restart::predict(setup, leaves, period));
+        let gamma = links.gamma(&blocks[0].edges);
         let cost = program.cost[..].into();
         let bounds = program.bounds.clone();
-        Ok(Self { cost, bounds, parts, rates, scales, plain, eta, scaling, check_period })
+        Ok(Self { cost, bounds, parts, links, gamma, rates, scales, plain, eta, scaling, check_period })
     }
 
     /// Whether a check comes before this iteration, the last restart having come before `restart`.
@@ -108,11 +116,9 @@ impl ProgramPdhg {
     }
 
     async fn run_centre(&self, agent: &mut Agent) {
-        let span = |rate: u64| if self.plain.is_some() { 1 } else { rate };
-        let history_from = |start| {
-            let spans = self.rates.iter().map(|&rate| span(rate)).collect();
-            History::new(self.plain.as_ref().unwrap_or(&self.scales), start, spans)
-        };
+        let history_from =
+            |start| History::new(self.plain.as_ref().unwrap_or(&self.scales), start, self.rates.clone());
+        let mut centre = Centre::new(self.rates.iter().copied(), &self.links);
         let mut history = history_from(agent.start());
         // Scaling changes each entry's step, so x, y and all messages keep the program's own units.
         let weights = match self.scaling {
@@ -132,17 +138,8 @@ impl ProgramPdhg {
                 history = history_from(start.x);
                 restart = agent.iterations();
             }
-            let k = self.scales.begin_iteration_since(agent, restart);
-            let due = (1..).zip(&self.rates).filter(|(_, rate)| k.is_multiple_of(**rate));
-            for (leaf, &rate) in due.clone() {
-                let message = agent.pack(&[Part::Vector(history.extrapolation(span(rate)))]);
-                agent.send(leaf, &message);
-            }
-            for (leaf, _) in due {
-                if let Some(change) = agent.receive(leaf).await {
-                    math::add_scaled(&mut reduced_cost, -1.0, change.vector(0));
-                }
-            }
+            self.scales.begin_iteration_since(agent, restart);
+            centre.update_duals(agent, &history, -1.0, &mut reduced_cost).await;
             each!((slope in &mut slope, weight in &weights, cost in &reduced_cost) { *slope = weight * cost });
             math::weighted_sum(&mut x, history.mixture().chain([(-1.0 / referee.eta, &*slope)]));
             agent.project(&mut x);
@@ -156,7 +153,7 @@ impl ProgramPdhg {
         if !self.scaling {
             return RowSteps {
                 weights: vec![1.0; part.bounds.len()],
-                divisor: papers_divisor(part.squared_norm),
+                divisor: papers_divisor(part.squared_norm) / (self.gamma * self.gamma),
             };
         }
         let (weights, squared_norm) = scaling::row_weights(agent, &part.rows).await;
@@ -173,6 +170,7 @@ impl ProgramPdhg {
         let mut eta = self.eta;
         let [mut y, mut mean, mut anchor] = std::array::from_fn(|_| Vector::zeros(part.bounds.len()));
         let [mut change] = agent.zeros();
+        let (mut port, mut lead) = (self.links.port(CENTRE), Lead::new(self.gamma));
         let mut last = None;
         let mut restart = 0;
         loop {
@@ -195,23 +193,13 @@ impl ProgramPdhg {
                     }
                     None => change.fill(0.0),
                 }
-                let reply = agent.pack(&[Part::Vector(&change)]);
+                lead.apply(&mut change);
+                let reply = port.change(agent, &change);
                 agent.send_difference(CENTRE, &reply, -1.0);
             }
             let share = 1.0 / (k + 1) as f64;
             each!((mean in &mut mean, y in &y) { *mean += share * (y - *mean) });
             agent.finish_iteration(&mean).await;
-        }
-    }
-}
-
-/// The next message from `sender`, in an exchange that setup has allowed only where none is lost.
-async fn receive_surely(agent: &mut Agent, sender: usize) -> Message {
-    match agent.receive(sender).await {
-        Some(message) => message,
-        None => {
-            agent.fail("a message for scaling or for a restart was lost");
-            std::future::pending().await
         }
     }
 }

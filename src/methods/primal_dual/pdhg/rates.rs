@@ -1,11 +1,12 @@
-//! How often each block is updated, and what all actors derive from that.
+//! How often each block is updated.
 
-use super::blocks::Groups;
+use super::blocks::{Block, Groups};
+use super::links::Links;
+use crate::Result;
 use crate::cancel::checkpoint;
 use crate::methods::Setup;
-use crate::network::LinkSpec;
 use crate::settings::{Key, Shape};
-use crate::{Agent, Result, limits};
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use std::collections::BTreeMap;
 
@@ -18,67 +19,123 @@ const PAID_TO_FREE: f64 = 4.0;
 
 pub(super) fn key() -> Key {
     let rate = || Shape::integer(1, 1 << 32);
-    let doc = "The iterations between a block's updates: a number, a list by layer or block, or \"auto\" to suit their costs.";
-    Key::new("rates", Shape::either([rate(), Shape::list(rate()), Shape::choice(["auto"])]), doc)
+    let listed = Shape::list(Shape::either([rate(), Shape::list(rate())]));
+    let doc = "The iterations between a block's updates: a number, a list by layer or block, or \"auto\" to suit their costs. \
+               A layer's may be a list, by hub from the left.";
+    Key::new("rates", Shape::either([rate(), listed, Shape::choice(["auto"])]), doc)
         .default(1)
         .tuned_among([json!(1), json!("auto")])
 }
 
-/// A block, as far as its rate is concerned.
-#[derive(Clone, Copy)]
-pub(super) struct Demand {
-    pub group: usize,
+/// That of a group.
+#[derive(Clone, Deserialize, Serialize)]
+#[serde(untagged)]
+enum Rate {
+    Shared(u64),
+    ByHub(Vec<u64>),
+}
+
+/// What the rates are chosen for.
+pub(super) struct Demand<'a> {
+    pub groups: &'a Groups,
+    pub blocks: &'a [Block],
     /// ρₛ.
-    pub share: f64,
+    pub shares: &'a [f64],
+    pub links: &'a Links,
+    /// Those of one agent in an iteration.
+    pub gradients: f64,
 }
 
-/// The edges on which an update of a block sends one vector each way.
-pub(super) type EdgesOf<'a> = &'a dyn Fn(usize) -> Vec<(usize, usize)>;
+/// What something costs in the scenario's price, in nanoseconds, and in messages.
+type Measures = [f64; 3];
 
-/// Each block's rate.
-pub(super) fn read(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -> Result<Vec<u64>> {
-    groups.check_dual_costs(setup)?;
-    let rates = if setup.settings().word("rates") == "auto" {
-        let mut shares = vec![0.0; groups.count];
-        blocks.iter().for_each(|block| shares[block.group] += block.share);
-        let rates = suit(&costs(setup, groups, blocks, edges), &shares);
-        setup.derive("rates", rates)
-    } else {
-        groups.read(setup, "rates")?.unwrap_or_default()
-    };
-    Ok(blocks.iter().map(|block| rates[block.group]).collect())
-}
+impl Demand<'_> {
+    /// Each block's rate.
+    pub fn rates(&self, setup: &mut Setup) -> Result<Vec<u64>> {
+        self.groups.check_dual_costs(setup)?;
+        let rates = if setup.settings().word("rates") == "auto" {
+            let rates = self.suited(setup);
+            setup.derive("rates", rates)
+        } else {
+            self.groups.read(setup, "rates")?.unwrap_or_default()
+        };
+        for (group, rate) in rates.iter().enumerate() {
+            let Rate::ByHub(listed) = rate else { continue };
+            let cure = match self.groups.hubs.get(group) {
+                Some(&hubs) if hubs == listed.len() => continue,
+                Some(hubs) => format!(
+                    "give one number, or a list of {hubs}: one for each hub of layer {group}, from the left"
+                ),
+                None => "give one number; only a layer of a hierarchy takes a list".to_owned(),
+            };
+            let given = setup.settings().at("rates");
+            let place = given.items().into_iter().nth(group).unwrap_or(given);
+            return Err(place.error(format!("this list has length {}", listed.len())).cure(cure));
+        }
+        let of_block = |block: &Block| match &rates[block.group] {
+            Rate::Shared(rate) => *rate,
+            Rate::ByHub(listed) => listed[block.place],
+        };
+        Ok(self.blocks.iter().map(of_block).collect())
+    }
 
-/// By group, what one update of all its blocks costs. Where nothing has a price, the time that its
-/// messages take stands in, or failing that their number.
-fn costs(setup: &mut Setup, groups: Groups, blocks: &[Demand], edges: EdgesOf) -> Vec<f64> {
-    let vector_bits = setup.vector_bits();
-    let measures = |spec: &LinkSpec| {
-        let bits = vector_bits + spec.header_bits as f64;
-        let sending = spec.bandwidth.map_or(0.0, |rate| 1e9 * bits / rate as f64);
-        [spec.message_cost + spec.bit_cost * bits, spec.latency.mean() + sending, 1.0]
-    };
-    let mut totals: [Vec<f64>; 3] = std::array::from_fn(|_| vec![0.0; groups.count]);
-    for (block, &Demand { group, .. }) in blocks.iter().enumerate() {
+    /// The rates for `auto`. At first they went by whole layers, and took gradients to be free.
+    fn suited(&self, setup: &mut Setup) -> Vec<Rate> {
+        let is_first = setup.keeps_first_defaults();
+        let mut by_place = BTreeMap::<_, (Measures, f64)>::new();
+        for (block, own_share) in self.blocks.iter().zip(self.shares) {
+            let (cost, share) =
+                by_place.entry((block.group, if is_first { 0 } else { block.place })).or_default();
+            self.add_update(setup, block, cost);
+            *share += own_share;
+        }
+        let mut computing = Measures::default();
+        for agent in (0..setup.holders()).filter(|_| !is_first) {
+            computing[0] += self.gradients * setup.gradient_cost(agent);
+            computing[1] += self.gradients * setup.gradient_time(agent);
+        }
+        let tells = |&measure: &usize| {
+            computing[measure] > 0.0 || by_place.values().any(|(cost, _)| cost[measure] > 0.0)
+        };
+        let measure = (0..2).find(tells).unwrap_or(2);
+        if let Some(name) = [None, Some("time"), Some("number")][measure] {
+            setup.note(format!("nothing has a cost, so the rates suit the {name} of the messages"));
+        }
+        let (costs, shares): (Vec<f64>, Vec<f64>) =
+            by_place.values().map(|&(cost, share)| (cost[measure], share)).unzip();
+
+        let mut chosen = vec![Vec::new(); self.groups.count];
+        for (&(group, place), rate) in by_place.keys().zip(suit(&costs, &shares, computing[measure])) {
+            chosen[group].push((place, rate));
+        }
+        let of_group = |(group, chosen): (usize, Vec<(usize, u64)>)| {
+            if chosen.iter().all(|&(_, rate)| rate == chosen[0].1) {
+                return Rate::Shared(chosen.first().map_or(1, |&(_, rate)| rate));
+            }
+            let mut listed = vec![1; self.groups.hubs[group]];
+            chosen.into_iter().for_each(|(place, rate)| listed[place] = rate);
+            Rate::ByHub(listed)
+        };
+        chosen.into_iter().enumerate().map(of_group).collect()
+    }
+
+    fn add_update(&self, setup: &Setup, block: &Block, total: &mut Measures) {
         checkpoint();
-        totals[0][group] += setup.dual_cost(group);
-        let links = edges(block).into_iter().flat_map(|(i, j)| [(i, j), (j, i)]);
-        for link in links.filter_map(|(from, to)| setup.link_spec(from, to)) {
-            totals.iter_mut().zip(measures(link)).for_each(|(total, part)| total[group] += part);
+        total[0] += setup.dual_cost(block.group);
+        for &(i, j) in &block.edges {
+            for spec in [(i, j), (j, i)].into_iter().filter_map(|(from, to)| setup.link_spec(from, to)) {
+                let bits = self.links.bits((i, j)) + spec.header_bits as f64;
+                total[0] += spec.message_cost + spec.bit_cost * bits;
+                total[1] += spec.latency.mean() + spec.bandwidth.map_or(0.0, |rate| 1e9 * bits / rate as f64);
+                total[2] += 1.0;
+            }
         }
     }
-    let [prices, times, messages] = totals;
-    let tells = |costs: &[f64]| costs.iter().any(|&cost| cost > 0.0);
-    if tells(&prices) {
-        return prices;
-    }
-    let (costs, measure) = if tells(&times) { (times, "time") } else { (messages, "number") };
-    setup.note(format!("no link or dual update has a cost, so the rates suit the {measure} of the messages"));
-    costs
 }
 
-/// r ∝ √(cost/share), rounded to powers of two with the least at 1.
-pub(super) fn suit(costs: &[f64], shares: &[f64]) -> Vec<u64> {
+/// r ∝ √(cost/share), rounded to powers of two with the least at 1. A run's iterations grow as r̄, and each also pays
+/// for `computing`. Where it does, all rates are lowered as far as that saves.
+pub(super) fn suit(costs: &[f64], shares: &[f64], computing: f64) -> Vec<u64> {
     let ideal = |(cost, &share): (&f64, &f64)| if share > 0.0 { (cost / share).sqrt() } else { 0.0 };
     let ideals: Vec<f64> = costs.iter().zip(shares).map(ideal).collect();
     let mut least = f64::INFINITY;
@@ -93,110 +150,19 @@ pub(super) fn suit(costs: &[f64], shares: &[f64]) -> Vec<u64> {
         }
     }
     let unit = least.min(paid / (PAID_TO_FREE * free));
-    // A NaN, where nothing is paid for, is cast to 0.
-    ideals
-        .iter()
-        .map(|ideal| 1 << libm::log2(ideal / unit).round().clamp(0.0, MOST_DOUBLINGS) as u32)
-        .collect()
-}
-
-/// The rates in use, and the weights θₖ.
-pub(super) struct Timescales {
-    /// Each rate, rising, with the sum of ρₛ over its blocks.
-    pub shares: Vec<(u64, f64)>,
-    /// False if there is no block, as for one agent alone.
-    has_blocks: bool,
-    /// θₖ = `first_weight` + `growth` · k.
-    first_weight: f64,
-    growth: f64,
-}
-
-impl Timescales {
-    /// With θₖ = 1. `blocks` gives each one's rate and ρₛ.
-    pub fn new(blocks: impl Iterator<Item = (u64, f64)>) -> Self {
-        let mut shares = BTreeMap::new();
-        blocks.for_each(|(rate, share)| *shares.entry(rate).or_insert(0.0) += share);
-        let has_blocks = !shares.is_empty();
-        let shares = if has_blocks { shares.into_iter().collect() } else { vec![(1, 1.0)] };
-        Self { shares, has_blocks, first_weight: 1.0, growth: 0.0 }
-    }
-
-    /// With θₖ = k + 2h.
-    pub fn accelerated(self) -> Self {
-        Self { first_weight: 2.0 * self.lag(), growth: 1.0, ..self }
-    }
-
-    /// r̄ = Σρₛrₛ.
-    pub fn mean_rate(&self) -> f64 {
-        self.shares.iter().map(|&(rate, share)| share * rate as f64).sum()
-    }
-
-    /// h = Σρₛrₛ²/r̄.
-    pub fn lag(&self) -> f64 {
-        self.shares.iter().map(|&(rate, share)| share * rate as f64 * rate as f64).sum::<f64>()
-            / self.mean_rate()
-    }
-
-    /// Whether all blocks have one rate.
-    pub fn are_equal(&self) -> bool {
-        self.shares.len() == 1
-    }
-
-    pub fn largest_rate(&self) -> u64 {
-        self.shares.last().map_or(1, |last| last.0)
-    }
-
-    /// θₖ.
-    pub fn weight(&self, k: u64) -> f64 {
-        self.first_weight + self.growth * k as f64
-    }
-
-    /// The sum of θ over `count` iterations from `first`.
-    pub fn total_weight(&self, first: u64, count: u64) -> f64 {
-        count as f64 * (self.weight(first) + self.weight(first + count - 1)) / 2.0
-    }
-
-    fn is_round(&self, k: u64) -> bool {
-        self.has_blocks && self.shares.iter().any(|&(rate, _)| k.is_multiple_of(rate))
-    }
-
-    /// Returns k, and books a round if any block in the network is due.
-    pub fn begin_iteration(&self, agent: &mut Agent) -> u64 {
-        self.begin_iteration_since(agent, 0)
-    }
-
-    /// Like [`Self::begin_iteration`], with k counted from the iteration of a `restart`.
-    pub fn begin_iteration_since(&self, agent: &mut Agent, restart: u64) -> u64 {
-        let k = agent.iterations() - restart;
-        if self.is_round(k) {
-            agent.count_round();
-        }
-        k
-    }
-
-    /// Refuses a history that `holders` agents cannot keep in memory.
-    pub fn check_memory(&self, setup: &Setup, holders: usize) -> Result<()> {
-        let vectors = self.largest_rate().min(setup.iterations()) as f64 * holders as f64;
-        limits::check_memory(
-            8.0 * vectors * setup.dimension() as f64,
-            "keeping the iterates of the largest rate",
-        )
-        .map_err(|error| error.cure("use smaller rates, or fewer agents or features"))
-    }
-
-    /// `rates` are by block, and `gradients` is what one agent makes in the whole run.
-    pub fn predict(&self, setup: &mut Setup, rates: &[u64], edges: EdgesOf, gradients: f64) {
-        /// Rounds are counted over this many iterations, and taken in proportion beyond.
-        const SAMPLE: u64 = 1 << 16;
-        let iterations = setup.iterations();
-        let sample = setup.iterations().clamp(1, SAMPLE);
-        let rounds = (0..sample).inspect(|_| checkpoint()).filter(|&k| self.is_round(k)).count() as f64
-            * iterations as f64
-            / sample as f64;
-        let sent = |(block, &rate): (usize, &u64)| {
-            2.0 * edges(block).len() as f64 * iterations.div_ceil(rate) as f64
-        };
-        let messages = rates.iter().enumerate().map(sent).fold(0.0, |sum, sent| sum + sent);
-        setup.predict_messages(gradients, rounds.round(), messages, setup.vector_bits());
-    }
+    let in_units_of = |unit: f64| -> Vec<u64> {
+        // A NaN, where nothing is paid for, is cast to 0.
+        ideals
+            .iter()
+            .map(|ideal| 1 << libm::log2(ideal / unit).round().clamp(0.0, MOST_DOUBLINGS) as u32)
+            .collect()
+    };
+    let price = |rates: &Vec<u64>| {
+        let updates: f64 = costs.iter().zip(rates).map(|(cost, &rate)| cost / rate as f64).sum();
+        (computing + updates)
+            * shares.iter().zip(rates).map(|(share, &rate)| share * rate as f64).sum::<f64>()
+    };
+    let half_doublings = if computing > 0.0 { 128 } else { 0 };
+    let lowered = (0..=half_doublings).map(|halves| in_units_of(unit * libm::exp2(f64::from(halves) / 2.0)));
+    lowered.min_by(|one, other| price(one).total_cmp(&price(other))).unwrap_or_default()
 }

@@ -2,10 +2,11 @@
 
 use super::blocks::{Block, Dual, Groups};
 use super::history::History;
-use super::rates::Timescales;
+use super::links::{Edge, Lead, Links, Port};
+use super::timescales::Timescales;
 use crate::math::{self, Vector};
 use crate::network::Hierarchy;
-use crate::{Agent, Message, Part, each};
+use crate::{Agent, Message, each};
 use ndarray::Array2;
 use std::collections::BTreeMap;
 
@@ -13,7 +14,8 @@ pub(super) struct Tree {
     nodes: Vec<Node>,
     /// By block. A hub with one child has none, since its Kₛ is zero; it only relays.
     pub hubs: Vec<Hub>,
-    layers: usize,
+    /// By layer, the number of its hubs.
+    widths: Vec<usize>,
 }
 
 struct Node {
@@ -26,7 +28,11 @@ struct Node {
 
 pub(super) struct Hub {
     node: usize,
-    block: Block,
+    layer: usize,
+    /// In its layer, from the left.
+    place: usize,
+    /// ‖Kₛ‖.
+    norm: f64,
     pub agents: f64,
     /// The least non-zero singular value of Kₛ.
     pub sigma: f64,
@@ -50,32 +56,46 @@ fn spectrum(sizes: impl Iterator<Item = u32>) -> (f64, f64) {
 impl Tree {
     pub fn new(hierarchy: &Hierarchy) -> Self {
         let size = |node: usize| hierarchy.leaves[node].len() as u32;
-        let mut tree = Self { nodes: Vec::new(), hubs: Vec::new(), layers: 0 };
+        let mut tree = Self { nodes: Vec::new(), hubs: Vec::new(), widths: Vec::new() };
         for (node, children) in hierarchy.children.iter().enumerate() {
             let children: Vec<usize> = children.iter().map(|&child| child as usize).collect();
             let layer = hierarchy.layer[node] as usize;
             let agents = f64::from(size(node));
+            // Hubs are numbered layer by layer, from the left.
+            if !children.is_empty() {
+                tree.widths.resize(layer + 1, 0);
+                tree.widths[layer] += 1;
+            }
             let block = (children.len() > 1).then(|| {
                 let (least, largest) = spectrum(children.iter().map(|&child| size(child)));
-                let block = Block { group: layer, norm: largest.sqrt() };
-                tree.hubs.push(Hub { node, block, agents, sigma: least.sqrt() });
+                let place = tree.widths[layer] - 1;
+                tree.hubs.push(Hub { node, layer, place, norm: largest.sqrt(), agents, sigma: least.sqrt() });
                 tree.hubs.len() - 1
             });
             let parent = hierarchy.parent[node].map(|parent| parent as usize);
             tree.nodes.push(Node { parent, children, size: agents, block });
-            tree.layers = tree.layers.max(layer);
         }
         tree
     }
 
     pub fn blocks(&self) -> (Vec<Block>, Groups) {
-        let groups = Groups { count: self.layers, noun: "layer of hubs, from the root" };
-        (self.hubs.iter().map(|hub| hub.block).collect(), groups)
+        let groups = Groups {
+            count: self.widths.len(),
+            noun: "layer of hubs, from the root",
+            hubs: self.widths.clone(),
+        };
+        let block = |hub: &Hub| Block {
+            group: hub.layer,
+            place: hub.place,
+            norm: hub.norm,
+            edges: self.edges_below(hub.node),
+        };
+        (self.hubs.iter().map(block).collect(), groups)
     }
 
-    pub fn edges(&self, block: usize) -> Vec<(usize, usize)> {
+    fn edges_below(&self, hub: usize) -> Vec<Edge> {
         let mut edges = Vec::new();
-        let mut open = vec![self.hubs[block].node];
+        let mut open = vec![hub];
         while let Some(node) = open.pop() {
             edges.extend(self.nodes[node].children.iter().map(|&child| (node, child)));
             open.extend(&self.nodes[node].children);
@@ -89,44 +109,55 @@ impl Tree {
         ancestors.filter_map(|node| Some(&duals[self.nodes[node].block?])).collect()
     }
 
-    pub fn leaf<'a>(&self, agent: &Agent, duals: &'a [Dual]) -> Leaf<'a> {
-        Leaf {
-            parent: self.nodes[agent.id()].parent.unwrap_or_default(),
-            above: self.above(agent.id(), duals),
-        }
+    pub fn leaf<'a>(&self, agent: &Agent, duals: &'a [Dual], links: &Links) -> Leaf<'a> {
+        let parent = self.nodes[agent.id()].parent.unwrap_or_default();
+        let above = self.above(agent.id(), duals).into_iter().map(|dual| (dual, links.port(parent)));
+        Leaf { parent, above: above.collect() }
     }
 
     /// A hub's whole program: it serves its own block, passes the means of the blocks above it up,
     /// and passes their replies down.
-    pub async fn run_hub(&self, agent: &mut Agent, duals: &[Dual], scales: &Timescales) {
+    pub async fn run_hub(&self, agent: &mut Agent, duals: &[Dual], scales: &Timescales, links: &Links) {
         let node = &self.nodes[agent.id()];
         let children: Vec<(usize, f64)> =
             node.children.iter().map(|&child| (child, self.nodes[child].size)).collect();
-        let mut own = node.block.map(|block| OwnBlock::new(agent, &duals[block], &children));
-        let gather = |dual| (dual, Gathering::new(agent, &children));
-        let mut above: Vec<(&Dual, Gathering)> =
-            self.above(agent.id(), duals).into_iter().map(gather).collect();
+        let mut own = node.block.map(|block| OwnBlock::new(agent, &duals[block], &children, links));
         let parent = node.parent.unwrap_or_default();
+        let relay = |dual| Relay {
+            dual,
+            gathering: Gathering::new(agent, &children),
+            up: links.port(parent),
+            down: links.port(agent.id()),
+        };
+        let mut above = Vec::from_iter(self.above(agent.id(), duals).into_iter().map(relay));
         let [no_change] = agent.zeros();
         loop {
             let k = scales.begin_iteration(agent);
             if let Some(own) = own.as_mut().filter(|own| own.dual.is_due(k)) {
                 own.update(agent, own.dual.gain(scales, k)).await;
             }
-            for (_, gathering) in above.iter_mut().filter(|(dual, _)| dual.is_due(k)) {
+            for Relay { gathering, up, .. } in above.iter_mut().filter(|relay| relay.dual.is_due(k)) {
                 gathering.collect(agent).await;
                 gathering.inputs.fill(None);
-                let message = agent.pack(&[Part::Vector(&gathering.mean)]);
+                let message = up.point(agent, &gathering.mean);
                 agent.send(parent, &message);
             }
-            for _ in above.iter().filter(|(dual, _)| dual.is_due(k)) {
+            for Relay { down, .. } in above.iter_mut().filter(|relay| relay.dual.is_due(k)) {
                 let reply = agent.receive(parent).await;
-                let reply = reply.unwrap_or_else(|| agent.pack(&[Part::Vector(&no_change)]));
+                let reply = down.change(agent, reply.as_ref().map_or(&no_change, |reply| reply.vector(0)));
                 children.iter().for_each(|&(child, _)| agent.send_difference(child, &reply, 1.0));
             }
             agent.finish_iteration(&[]).await;
         }
     }
+}
+
+/// A hub's part in a block above it.
+struct Relay<'a> {
+    dual: &'a Dual,
+    gathering: Gathering<'a>,
+    up: Port,
+    down: Port,
 }
 
 /// The means that a hub's children send for one block.
@@ -163,14 +194,16 @@ struct OwnBlock<'a> {
     gathering: Gathering<'a>,
     /// By child, its part of yₛ and of the change to it.
     parts: Vec<[Vector; 2]>,
+    replies: Vec<(Lead, Port)>,
     total_change: Vector,
 }
 
 impl<'a> OwnBlock<'a> {
-    fn new(agent: &Agent, dual: &'a Dual, children: &'a [(usize, f64)]) -> Self {
+    fn new(agent: &Agent, dual: &'a Dual, children: &'a [(usize, f64)], links: &Links) -> Self {
+        let replies = children.iter().map(|_| (Lead::new(dual.gamma), links.port(agent.id()))).collect();
         let parts = children.iter().map(|_| agent.zeros()).collect();
         let [total_change] = agent.zeros();
-        Self { dual, gathering: Gathering::new(agent, children), parts, total_change }
+        Self { dual, gathering: Gathering::new(agent, children), parts, replies, total_change }
     }
 
     /// Each child is sent the change in Kₛᵀyₛ, which is the same for all the agents below it.
@@ -196,12 +229,15 @@ impl<'a> OwnBlock<'a> {
         }
         agent.dual_update(self.dual.group);
         let share_of_all = 1.0 / children.iter().map(|child| child.1).sum::<f64>();
-        for (&(child, size), [_, change]) in children.iter().zip(&mut self.parts) {
+        for ((&(child, size), [_, change]), (lead, port)) in
+            children.iter().zip(&mut self.parts).zip(&mut self.replies)
+        {
             let share = 1.0 / size;
             each!((change in &mut *change, total in &self.total_change) {
                 *change = share * *change - share_of_all * total;
             });
-            let reply = agent.pack(&[Part::Vector(change)]);
+            lead.apply(change);
+            let reply = port.change(agent, change);
             agent.send_difference(child, &reply, 1.0);
         }
     }
@@ -209,22 +245,21 @@ impl<'a> OwnBlock<'a> {
 
 pub(super) struct Leaf<'a> {
     parent: usize,
-    above: Vec<&'a Dual>,
+    above: Vec<(&'a Dual, Port)>,
 }
 
 impl Leaf<'_> {
     pub fn rates(&self) -> impl Iterator<Item = u64> {
-        self.above.iter().map(|dual| dual.rate)
+        self.above.iter().map(|(dual, _)| dual.rate)
     }
 
-    pub async fn update_duals(&self, agent: &mut Agent, history: &History<'_>, pull: &mut [f64]) {
+    pub async fn update_duals(&mut self, agent: &mut Agent, history: &History<'_>, pull: &mut [f64]) {
         let k = agent.iterations();
-        let due = self.above.iter().filter(|dual| dual.is_due(k));
-        for dual in due.clone() {
-            let message = agent.pack(&[Part::Vector(history.extrapolation(dual.rate))]);
+        for (dual, port) in self.above.iter_mut().filter(|(dual, _)| dual.is_due(k)) {
+            let message = port.point(agent, history.extrapolation(dual.rate));
             agent.send(self.parent, &message);
         }
-        for _ in due {
+        for _ in self.rates().filter(|&rate| k.is_multiple_of(rate)) {
             if let Some(change) = agent.receive(self.parent).await {
                 math::add_scaled(pull, 1.0, change.vector(0));
             }

@@ -1,28 +1,27 @@
 //! The operator A that couples x to the dual Z, and the messages that a product with it takes.
 
-use crate::math::{self, SparseRows, Vector};
+use crate::math::{self, Vector};
 use crate::methods::Setup;
 use crate::methods::api::prediction::Prediction;
 use crate::methods::common::bregman::Distance;
+use crate::methods::primal_dual::star::{self, CENTRE};
 use crate::network::Operator;
-use crate::problem::Equality;
+use crate::problem::LinearConstraints;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Part, Result, each};
-
-/// The agent that holds f and x under equality constraints.
-pub(super) const CENTRE: usize = 0;
 
 pub(super) enum Coupling {
     Laplacian,
     Incidence,
-    /// Ax = b, on a star. Each leaf reads only its own block, which is at its number less one.
-    Rows(Vec<Equality>),
+    /// Linear constraints, on a star. Each leaf reads only its own block, which is at its number less one.
+    Rows(Vec<LinearConstraints>),
 }
 
-/// ‖A‖, and the R/L̃ that serves when nothing is known of the optimum.
+/// A's largest singular value and, where it is known, its least that is not 0.
+#[derive(Clone, Copy)]
 pub(super) struct Size {
     pub norm: f64,
-    pub usual_radius: f64,
+    pub least: Option<f64>,
 }
 
 impl Coupling {
@@ -35,22 +34,20 @@ impl Coupling {
 
     pub fn read(setup: &mut Setup, distance: Distance) -> Result<(Self, Size)> {
         let incidence = setup.settings().word("operator") == "incidence";
-        if let Some(equality) = setup.equality() {
+        if let Some(linear) = setup.linear_constraints() {
             if incidence {
-                return Err(setup.refusal("takes its operator from problem.equality", "remove operator"));
+                return Err(
+                    setup.refusal("takes its operator from the linear constraints", "remove operator")
+                );
             }
             setup.tune_among::<&str>("operator", []);
-            let blocks = deal_rows(setup, equality)?;
-            let norm = setup.constant("equality_norm", norm(&equality.rows, setup.dimension(), distance));
-            let usual_radius = if norm > 0.0 { 1.0 / norm } else { 1.0 };
-            return Ok((Self::Rows(blocks), Size { norm, usual_radius }));
+            let blocks = star::deal(setup, linear)?;
+            let norm = setup.constant("equality_norm", norm(linear, distance));
+            return Ok((Self::Rows(blocks), Size { norm, least: None }));
         }
         let spectrum = setup.spectrum(Operator::Laplacian)?;
         let singular = |eigenvalue: f64| if incidence { eigenvalue.sqrt() } else { eigenvalue };
-        let least = singular(spectrum.second);
-        let largest = singular(spectrum.largest);
-        let norm = if setup.agents() == 1 { 0.0 } else { largest };
-        let size = Size { norm, usual_radius: 0.05 / (least * largest).sqrt() };
+        let size = Size { norm: singular(spectrum.largest), least: Some(singular(spectrum.second)) };
         Ok((if incidence { Self::Incidence } else { Self::Laplacian }, size))
     }
 
@@ -107,7 +104,7 @@ impl Coupling {
 /// A leaf's side of one inner step: zₛ ← zₛ + `step`·(AₛŨ − bₛ), answered with Aₛᵀzₛ.
 pub(super) async fn answer(
     agent: &mut Agent,
-    block: &Equality,
+    block: &LinearConstraints,
     step: f64,
     dual: &mut [f64],
     reply: &mut [f64],
@@ -116,58 +113,20 @@ pub(super) async fn answer(
         return agent.fail("a message from the centre was lost");
     };
     agent.count_round();
-    reply.fill(0.0);
-    for (row, (dual, right)) in dual.iter_mut().zip(&block.right).enumerate() {
-        *dual += step * (block.rows.row_dot(row, ahead.vector(0)) - right);
-        block.rows.add_row(row, *dual, reply);
-    }
+    block.ascend(step, ahead.vector(0), dual, reply);
     agent.dual_update(agent.id() - 1);
     let message = agent.pack(&[Part::Vector(reply)]);
     agent.send(CENTRE, &message);
     agent.count_round();
 }
 
-/// Equal runs of rows, the first leaves taking one more where some are left over.
-fn deal_rows(setup: &mut Setup, equality: &Equality) -> Result<Vec<Equality>> {
-    let leaves = setup.agents() - 1;
-    let height = equality.right.len();
-    if leaves == 0 || setup.star_centre() != Some(CENTRE) {
-        let cure =
-            "use the topology \"star\" with 2 agents or more; agent 0 holds the data, the others the rows";
-        return Err(setup.refusal("needs a star for equality constraints", cure));
-    }
-    if setup.drops_messages() {
-        let reason = "needs every message to arrive under equality constraints";
-        return Err(setup.refusal(reason, "set on_loss to \"retransmit\""));
-    }
-    if ![1, leaves].contains(&setup.dual_costs().len()) {
-        let cure = format!("give compute.dual_cost one number, or {leaves}");
-        return Err(setup.refusal("has one dual block for each leaf", &cure));
-    }
-    setup.take_output_from(CENTRE)?;
-    let first = |leaf: usize| leaf * (height / leaves) + leaf.min(height % leaves);
-    let block = |leaf: usize| {
-        let run = first(leaf)..first(leaf + 1);
-        let mut rows = SparseRows::new(setup.dimension());
-        for (columns, values) in run.clone().map(|row| equality.rows.row(row)) {
-            columns.iter().zip(values).for_each(|(&column, &value)| rows.push(column as usize, value));
-            rows.end_row();
-        }
-        Equality { rows, right: equality.right[run].to_vec() }
-    };
-    Ok((0..leaves).map(block).collect())
-}
-
 /// ‖A‖, from the norm in which the distance is strongly convex to the Euclidean one.
-fn norm(rows: &SparseRows, width: usize, distance: Distance) -> f64 {
+fn norm(linear: &LinearConstraints, distance: Distance) -> f64 {
     let squared = if distance == Distance::Euclidean {
-        let gram = |x: &[f64], out: &mut [f64]| {
-            (0..rows.height()).for_each(|row| rows.add_row(row, rows.row_dot(row, x), out));
-        };
-        math::largest_eigenvalue(width, gram)
+        linear.squared_norm()
     } else {
-        let columns = rows.transposed();
-        (0..width)
+        let columns = linear.rows.transposed();
+        (0..linear.rows.width)
             .map(|column| columns.row(column).1)
             .map(|values| math::dot(values, values))
             .fold(0.0, f64::max)

@@ -2,26 +2,24 @@
 //! or with SPDS the samples, do not depend on the graph.
 
 mod coupling;
+mod radius;
 mod schedule;
 #[cfg(test)]
 mod tests;
 
+use super::star::CENTRE;
 use crate::math::{self, Vector};
 use crate::methods::Sends;
 use crate::methods::common::bregman::Distance;
 use crate::methods::{Ability, MethodSpec, Setup};
-use crate::problem::{Constraint, Equality};
+use crate::problem::{Constraint, LinearConstraints};
 use crate::settings::{Duration, Key, Nanos, Shape};
 use crate::{Agent, Method, Result, each};
-use coupling::{CENTRE, Coupling};
+use coupling::Coupling;
 use schedule::{Constants, Schedule, Stage};
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let spec = |name, doc, sampled| {
-        let radius =
-            Key::new("radius", Shape::positive(), "R: more buys agreement with more rounds to a gradient.")
-                .derived("L̃/(20√(σ‖A‖)), σ being A's least non-zero singular value; L̃/‖A‖ for Ax = b")
-                .tuned(0.01, 100.0);
         MethodSpec::new(name, doc, move |setup| Pds::new(setup, sampled)).sends(Sends::INNER_LOOPS)
             .rule(
                 "Λv is the sum of v − vⱼ over the neighbours, x⁻ is the x before the last, and z starts at 0.\n\
@@ -34,7 +32,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
                 "Lan, Ouyang and Zhou, Graph topology invariant gradient and sampling complexity for decentralized \
                  and stochastic optimization, SIAM Journal on Optimization, 2023; arXiv:2101.00143, 2021.",
             )
-            .keys([radius, Coupling::key()])
+            .keys([radius::key(), Coupling::key()])
             .keys(Schedule::keys())
             .handles([Ability::Constraint, Ability::Equality])
     };
@@ -104,9 +102,10 @@ impl Pds {
         }
         let (coupling, size) = Coupling::read(setup, distance)?;
         let (smoothness, mu) = curvature(setup, distance)?;
-        let radius = setup.parameter("radius", |_| Ok(size.usual_radius * smoothness))?;
+        let radius = radius::read(setup, &coupling, size, smoothness)?;
+        let norm = if setup.agents() == 1 { 0.0 } else { size.norm };
         let rounds_per_step = coupling.rounds_per_step();
-        let constants = Constants { smoothness, mu, norm: size.norm, radius, rounds_per_step, sampled };
+        let constants = Constants { smoothness, mu, norm, radius, rounds_per_step, sampled };
         let schedule = Schedule::read(setup, constants)?;
         coupling.predict(setup, schedule.price_after(setup.iterations()).0);
         let sampling = match setup.settings().optional("sample_time")? {
@@ -167,7 +166,7 @@ impl Pds {
     }
 
     /// A leaf's part of Algorithm 4.1.
-    async fn hold_rows(&self, agent: &mut Agent, block: &Equality) {
+    async fn hold_rows(&self, agent: &mut Agent, block: &LinearConstraints) {
         let mut dual = Vector::zeros(block.right.len());
         let [mut reply] = agent.zeros();
         loop {

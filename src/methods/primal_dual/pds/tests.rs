@@ -267,3 +267,48 @@ fn a_given_horizon_makes_the_run_independent_of_the_iterations_allowed() {
     geometric["horizon"] = json!(50);
     assert_eq!(run_with(geometric, 1000, &cut).stop(), "rounds");
 }
+
+#[test]
+fn the_theorys_radius_is_2_17_with_the_multiplier_from_the_rings_fourier_modes() {
+    let slopes = gradient(&optimum());
+    for (operator, power) in [("laplacian", 2.0), ("incidence", 1.0)] {
+        let term = |mode: usize, j: usize| {
+            let angle = |i: usize| std::f64::consts::TAU * (mode * i) as f64 / 8.0;
+            let part = |wave: fn(f64) -> f64| (0..8).map(|i| slopes[[i, j]] * wave(angle(i))).sum::<f64>();
+            let [cosine, sine] = [part(libm::cos), part(libm::sin)];
+            (cosine * cosine + sine * sine) / 8.0 / libm::pow(2.0 - 2.0 * libm::cos(angle(1)), power)
+        };
+        let multiplier = (1..8)
+            .flat_map(|mode| (0..6).map(move |j| (mode, j)))
+            .map(|(mode, j)| term(mode, j))
+            .sum::<f64>()
+            .sqrt();
+        let expected = (multiplier + 1.0) / (4.0 * (squared_norm(&optimum()) / 2.0).sqrt());
+        let result = run(json!({"method": "pds", "radius": "theory", "operator": operator}), 1);
+        assert!(
+            (result.parameters()["radius"].as_f64().unwrap() / expected - 1.0).abs() < 1e-5,
+            "{operator}"
+        );
+    }
+}
+
+#[test]
+fn under_linear_constraints_the_theory_takes_the_multipliers_that_the_run_finds() {
+    for more in [vec![], vec![("problem.inequality", json!({"rows": 6}))]] {
+        let solved = with_equality(json!({"method": "mt-pdhg"}), 5000, &more).unwrap();
+        let expected =
+            (math::norm(solved.multipliers()) + 1.0) / (8f64.sqrt() * math::norm(&solved.solution()[0]));
+        let result = with_equality(json!({"method": "pds", "radius": "theory"}), 1, &more).unwrap();
+        assert!((result.parameters()["radius"].as_f64().unwrap() / expected - 1.0).abs() < 1e-7);
+    }
+}
+
+#[test]
+fn with_the_default_radius_no_graph_takes_more_gradients_than_the_complete_one() {
+    let gradients = ["complete", "star", "ring", "path"].map(|kind| {
+        let topology = ("network.topology", json!({"kind": kind, "agents": 20}));
+        let changes = [topology, ("stop.target", json!({"worst_gap": 0.1})), ("record.every", json!(1))];
+        run_with(json!({"method": "pds", "schedule": "convex"}), 300, &changes).iterations()
+    });
+    assert!(gradients[0] < 300 && gradients.iter().all(|&count| count <= gradients[0] + 2), "{gradients:?}");
+}

@@ -3,6 +3,7 @@
 use crate::math::{self, Matrix, Rows, Vector};
 use crate::problem::LinearProgram;
 use std::cell::Cell;
+use std::ops::Range;
 
 pub(super) struct RowBlock {
     pub rows: Matrix,
@@ -29,18 +30,14 @@ pub(super) fn squared_norm<'a>(width: usize, matrices: impl Iterator<Item = &'a 
     if value == 0.0 { 1.0 } else { value }
 }
 
-/// Equal runs of rows, the first leaves taking one more where some are left over.
-pub(super) fn deal(program: &LinearProgram, leaves: usize) -> Vec<RowBlock> {
+pub(super) fn deal(program: &LinearProgram, runs: Vec<Range<usize>>) -> Vec<RowBlock> {
     let all = Rows::Sparse(program.rows.clone());
-    let height = program.rows.height();
-    let first = |leaf: usize| leaf * (height / leaves) + leaf.min(height % leaves);
-    let block = |leaf| {
-        let run = first(leaf)..first(leaf + 1);
+    let block = |run: Range<usize>| {
         let rows = Matrix::pack(&all, &run.clone().map(|row| row as u32).collect::<Vec<u32>>());
         let squared_norm = squared_norm(rows.width(), [&rows].into_iter());
         RowBlock { rows, bounds: program.row_bounds[run].to_vec(), squared_norm }
     };
-    (0..leaves).map(block).collect()
+    runs.into_iter().map(block).collect()
 }
 
 impl RowBlock {

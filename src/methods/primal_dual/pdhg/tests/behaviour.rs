@@ -1,13 +1,8 @@
 //! Bounds, counts, clocks, lossy links and refusals of the methods for Σfᵢ.
 
-use super::{assert_refused, ball, hierarchy, uneven_tree, value};
-use crate::methods::primal_dual::pdhg::rates::suit;
-use crate::methods::testing::{Change, MU, error, exact_at, run, run_with, try_run};
+use super::{assert_refused, ball, hierarchy, two_layers, uneven_tree, value};
+use crate::methods::testing::{MU, error, exact_at, run, run_with, try_run};
 use serde_json::{Value, json};
-
-fn two_layers() -> Change {
-    hierarchy(json!([2, 4]))
-}
 
 /// On `two_layers` ‖Kₛ‖ = σ, so Σ‖Kₛ‖Bₛ = 4G·Σ√(agents below s). Returns that, and the mean of rᵖ under ρ.
 fn coupling_and_moments(bound: f64, [top, low]: [f64; 2]) -> (f64, [f64; 3]) {
@@ -120,28 +115,6 @@ fn the_warm_start_is_counted_and_brings_similar_agents_near_the_optimum() {
 }
 
 #[test]
-fn auto_rates_follow_the_square_root_of_cost_over_share() {
-    assert_eq!(suit(&[1000.0, 50.0, 25.0], &[125f64.sqrt(), 25.0, 25.0 * 5f64.sqrt()]), [16, 2, 1]);
-    assert_eq!(suit(&[1.0, 0.0], &[0.5, 0.5]), [4, 1]);
-    assert_eq!(suit(&[0.0, 0.0, 1e300], &[0.0, 0.5, 0.5]), [1, 1, 4]);
-    assert_eq!(suit(&[0.0, 0.0], &[0.5, 0.5]), [1, 1]);
-    let top_links = |key: &str, value: Value| ("network.overrides", json!([{"layer": 0, key: value}]));
-    let cases = [
-        (vec![("compute.dual_cost", json!([100, 1]))], [8, 1]),
-        // The root's block pays 4·100 + 16, and each other 8.
-        (vec![("network.links.message_cost", json!(1)), top_links("message_cost", json!(100))], [8, 1]),
-        (vec![("network.links.latency", json!("1ms")), top_links("latency", json!("30ms"))], [4, 1]),
-        (vec![("compute.dual_cost", json!([1, 12]))], [1, 4]),
-    ];
-    for (costs, rates) in cases {
-        let changes = [&[two_layers(), ball(1.0)], &costs[..]].concat();
-        let [auto, given] = [json!("auto"), json!(rates)]
-            .map(|rates| run_with(json!({"method": "mt-pdhg", "inner": 1, "rates": rates}), 20, &changes));
-        assert_eq!(auto.digest(), given.digest(), "{costs:?}");
-    }
-}
-
-#[test]
 fn a_tree_counts_what_each_due_block_sends_and_waits_for_the_deepest_path() {
     let changes =
         [uneven_tree(), ("network.links.latency", json!(1)), ("compute.dual_cost", json!([100, 10, 1]))];
@@ -213,7 +186,7 @@ fn what_does_not_suit_is_refused() {
         (json!({"method": "mt-pdhg", "blocks": "nodes"}), vec![two_layers()], "hubs have no x"),
         (json!({"method": "mt-pdhg", "warm_start": true, "strong_convexity": 0}), vec![], "strong convexity"),
         (json!({"method": "amt-pdhg", "strong_convexity": 0}), vec![], "strong convexity"),
-        (json!({"method": "amt-pdhg"}), vec![], "bounded subgradients"),
+        (json!({"method": "amt-pdhg", "penalty": "objective"}), vec![], "bounded subgradients"),
         (json!({"method": "amt-pdhg", "distance": "entropy"}), vec![simplex()], "Euclidean"),
         (
             json!({"method": "amt-pdhg", "warm_start": true, "similarity": 1e-9}),

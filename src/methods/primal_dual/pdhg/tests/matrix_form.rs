@@ -41,25 +41,23 @@ struct Block {
     sigma: f64,
 }
 
-fn tree_blocks(rates: [i64; 3]) -> Vec<Block> {
-    let hubs: [(usize, &[usize]); 5] =
-        [(0, &[0, 4, 5, 8]), (1, &[0, 1, 4]), (1, &[5, 6, 8]), (2, &[1, 2, 3, 4]), (2, &[6, 7, 8])];
+fn tree_blocks([root, middle, low]: [i64; 3]) -> Vec<Block> {
+    hub_blocks([root, middle, middle, low, low])
+}
+
+fn hub_blocks(rates: [i64; 5]) -> Vec<Block> {
+    let hubs: [&[usize]; 5] = [&[0, 4, 5, 8], &[0, 1, 4], &[5, 6, 8], &[1, 2, 3, 4], &[6, 7, 8]];
     let mean = |from: usize, to: usize, agent| f64::from((from..to).contains(&agent)) / (to - from) as f64;
-    let block = |(layer, cuts): (usize, &[usize])| {
+    let block = |(rate, cuts): (i64, &[usize])| {
         let from = cuts[0];
         let to = cuts[cuts.len() - 1];
         let entry = |(child, agent): (usize, usize)| {
             mean(cuts[child], cuts[child + 1], agent) - mean(from, to, agent)
         };
         let k = Dense::from_shape_fn((cuts.len() - 1, AGENTS), entry);
-        Block {
-            sigma: singular_values(&k).0,
-            k,
-            rate: rates[layer],
-            similarity: 2.0 * G * ((to - from) as f64).sqrt(),
-        }
+        Block { sigma: singular_values(&k).0, k, rate, similarity: 2.0 * G * ((to - from) as f64).sqrt() }
     };
-    hubs.map(block).into()
+    rates.into_iter().zip(hubs).map(block).collect()
 }
 
 /// One block for each row of `stacked`.
@@ -203,6 +201,13 @@ fn variants() -> [Variant; 4] {
 fn an_uneven_tree_of_hubs_follows_it() {
     for (variant, rates) in variants().into_iter().zip([[5, 2, 1], [2, 3, 4], [3, 1, 2], [40, 1, 1]]) {
         variant.check(&tree_blocks(rates), "tree", json!(rates), uneven_tree());
+    }
+}
+
+#[test]
+fn hubs_with_rates_of_their_own_follow_it() {
+    for variant in variants() {
+        variant.check(&hub_blocks([4, 1, 3, 5, 2]), "tree", json!([4, [1, 3], [5, 9, 2]]), uneven_tree());
     }
 }
 

@@ -1,6 +1,9 @@
 mod behaviour;
+mod compressed;
+mod constraints;
 mod matrix_form;
 mod programs;
+mod rates;
 
 use crate::methods::testing::Change;
 use crate::{Result, RunResult};
@@ -13,6 +16,14 @@ fn hierarchy(fanout: Value) -> Change {
 /// Agents in three layers, and a hub with one child: ((0, (1, 2, 3)), 4, ((5), (6, 7))).
 fn uneven_tree() -> Change {
     hierarchy(json!([3, [2, 0, 2], [0, 3, 1, 2]]))
+}
+
+fn two_layers() -> Change {
+    hierarchy(json!([2, 4]))
+}
+
+fn star(agents: usize) -> Change {
+    ("network.topology", json!({"kind": "star", "agents": agents}))
 }
 
 fn ball(radius: f64) -> Change {

@@ -1,17 +1,13 @@
 //! Linear programs.
 
-use super::{assert_close, assert_refused, hierarchy, value};
+use super::{assert_close, assert_refused, hierarchy, star, value};
 use crate::math;
 use crate::methods::testing::{Change, try_run};
 use crate::{Result, RunResult, Scenario, Simulator};
 use serde_json::{Value, json};
 
-fn star(agents: usize) -> Change {
-    ("network.topology", json!({"kind": "star", "agents": agents}))
-}
-
 /// A generated program of 20 rows and 40 columns on three leaves, unless `changes` say otherwise.
-fn solve(algorithm: Value, iterations: u64, changes: &[Change]) -> Result<RunResult> {
+pub(super) fn solve(algorithm: Value, iterations: u64, changes: &[Change]) -> Result<RunResult> {
     let data = json!({"generator": "linear-program", "rows": 20, "features": 40});
     let program = [
         ("problem", json!({"loss": "linear-program", "data": data})),

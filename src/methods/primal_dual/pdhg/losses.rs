@@ -1,16 +1,23 @@
-//! MT-PDHG and AMT-PDHG for min Σfᵢ(x), with agreement between the agents enforced by blocks of duals.
+//! The PDHG family for min Σfᵢ(x). Its dual blocks make the agents agree, or make x meet linear constraints.
 
+use super::Variant;
 use super::blocks::{Dual, Layout};
 use super::history::History;
+use super::links::Links;
 use super::penalties::{self, DualBound};
-use super::rates::{self, Demand, Timescales};
+use super::rates::Demand;
 use super::sliding::{Slide, Slider};
 use super::steps;
+use super::timescales::Timescales;
 use crate::methods::Setup;
 use crate::methods::common::bregman::Distance;
 use crate::methods::common::steps::Batch;
+use crate::methods::primal_dual::star::CENTRE;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Method, Result};
+
+/// One inner step weighs its centres with this many times η.
+const WEIGHT_OF_ONE_STEP: f64 = 1.5;
 
 /// A derived number of inner steps above this is taken for a mistake.
 const MOST_STEPS: f64 = 1e9;
@@ -18,14 +25,17 @@ const MOST_STEPS: f64 = 1e9;
 pub(super) fn output_key() -> Key {
     let doc = "The mean of the iterates, which the paper bounds, or beyond the paper the last one.";
     Key::new("output", Shape::choice(["mean", "last"]), doc)
-        .derived("mean; last with the penalty \"none\" and equal rates")
+        .derived("mean; last with the penalty \"none\"")
         .tuned_among(["mean", "last"])
 }
 
-pub(super) struct Consensus {
+pub(super) struct LossPdhg {
     layout: Layout,
+    links: Links,
     duals: Vec<Dual>,
     scales: Timescales,
+    /// Those of the history, if they are not the blocks' own.
+    plain: Option<Timescales>,
     /// That of iteration 0.
     slide: Slide,
     /// What each iteration adds to η.
@@ -36,15 +46,16 @@ pub(super) struct Consensus {
     batch: Batch,
 }
 
-impl Consensus {
-    pub fn new(setup: &mut Setup, accelerated: bool) -> Result<Self> {
+impl LossPdhg {
+    pub fn new(setup: &mut Setup, variant: Variant) -> Result<Self> {
+        let accelerated = variant == Variant::Accelerated;
         let distance = Distance::read(setup)?;
-        let mu = if accelerated { usable_convexity(setup, "its acceleration")? } else { 0.0 };
-        let penalty = DualBound::read(setup)?;
+        let penalty = DualBound::read(setup, accelerated)?;
         let is_free = penalty == DualBound::Free;
-        let layout = Layout::read(setup)?;
+        let mu = if accelerated { usable_convexity(setup, "its acceleration", is_free)? } else { 0.0 };
+        let (layout, links) = (Layout::read(setup)?, Links::read(setup)?);
         let (blocks, groups) = layout.blocks();
-        let radii = penalties::dual_radii(setup, penalty, &layout, &blocks, groups)?;
+        let radii = penalties::dual_radii(setup, penalty, &layout, &blocks, &groups)?;
         let sizes = blocks.iter().zip(&radii).map(|(block, radius)| block.norm * radius);
         let coupling = if blocks.is_empty() {
             penalties::nominal_coupling(setup, penalty)?
@@ -56,52 +67,67 @@ impl Consensus {
                 setup.refusal("cannot compute with dual radii of this size", "give a moderate dual_radius")
             );
         }
-        let demands: Vec<Demand> = blocks
-            .iter()
-            .zip(sizes)
-            .map(|(block, size)| Demand { group: block.group, share: size / coupling })
-            .collect();
+        let shares = Vec::from_iter(sizes.map(|size| size / coupling));
 
-        let edges = |block| layout.edges(block);
-        let rates = rates::read(setup, groups, &demands, &edges)?;
-        let scales = Timescales::new(rates.iter().zip(&demands).map(|(&rate, demand)| (rate, demand.share)));
-        scales.check_memory(setup, setup.agents())?;
+        // The theory's inner steps depend on the rates, so the paper's stand in for them.
+        let usual_steps = if is_free { 1.0 } else { setup.iterations() as f64 };
+        let gradients = setup.settings().at("inner").value().as_f64().unwrap_or(usual_steps);
+        let rates = Demand { groups: &groups, blocks: &blocks, shares: &shares, links: &links, gradients }
+            .rates(setup)?;
+        let scales = Timescales::new(rates.iter().copied().zip(shares.iter().copied()));
+        let plain = (variant == Variant::Plain).then(Timescales::plain);
+        plain.as_ref().unwrap_or(&scales).check_memory(setup, setup.holders())?;
         let mean_rate = setup.constant("mean_rate", scales.mean_rate());
-        // In both methods 1/τₛ = scale · ρₛ/(‖Kₛ‖²rₛ).
+        let free_eta = is_free.then(|| steps::free_eta(setup, &scales)).transpose()?;
+        // In all variants 1/τₛ = scale · ρₛ/(‖Kₛ‖²rₛ).
         let (scales, eta, eta_growth, scale) = if accelerated {
-            let lag = scales.lag();
-            let growth = mu / (2.0 * mean_rate);
-            (scales.accelerated(), growth * lag, growth, growth / 2.0)
+            let growth = mu / (2.0 * mean_rate) / if is_free { WEIGHT_OF_ONE_STEP } else { 1.0 };
+            // The paper's first steps are too long for a smooth loss, which starts where they have shrunk to its own.
+            let skipped = free_eta.map_or(0.0, |eta| (eta / growth - scales.lag()).max(0.0));
+            let eta = growth * (scales.lag() + skipped);
+            (scales.accelerated(skipped), eta, growth, growth / 2.0)
         } else {
-            let eta = steps::eta(setup, penalty, coupling)?;
+            let eta = free_eta.map_or_else(|| steps::bounded_eta(setup, coupling), Ok)?;
             (scales, eta, 0.0, eta / 2.0)
         };
-        // With free duals and equal rates this is plain PDHG, whose last iterate converges.
         let is_plain = is_free && scales.are_equal();
-        let shares: Vec<f64> = demands.iter().map(|demand| demand.share).collect();
         let scale = scale * steps::dual_factor(setup, &layout, &blocks, &shares, is_plain)?;
-        let output = setup.parameter("output", |_| Ok(if is_plain { "last" } else { "mean" }.to_owned()))?;
-        let dual = |s: usize| Dual {
-            group: blocks[s].group,
-            rate: rates[s],
-            radius: if is_free { f64::INFINITY } else { radii[s] },
-            step: scale * demands[s].share / (blocks[s].norm * blocks[s].norm * rates[s] as f64),
+        // With free duals the last iterate converges, and far faster than the mean.
+        let takes_last = if setup.keeps_first_defaults() { is_plain } else { is_free };
+        let output =
+            setup.parameter("output", |_| Ok(if takes_last { "last" } else { "mean" }.to_owned()))?;
+        let is_bounded = !is_free && !matches!(layout, Layout::Star(_));
+        let dual = |s: usize| {
+            let (block, gamma) = (&blocks[s], links.gamma(&blocks[s].edges));
+            Dual {
+                group: block.group,
+                rate: rates[s],
+                radius: if is_bounded { radii[s] } else { f64::INFINITY },
+                step: gamma * gamma * scale * shares[s] / (block.norm * block.norm * rates[s] as f64),
+                gamma,
+            }
         };
         let duals = (0..blocks.len()).map(dual).collect();
 
-        let steps = if is_free {
-            setup.parameter("inner", |_| Ok(1))?
-        } else {
-            inner_steps(setup, &scales, coupling, mu)?
+        let slide = match is_free {
+            true => Slide { steps: setup.parameter("inner", |_| Ok(1))?, eta, mu: 0.0 },
+            false => Slide { steps: inner_steps(setup, &scales, coupling, mu)?, eta, mu },
         };
-        let slide = Slide { steps, eta, mu };
         let warm_start = warm_start(setup, &layout)?;
         let first = warm_start.filter(|_| setup.iterations() > 0).map_or(0.0, |warm| warm.steps as f64);
-        scales.predict(setup, &rates, &edges, first + slide.steps as f64 * setup.iterations() as f64);
+        scales.predict(
+            setup,
+            &blocks,
+            &rates,
+            &links,
+            first + slide.steps as f64 * setup.iterations() as f64,
+        );
         Ok(Self {
             layout,
+            links,
             duals,
             scales,
+            plain,
             slide,
             eta_growth,
             warm_start,
@@ -113,13 +139,13 @@ impl Consensus {
 }
 
 /// μ, where steps that rest on it are sound.
-fn usable_convexity(setup: &mut Setup, purpose: &str) -> Result<f64> {
+fn usable_convexity(setup: &mut Setup, purpose: &str, is_free: bool) -> Result<f64> {
     let mu = setup.strong_convexity()?;
     let (lack, cure) = if mu == 0.0 {
         ("strong convexity", "give problem.l2 a value above 0")
     } else if Distance::read(setup)? != Distance::Euclidean {
         ("the Euclidean distance", "remove \"distance\"")
-    } else if setup.constraint().is_none() && setup.subgradient_bound().is_none() {
+    } else if !is_free && !penalties::has_bounded_subgradients(setup) {
         // The first steps have length 1/μ, and blow up where the gradient grows with x.
         ("bounded subgradients", "give problem.constraint a ball that holds the optimum")
     } else {
@@ -168,7 +194,7 @@ fn warm_start(setup: &mut Setup, layout: &Layout) -> Result<Option<Slide>> {
     if !setup.settings().get::<bool>("warm_start")? {
         return Ok(None);
     }
-    let mu = usable_convexity(setup, "the warm start")?;
+    let mu = usable_convexity(setup, "the warm start", false)?;
     let similarity = penalties::squared_similarity(setup, layout)?;
     let steps = 8.0 * penalties::squared_roughness(setup)? / similarity;
     let steps = whole_steps(setup, steps, "warm_start", "give a larger similarity, or start cold")?;
@@ -176,10 +202,15 @@ fn warm_start(setup: &mut Setup, layout: &Layout) -> Result<Option<Slide>> {
     Ok(Some(Slide { steps, eta: similarity / (2.0 * mu * penalties::primal_size(setup)?), mu }))
 }
 
-impl Method for Consensus {
+impl Method for LossPdhg {
     async fn run(&self, agent: &mut Agent) {
-        if let (Layout::Tree(tree), true) = (&self.layout, agent.is_hub()) {
-            return tree.run_hub(agent, &self.duals, &self.scales).await;
+        let Self { duals, scales, links, .. } = self;
+        match &self.layout {
+            Layout::Tree(tree) if agent.is_hub() => return tree.run_hub(agent, duals, scales, links).await,
+            Layout::Star(leaves) if agent.id() != CENTRE => {
+                return leaves.run(agent, duals, scales, links, self.averages).await;
+            }
+            _ => {}
         }
         let mut slider = Slider::new(agent, self.distance, self.batch);
         let [mut pull] = agent.zeros();
@@ -187,10 +218,10 @@ impl Method for Consensus {
             slider.slide(agent, warm_start, &pull);
             slider.x.copy_from_slice(&slider.x_hat);
         }
-        let mut role = self.layout.role(agent, &self.duals);
-        let mut history = History::new(&self.scales, slider.x.clone(), role.rates());
+        let mut role = self.layout.role(agent, duals, links);
+        let mut history = History::new(self.plain.as_ref().unwrap_or(scales), slider.x.clone(), role.rates());
         loop {
-            let k = self.scales.begin_iteration(agent);
+            let k = scales.begin_iteration(agent);
             role.update_duals(agent, &history, &mut pull).await;
             slider.centre_on(agent, &history);
             slider.slide(
