@@ -93,7 +93,9 @@ impl Run {
         let (method, modifiers, mut learnt) = spec.set_up(setup)?;
         let references = algorithm.at("relative_to");
         let mut named = references.value().as_object().into_iter().flat_map(Map::keys);
-        if let Some(key) = named.find(|key| *key != REVISION.0 && !spec.takes(key)) {
+        if let Some(key) =
+            named.find(|key| ![REVISION.0, "smoothness"].contains(&key.as_str()) && !spec.takes(key))
+        {
             return Err(references.at(key).error(format!("{} has no such key", spec.name)).cure("remove it"));
         }
         if learnt.has_last_iteration {

@@ -58,10 +58,10 @@ fn entries_that_are_tuned_now_follow_the_present_defaults() {
 fn a_verdict_by_rounds_says_whose_rounds_go_both_ways() {
     let warning = "A round of fedavg and mt-pdhg is a message and its answer";
     for (algorithms, stop, is_uneven) in [
-        (json!(["fedavg", "mt-pdhg", "nids"]), json!({"price": "rounds", "target": {"gap": 1}}), true),
+        (json!(["fedavg", "mt-pdhg", "nids"]), json!({"price": "rounds", "target": {"gap": 0.01}}), true),
         (json!(["fedavg", "mt-pdhg", "nids"]), json!({"rounds": 10}), true),
-        (json!(["fedavg", "mt-pdhg", "nids"]), json!({"target": {"gap": 1}}), false),
-        (json!(["fedavg", "mt-pdhg"]), json!({"price": "rounds", "target": {"gap": 1}}), false),
+        (json!(["fedavg", "mt-pdhg", "nids"]), json!({"target": {"gap": 0.01}}), false),
+        (json!(["fedavg", "mt-pdhg"]), json!({"price": "rounds", "target": {"gap": 0.01}}), false),
     ] {
         let network = json!({"topology": {"kind": "star", "agents": 4}});
         let here = Workspace::with(json!({"network": network, "algorithms": algorithms, "stop": stop}));

@@ -261,16 +261,28 @@ impl<'a> Setup<'a> {
         self.smoothness_from(Problem::smoothness)
     }
 
+    /// The same for a method whose steps come from L alone. Tuning then searches it as it does a step, since most
+    /// losses are far flatter near their minimum than L says.
+    pub(crate) fn tuned_smoothness(&mut self) -> Result<f64> {
+        self.record.searches.insert("smoothness".to_owned(), Search::Around(0.03, 1.5));
+        let value =
+            self.parameter("smoothness", |setup| setup.usable_smoothness(setup.problem.smoothness()))?;
+        Ok(self.constant("smoothness", value))
+    }
+
     /// The entry's L, or else what is `measured`.
     fn smoothness_from(&mut self, measured: fn(&Problem) -> Option<f64>) -> Result<f64> {
         let known = self.settings.optional("smoothness")?.or_else(|| measured(self.problem));
-        match known.filter(|&value| value > 0.0 && value.is_finite()) {
-            Some(value) => Ok(self.constant("smoothness", value)),
-            None => Err(self.refusal(
+        Ok(self.constant("smoothness", self.usable_smoothness(known)?))
+    }
+
+    fn usable_smoothness(&self, known: Option<f64>) -> Result<f64> {
+        known.filter(|&value| value > 0.0 && value.is_finite()).ok_or_else(|| {
+            self.refusal(
                 "needs a smoothness constant for its defaults, and this problem has none",
                 "give its step sizes, or a \"smoothness\" to derive them from",
-            )),
-        }
+            )
+        })
     }
 
     /// L or, for a loss that has none, such as the hinge or a neural network, a nominal value. The user

@@ -43,7 +43,7 @@ impl Horizon {
             if !restarts {
                 return Ok(setup.iterations().max(1));
             }
-            let smoothness = setup.smoothness()?;
+            let smoothness = setup.tuned_smoothness()?;
             let ideal = 2.0 * (smoothness / setup.strong_convexity()?).sqrt();
             // The primal step is 1/(L + T/ν), so a longer period would lose in step what it gains in momentum.
             let affordable = nu * smoothness / 4.0;
@@ -59,7 +59,7 @@ impl Horizon {
 
     /// The primal step γ, and νT, by which the dual step is divided.
     pub fn steps(self, setup: &mut Setup, nu: f64) -> Result<(f64, f64)> {
-        let smoothness = setup.smoothness()?;
+        let smoothness = setup.tuned_smoothness()?;
         // ν has the unit of 1/L, which its default ignores.
         setup.tune_between("nu", 0.1 / smoothness, 1e6 / smoothness);
         let length = self.length as f64;

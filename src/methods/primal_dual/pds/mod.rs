@@ -87,7 +87,7 @@ fn curvature(setup: &mut Setup, distance: Distance) -> Result<(f64, f64)> {
         };
     }
     let mu = setup.settings().optional("strong_convexity")?.unwrap_or(setup.l2());
-    let smoothness = setup.smoothness()? - setup.constant("strong_convexity", mu);
+    let smoothness = setup.tuned_smoothness()? - setup.constant("strong_convexity", mu);
     if smoothness <= 0.0 {
         return Err(setup.refusal("needs L to exceed μ", &format!("give a smoothness above {mu}")));
     }

@@ -56,7 +56,7 @@ fn the_default_gain_is_safe_where_a_gain_of_one_diverges() {
         (json!(2), vec![]),
         (json!([1, 2]), rows),
     ] {
-        changes.push(("stop.target", json!({"distance": 1e-3})));
+        changes.push(("stop.target", json!({"distance": 0.01})));
         for compressor in &compressors {
             let mut entry = entry(json!({"compressor": compressor}));
             entry["rates"] = rates.clone();

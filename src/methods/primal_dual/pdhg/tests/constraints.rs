@@ -112,7 +112,7 @@ fn what_does_not_suit_linear_constraints_is_refused() {
         (json!({"method": "pdhg"}), lossy, "every message"),
         (json!({"method": "mt-pdhg", "blocks": "nodes"}), star(4), "the leaves are the blocks"),
         (json!({"method": "pdhg", "restart": true}), star(4), "only to a linear program"),
-        (json!({"method": "nids"}), star(4), "methods that can: mt-pdhg, amt-pdhg, pdhg, pds, spds"),
+        (json!({"method": "nids"}), star(4), "methods that can: amt-pdhg, mt-pdhg, pdhg, pds, spds"),
     ];
     for (algorithm, change, words) in cases {
         assert_refused(solve(algorithm, 1, &[star(4), change]), words);

@@ -236,19 +236,20 @@ fn edge_and_node_blocks_follow_it() {
     }
 }
 
-/// With one inner step and free duals, the method is that of Condat and Vũ, with primal step 1/(1.5η).
+/// With one inner step and free duals, MT-PDHG is the method of Condat and Vũ, with primal step 1/(1.5η). AMT-PDHG starts
+/// from the same η, which then grows by μ/3 in each iteration.
 #[test]
-fn the_default_for_a_smooth_loss_follows_plain_pdhg() {
+fn the_defaults_for_a_smooth_loss_follow_plain_and_accelerated_pdhg() {
     use crate::methods::testing::whole_network::{self, LARGEST, laplacian, solution, squared_norm};
-    use crate::methods::testing::{L, run};
-    let mut x = Dense::zeros((AGENTS, WIDTH));
-    let mut before = x.clone();
-    let mut pull = x.clone();
-    for _ in 0..ITERATIONS {
-        pull += &(laplacian(&(2.0 * &x - &before)) * (L / (2.0 * LARGEST)));
-        let next = &x - (whole_network::gradient(&x) + &pull) / (1.5 * L);
-        before = std::mem::replace(&mut x, next);
+    use crate::methods::testing::{L, MU, run};
+    for (method, growth) in [("mt-pdhg", 0.0), ("amt-pdhg", MU / 3.0)] {
+        let [mut x, mut before, mut pull] = std::array::from_fn(|_| Dense::zeros((AGENTS, WIDTH)));
+        for eta in (0..ITERATIONS).map(|k| L + growth * k as f64) {
+            pull += &(laplacian(&(eta * (&x - &before) + (eta + growth) * &x)) / (2.0 * LARGEST));
+            let next = &x - (whole_network::gradient(&x) + &pull) / (1.5 * eta);
+            before = std::mem::replace(&mut x, next);
+        }
+        let entry = json!({"method": method, "smoothness": L, "strong_convexity": MU});
+        assert!(squared_norm(&(solution(&run(entry, ITERATIONS as u64)) - x)) < 1e-20, "{method}");
     }
-    let found = solution(&run(json!({"method": "mt-pdhg", "smoothness": L}), ITERATIONS as u64));
-    assert!(squared_norm(&(found - x)) < 1e-20);
 }

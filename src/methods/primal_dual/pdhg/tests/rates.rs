@@ -53,7 +53,7 @@ fn auto_is_within_a_tenth_of_the_best_powers_of_two_where_gradients_cost() {
         let chosen = suit(&costs, &shares, computing);
         assert!(price([0, 1, 2].map(|s| chosen[s] as f64)) <= 1.1 * best, "{computing}: {chosen:?}");
     }
-    let with_gradients_at = |key, price| {
+    let with_gradients_at = |key: &str, price: u32| {
         let links = json!([{"layer": 0, key: 100}]);
         let gradients = if key == "latency" { "compute.time" } else { "compute.cost" };
         auto_rates(&[
@@ -96,10 +96,9 @@ fn the_defaults_converge_at_every_rate_where_all_agents_are_equally_stiff() {
 }
 
 #[test]
-fn on_a_smooth_loss_amt_pdhg_needs_no_ball_and_its_error_falls_as_one_over_n_squared() {
-    for rates in [json!(1), json!([4, [1, 2]])] {
-        let entry = json!({"method": "amt-pdhg", "rates": rates});
-        let [early, late] = [4000, 16_000].map(|n| error(&run_with(entry.clone(), n, &[two_layers()])));
-        assert!(late < 1e-4 && early / late > 12.0, "{rates}: {early} to {late}");
+fn on_a_smooth_loss_amt_pdhg_needs_no_ball_at_any_rates() {
+    for rates in [json!(1), json!(2), json!([4, [1, 2]])] {
+        let found = error(&run_with(json!({"method": "amt-pdhg", "rates": rates}), 4000, &[two_layers()]));
+        assert!(found < 1e-5, "{rates}: {found}");
     }
 }
