@@ -147,13 +147,6 @@ impl Error {
         self
     }
 
-    /// Makes the place a row of a table that is not text, for which `added_lines` were put above the rows.
-    pub(crate) fn in_row(mut self, added_lines: usize) -> Self {
-        self.0.line = self.0.line.map(|line| line.saturating_sub(added_lines).max(1));
-        self.0.column = None;
-        self
-    }
-
     /// Names the scenario key by its dotted path, unless one is named already.
     pub(crate) fn at_key(mut self, key: &str) -> Self {
         if !key.is_empty() {

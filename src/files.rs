@@ -7,10 +7,26 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::{Error, Result};
 
-/// The files of data directly in `folder`, by name. What systems and people keep beside data is left out.
+/// The files of data in `folder`, and in its partitions such as `site=Oslo`, by name. What systems and people keep
+/// beside data is left out.
 pub(crate) fn data_files(folder: &Path) -> Result<Vec<PathBuf>> {
-    const NO_DATA: [&str; 8] =
-        [".", "~$", "_success", "readme", "license", "licence", "thumbs.db", "desktop.ini"];
+    data_files_at(folder, 0)
+}
+
+fn data_files_at(folder: &Path, depth: usize) -> Result<Vec<PathBuf>> {
+    const NO_DATA: [&str; 10] = [
+        ".",
+        "~$",
+        "_success",
+        "_metadata",
+        "_common_metadata",
+        "readme",
+        "license",
+        "licence",
+        "thumbs.db",
+        "desktop.ini",
+    ];
+    crate::limits::check_nesting(depth).map_err(|error| error.in_file(folder))?;
     let refuse = |message: String, cure: &str| Error::input(message).cure(cure).in_file(folder);
     let entries = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> = entries.map_err(|error: io::Error| {
@@ -22,6 +38,16 @@ pub(crate) fn data_files(folder: &Path) -> Result<Vec<PathBuf>> {
     });
     paths.sort();
     let cure = "name a folder that holds one file for each agent, and nothing else";
+    let is_partition = |path: &PathBuf| {
+        path.is_dir() && path.file_name().is_some_and(|name| name.as_encoded_bytes().contains(&b'='))
+    };
+    if !paths.is_empty() && paths.iter().all(is_partition) {
+        return Ok(paths
+            .iter()
+            .map(|inner| data_files_at(inner, depth + 1))
+            .collect::<Result<Vec<_>>>()?
+            .concat());
+    }
     match paths.iter().find(|path| path.is_dir()) {
         Some(inner) => Err(refuse(format!("this folder holds another, {}", inner.display()), cure)),
         None if paths.is_empty() => Err(refuse("this folder holds no files".into(), cure)),

@@ -26,7 +26,8 @@ def real(given: Any, what: str) -> Array:
     if array.dtype.kind not in "fiub":
         found = f"dtype {array.dtype}" if array.ndim else f"type {type(given).__name__}"
         raise InputError(f"{what} is of {found}\n  help: give real numbers")
-    return np.asarray(array, dtype=np.float64, order="C")
+    doubles = np.asarray(array, dtype=np.float64, order="C")
+    return doubles if doubles.flags.aligned else doubles.copy()
 
 
 def vector(given: Any) -> Array:

@@ -28,7 +28,8 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import is_a, is_sparse
+from ._frames import is_a
+from ._inputs import is_sparse
 from ._modules import is_own_file, is_own_module
 from ._parts import Part
 

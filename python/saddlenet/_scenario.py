@@ -13,7 +13,8 @@ import numpy as np
 from . import _core
 from ._errors import InputError
 from ._fingerprint import fingerprints
-from ._inputs import Files, is_a, is_array, is_sparse
+from ._frames import is_a
+from ._inputs import Files, is_array, is_sparse
 from ._methods import Method
 from ._parts import Compressor, Metric, Part
 from ._problems import Functions, Problem
@@ -101,11 +102,11 @@ class Scenario:
         if last == "topology" and (is_a(value, "networkx", "Graph") or is_array(value) or isinstance(value, list)):
             return self.files.topology(key, value)
         if last == "weights" and is_array(value):
-            return {"file": self.files.matrix(key, value.toarray() if is_sparse(value) else value)}
+            return {"file": self.files.square(key, value.toarray() if is_sparse(value) else value)}
         if key == "problem.start" and (is_array(value) or isinstance(value, list | tuple)):
             return {"file": self.files.matrix(key, np.atleast_2d(value) if np.ndim(value) == 1 else value)}
         if last == "latency" and is_array(value):
-            return {"kind": "matrix", "unit": "s", "file": self.files.matrix(key, value, takes_gaps=True)}
+            return {"kind": "matrix", "unit": "s", "file": self.files.square(key, value, takes_gaps=True)}
         if last in ("file", "labels") and is_array(value):
             return self.files.matrix(key, value, (1, 2), takes_gaps=True)
         if callable(value):

@@ -1,9 +1,10 @@
 //! Binary arrays: IDX, as MNIST uses it, and NumPy's .npy.
 
 use super::source::quoted;
+use super::text::composed;
 use crate::cancel::checkpoint;
 use crate::parallel::in_pool;
-use crate::{Error, Result, limits};
+use crate::{Error, Precision, Result, limits};
 use rayon::prelude::*;
 
 const NPY_MAGIC: &[u8] = b"\x93NUMPY";
@@ -37,6 +38,18 @@ pub(crate) fn npy_bytes<'a>(shape: &[usize], entries: impl Iterator<Item = &'a f
 
 fn damaged(message: impl Into<String>) -> Error {
     Error::input(message).cure("download or save the file again")
+}
+
+pub(super) fn complex_numbers() -> Error {
+    Error::input("these numbers are complex, and only real ones are read")
+        .cure("for least squares, save the real system: [Re A, −Im A; Im A, Re A] and [Re b; Im b]")
+}
+
+/// A word for what a .npy file holds that cannot be read.
+#[cfg(feature = "npz")]
+pub(super) fn unread_kind(bytes: &[u8]) -> &'static str {
+    let is_complex = bytes.windows(3).take(64).any(|start| matches!(start, b"'<c" | b"'>c"));
+    if is_complex { "complex" } else { "not numbers" }
 }
 
 impl<'a> Array<'a> {
@@ -110,17 +123,22 @@ impl<'a> Array<'a> {
             [order @ (b'<' | b'>' | b'|' | b'='), letter, size]
                 if matches!(
                     (letter, size),
-                    (b'f', b'4' | b'8') | (b'i' | b'u', b'1' | b'2' | b'4' | b'8') | (b'b', b'1')
+                    (b'f', b'2' | b'4' | b'8') | (b'i' | b'u', b'1' | b'2' | b'4' | b'8') | (b'b', b'1')
                 ) =>
             {
                 (order, (letter, usize::from(size - b'0')))
             }
+            [order, letter @ (b'U' | b'S'), ..] if let Ok(letters @ 1..) = kind[2..].parse::<u16>() => {
+                (order, (letter, usize::from(letters) * if letter == b'U' { 4 } else { 1 }))
+            }
+            [_, b'c', ..] => return Err(complex_numbers()),
             _ => {
                 let message = format!(
-                    "the array's type is {}; only integers, float32 and float64 are read",
+                    "the array's type is {}; only integers, floats and plain text are read",
                     quoted(kind)
                 );
-                return Err(Error::input(message).cure("save array.astype(float) instead"));
+                return Err(Error::input(message)
+                    .cure("save array.astype(float) instead, or array.astype(str) for words"));
             }
         };
         let sides =
@@ -137,10 +155,6 @@ impl<'a> Array<'a> {
         Ok(Self { shape, element, big_endian: order == b'>', column_major, data })
     }
 
-    pub fn height(&self) -> usize {
-        self.shape.first().copied().unwrap_or(1)
-    }
-
     /// Every side but the first, flattened.
     pub fn width(&self) -> usize {
         self.shape.iter().skip(1).product()
@@ -150,8 +164,29 @@ impl<'a> Array<'a> {
         self.element == (b'u', 1)
     }
 
+    /// `None` for numbers. NumPy pads each text with zeros, and gives a letter one byte or four.
+    pub fn texts(&self) -> Result<Option<Vec<String>>> {
+        let (kind @ (b'U' | b'S'), size) = self.element else { return Ok(None) };
+        limits::check_memory(64.0 * (self.data.len() / size) as f64, "the array")?;
+        let letter = |&bytes: &[u8; 4]| {
+            let code = if self.big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) };
+            char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER)
+        };
+        let text = |bytes: &[u8]| {
+            let text: String = match kind {
+                b'U' => bytes.as_chunks().0.iter().map(letter).collect(),
+                _ => String::from_utf8_lossy(bytes).into(),
+            };
+            composed(text.trim_end_matches('\0').trim().to_owned())
+        };
+        Ok(Some(self.data.chunks(size).map(text).collect()))
+    }
+
     /// The entries row by row.
     pub fn values(&self) -> Result<Vec<f64>> {
+        if matches!(self.element.0, b'U' | b'S') {
+            return Err(damaged("an array holds text in place of numbers"));
+        }
         let size = self.element.1;
         let count = self.data.len() / size;
         limits::check_memory(8.0 * count as f64, "the array")?;
@@ -195,6 +230,7 @@ impl<'a> Array<'a> {
         let bits = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
         match self.element {
             (b'f', 8) => f64::from_bits(bits),
+            (b'f', 2) => Precision::HALF.number(bits),
             (b'f', _) => f32::from_bits(bits as u32).into(),
             (b'i', size) => ((bits << (64 - 8 * size)) as i64 >> (64 - 8 * size)) as f64,
             _ => bits as f64,

@@ -1,7 +1,7 @@
 //! JSON as a tree whose values know their place in the file.
 
+use super::number::comment;
 use super::source::SourceText;
-use super::table::comment;
 use crate::cancel::checkpoint;
 use crate::{Error, Result, limits};
 use jsonc_parser::ast::Value;

@@ -1,8 +1,7 @@
 //! Matrix Market files, in coordinate or array form.
 
-use super::number::Numbers;
+use super::number::{Numbers, comment};
 use super::source::{SourceText, end_of, quoted};
-use super::table::comment;
 use crate::cancel::checkpoint;
 use crate::{Result, limits};
 

@@ -1,9 +1,10 @@
-//! A plain matrix of numbers: starting points, or equality constraints.
+//! A plain matrix of numbers: starting points, or linear constraints.
 
+use super::bundle::Bundle;
 use super::content::{self, Content};
 use super::market::{self, Market};
 use super::options::Options;
-use super::table::{Table, counts_from_zero, is_numbered_header};
+use super::table::{Input, Table, counts_from_zero, is_numbered_header};
 use crate::{Error, Result, limits};
 use ndarray::Array2;
 use std::path::Path;
@@ -20,37 +21,35 @@ pub(crate) struct MatrixFile {
 pub(crate) fn read_matrix(path: &Path) -> Result<MatrixFile> {
     let mut may_have_header = false;
     let (values, notes) = super::load(path, |bytes, notes| {
-        content::read(bytes, &Options::default(), notes, |content, options, notes| match content {
-            Content::Text(text) if market::from_banner(text).is_none() => {
-                from_table(text, options, &mut may_have_header, notes)
-            }
-            other => without_table(other, false, notes),
+        content::read(bytes, &Options::default(), notes, |content, notes| match content {
+            Content::Arrays(bundle) => from_arrays(bundle, false, notes),
+            Content::Other(input) => match from_market_text(input, notes) {
+                Some(matrix) => matrix,
+                None => from_table(input, &mut may_have_header, notes),
+            },
         })
     })?;
     Ok(MatrixFile { values, may_have_header, notes })
 }
 
-/// The matrix in a file of arrays, or in Matrix Market's text. With `takes_gaps`, an array may hold NaN.
-pub(super) fn without_table(
-    content: Content,
+/// With `takes_gaps`, it may hold NaN.
+pub(super) fn from_arrays(
+    mut bundle: Bundle,
     takes_gaps: bool,
     notes: &mut Vec<String>,
 ) -> Result<Array2<f64>> {
-    match content {
-        Content::Arrays(mut bundle) => {
-            bundle.take_matrix(None, "save the matrix alone", notes)?.into_matrix(takes_gaps)
-        }
-        Content::Text(text) => from_market(&Market::parse(text, notes)?),
-    }
+    bundle.take_matrix(None, "save the matrix alone", notes)?.into_matrix(takes_gaps)
 }
 
-fn from_table(
-    text: &str,
-    options: &Options,
-    may_have_header: &mut bool,
-    notes: &mut Vec<String>,
-) -> Result<Array2<f64>> {
-    let table = Table::open(text, options, |row, _| is_numbered_header(row), notes)?;
+/// `None` unless it is Matrix Market's text.
+pub(super) fn from_market_text(input: Input, notes: &mut Vec<String>) -> Option<Result<Array2<f64>>> {
+    let Input::Text(text) = input else { return None };
+    market::from_banner(text).map(|_| from_market(&Market::parse(text, notes)?))
+}
+
+fn from_table(input: Input, may_have_header: &mut bool, notes: &mut Vec<String>) -> Result<Array2<f64>> {
+    let options = Options::default();
+    let table = Table::open(input, &options, |row, _| is_numbered_header(row), notes)?;
     let columns = table.margin(notes)?..table.width;
     *may_have_header = table.names.is_empty()
         && table.sample.len() > 1

@@ -4,10 +4,12 @@
 
 mod array;
 mod bundle;
-mod cells;
+mod cell;
 mod content;
 mod dataset;
+mod delimiter;
 mod graph;
+mod grid;
 mod json;
 mod market;
 mod matrix;
@@ -20,6 +22,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod typed;
 mod unpack;
 #[cfg(any(feature = "npz", feature = "xlsx"))]
 mod zip;
@@ -31,7 +34,7 @@ pub(crate) use matrix::{MatrixFile, read_matrix};
 pub(crate) use mps::{Mps, read_mps};
 pub(crate) use number::integer;
 pub(crate) use square::{Square, read_latency_matrix, read_weights};
-pub(crate) use text::{Text, read_scenario_text};
+pub(crate) use text::{Text, read_scenario_text, twins};
 
 use crate::{Result, limits};
 use std::path::Path;

@@ -84,6 +84,12 @@ pub(super) fn is_number(text: &str) -> bool {
     text.parse().is_ok_and(f64::is_finite) || reading(text, '.').or_else(|| reading(text, ',')).is_some()
 }
 
+/// The number within np.float64(0.5), as NumPy 2 prints it and NetworkX saves it; else the text itself.
+pub(super) fn unwrapped(text: &str) -> &str {
+    let call = text.strip_prefix("np.").or_else(|| text.strip_prefix("NP."));
+    call.and_then(|call| call.split_once('(')?.1.strip_suffix(')')).unwrap_or(text)
+}
+
 /// The integer that an id stands for. NumPy and spreadsheets write 3 as 3.000e+00 or 3.0.
 pub(crate) fn integer(id: &str) -> Option<i128> {
     let written_as_float =
@@ -113,6 +119,13 @@ pub(super) fn is_missing(text: &str) -> bool {
     const MARKS: [&str; 14] =
         ["", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "+nan", "null", "?", "-", "–", "—", "\\n"];
     MARKS.iter().any(|mark| text.eq_ignore_ascii_case(mark)) || is_spreadsheet_error(text)
+}
+
+/// The text of a comment line, after its mark.
+pub(super) fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start();
+    let is_comment = line.starts_with(['#', '%']) && !is_spreadsheet_error(line) || line.starts_with("//");
+    is_comment.then(|| line.trim_start_matches(['#', '%', '/']))
 }
 
 /// Whether `text` starts with the like of #N/A or #DIV/0!, which is no comment.

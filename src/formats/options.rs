@@ -1,41 +1,20 @@
 //! The scenario keys that settle what a text file leaves open.
 
-use super::table::Delimiter;
+use super::delimiter::Delimiter;
 use crate::{Key, Result, Settings, Shape};
-
-/// The format that a table's text comes from.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) enum Origin {
-    #[default]
-    Text,
-    #[cfg_attr(not(feature = "xlsx"), expect(dead_code))]
-    Workbook,
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
-    Parquet,
-    /// JSON objects.
-    Records,
-    /// Records whose first column is their owner.
-    Leaf,
-}
-
-impl Origin {
-    /// Whether the format names its columns, so that the first line is a header that the file does not have.
-    pub fn has_named_columns(self) -> bool {
-        !matches!(self, Self::Text | Self::Workbook)
-    }
-}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options {
-    pub origin: Origin,
     pub sheet: Option<String>,
     pub encoding: Option<String>,
     pub skip: usize,
     pub header: Option<bool>,
     pub delimiter: Option<Delimiter>,
     pub decimal: Option<char>,
+    /// The file holds rows of data, so an object in JSON is neither a matrix nor a graph.
+    pub holds_rows: bool,
     /// Whether the scenario has these keys for this file, so that a cure may name them.
-    settable: bool,
+    pub settable: bool,
 }
 
 impl Options {
@@ -45,7 +24,7 @@ impl Options {
             Key::new("file", Shape::file(), file_doc).required(),
             Key::new("source", Shape::text(), "Where to download the file; shown when it is missing."),
             Key::new("sheet", Shape::text(), "The sheet of a workbook.")
-                .derived("the first that is not empty"),
+                .derived("the first that holds a table"),
             Key::new("variable", Shape::text(), "The name of the matrix in a .npz or .mat file.")
                 .derived("the only matrix"),
             Key::new("encoding", Shape::text(), "The file's text encoding, such as \"windows-1251\".")
@@ -70,29 +49,20 @@ impl Options {
 
     pub fn read(settings: &Settings) -> Result<Self> {
         Ok(Self {
-            origin: Origin::Text,
             sheet: settings.optional("sheet")?,
             encoding: settings.optional("encoding")?,
             skip: settings.optional("skip")?.unwrap_or(0),
             header: settings.optional("header")?,
             delimiter: Delimiter::ALL.into_iter().find(|known| known.word() == settings.word("delimiter")),
             decimal: settings.word("decimal").chars().next(),
+            holds_rows: false,
             settable: true,
         })
     }
 
-    /// For a table of another format that is spelt out as text.
-    pub fn for_cells(&self, origin: Origin) -> Self {
-        let options = Self { origin, delimiter: Some(Delimiter::Tab), ..self.clone() };
-        match origin.has_named_columns() {
-            true => Self { skip: 0, header: Some(true), decimal: None, ..options },
-            false => options,
-        }
-    }
-
     /// For the labels that go with this file, which share nothing with it but the encoding.
     pub fn for_labels(&self) -> Self {
-        Self { encoding: self.encoding.clone(), ..Self::default() }
+        Self { encoding: self.encoding.clone(), holds_rows: true, ..Self::default() }
     }
 
     /// For a file with one value on each line, which may hold blanks or a decimal comma.

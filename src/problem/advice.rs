@@ -56,6 +56,18 @@ fn uneven_scales(data: &Dataset, training: &[u32]) -> Option<String> {
     })
 }
 
+/// Warns of categories that are likely one, typed in two ways.
+pub(super) fn on_spelling(data: &Dataset) -> Vec<String> {
+    let warning = |(&feature, values): (&usize, &Vec<String>)| {
+        let [one, other] = crate::formats::twins(values)?;
+        let column = data.describe_feature(feature);
+        Some(format!(
+            "{column} has both {one:?} and {other:?}, which are two features; spell them alike if they are one"
+        ))
+    };
+    data.text_columns.iter().filter_map(warning).collect()
+}
+
 /// Without an intercept, centred features make another model, and not just other units for x.
 pub(super) fn on_centring(problem: &Settings, encoding: &Encoding) -> Option<String> {
     // A perceptron has biases of its own.

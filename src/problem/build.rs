@@ -55,6 +55,7 @@ impl Problem {
             starts: Vec::new(),
             test: None,
             own_test: Vec::new(),
+            owners: Vec::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
             loss: settings.word("loss").to_owned(),
@@ -121,7 +122,7 @@ impl Problem {
             self.test = Some(test.all);
             self.own_test = test.own;
         }
-        self.notes = data.notes;
+        (self.owners, self.notes, self.warnings) = (data.owners, data.notes, data.warnings);
         Ok(())
     }
 

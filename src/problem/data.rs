@@ -42,7 +42,10 @@ pub(super) struct Data {
     /// With the intercept.
     pub features: usize,
     pub classes: usize,
+    /// By agent, the owner of its rows, if the data name any.
+    pub owners: Vec<String>,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 /// `settings` is the whole of `problem`. `names` are the nodes' names, if they have any.
@@ -63,6 +66,7 @@ pub(super) fn load(
     let (data, classes) = read(settings, task, agents, data_seed, cache)?;
     let mut notes = data.notes.clone();
     notes.extend(classes.note(&data));
+    let mut warnings = advice::on_spelling(&data);
 
     let mut order = selection::kept_rows(&keys, data.rows.height(), data_seed)?;
     let owners = Owners::find(&split_keys, &data, &order, holders, names, &mut notes)?;
@@ -98,12 +102,19 @@ pub(super) fn load(
         mean: settings.word("reduction") != "sum",
     };
     let test = match held_out {
-        Some(rows) => {
-            Some(packer.pack_test(&rows, &owners.map(|owners| owners.lists(&rows)).unwrap_or_default())?)
-        }
-        None if test_keys.is_set() => {
-            Some(test_file::load(settings, &data, owners.as_ref(), &packer, cache, &mut notes)?)
-        }
+        Some(rows) => Some(
+            packer
+                .pack_test(&rows, &owners.as_ref().map(|owners| owners.lists(&rows)).unwrap_or_default())?,
+        ),
+        None if test_keys.is_set() => Some(test_file::load(
+            settings,
+            &data,
+            owners.as_ref(),
+            &packer,
+            cache,
+            &mut notes,
+            &mut warnings,
+        )?),
         None => None,
     };
     limits::check_memory(packer.bytes(members.sizes()), "the agents' data")?;
@@ -112,7 +123,16 @@ pub(super) fn load(
     if is_pooled(settings) {
         local_data.iter_mut().for_each(|local| local.weight = packer.scale / members.total() as f64);
     }
-    Ok(Data { local_data, test, features: packer.features(), classes: classes.count(), notes })
+    let owners = owners.map(|owners| owners.names).unwrap_or_default();
+    Ok(Data {
+        local_data,
+        test,
+        features: packer.features(),
+        classes: classes.count(),
+        owners,
+        notes,
+        warnings,
+    })
 }
 
 pub(super) fn is_pooled(settings: &Settings) -> bool {

@@ -70,6 +70,8 @@ pub(crate) struct Problem {
     pub test: Option<LocalData>,
     /// By agent, those of the test rows that it owns; empty if they have no owners.
     pub own_test: Vec<Option<LocalData>>,
+    /// By agent, the owner of its rows, if the data name any.
+    pub owners: Vec<String>,
     /// What was mended or assumed while reading, for the user.
     pub notes: Vec<String>,
     /// What may make the results wrong, for the user.

@@ -2,15 +2,16 @@
 
 use super::split::Members;
 use crate::cancel::checkpoint_at;
-use crate::formats::{Coded, Dataset, integer};
+use crate::formats::{Coded, Dataset, integer, twins};
 use crate::{Result, Settings};
 use std::collections::BTreeMap;
 
 pub(super) struct Owners {
     /// By row of the data set. A row that is not used may have any agent.
     agent_of: Vec<u32>,
-    /// By agent, as messages name its rows' owner.
-    names: Vec<String>,
+    agents: usize,
+    /// By agent; empty if only their sizes are given.
+    pub names: Vec<String>,
 }
 
 impl Owners {
@@ -54,7 +55,7 @@ impl Owners {
         let mut agent_of = vec![0; height];
         let runs = sizes.iter().zip(0..).flat_map(|(&size, agent)| std::iter::repeat_n(agent, size));
         order.iter().zip(runs).for_each(|(&row, agent)| agent_of[row as usize] = agent);
-        Ok(Self { agent_of, names: (0..agents).map(|agent| format!("agent {agent}")).collect() })
+        Ok(Self { agent_of, agents, names: Vec::new() })
     }
 
     fn by_name(
@@ -68,8 +69,13 @@ impl Owners {
         if names.len() != agents {
             let message =
                 format!("the rows have {} owners for {agents} agents: {}", names.len(), shown(names.iter()));
-            let cure =
-                "give the network one agent for each owner; the split shuffled deals the rows out anew";
+            let cure = match twins(names) {
+                Some([one, other]) => format!("if {one:?} and {other:?} are one owner, spell them alike"),
+                None => {
+                    "give the network one agent for each owner; the split shuffled deals the rows out anew"
+                        .to_owned()
+                }
+            };
             return Err(split.error(message).cure(cure));
         }
         let owner_of = match_to_nodes(split, names, &nodes[..agents.min(nodes.len())], notes)?;
@@ -77,13 +83,14 @@ impl Owners {
         owner_of.iter().zip(0..).for_each(|(&owner, agent)| agent_by_owner[owner] = agent);
         Ok(Self {
             agent_of: owners.values.iter().map(|&owner| agent_by_owner[owner as usize]).collect(),
-            names: owner_of.iter().map(|&owner| format!("{:?}", names[owner])).collect(),
+            agents,
+            names: owner_of.iter().map(|&owner| names[owner].clone()).collect(),
         })
     }
 
     /// By agent, those of `rows` that it owns.
     pub fn lists(&self, rows: &[u32]) -> Vec<Vec<u32>> {
-        let mut lists = vec![Vec::new(); self.names.len()];
+        let mut lists = vec![Vec::new(); self.agents];
         rows.iter().for_each(|&row| lists[self.agent_of[row as usize] as usize].push(row));
         lists
     }
@@ -91,8 +98,8 @@ impl Owners {
     /// The same for rows of another file, which names their `owners`. A stranger's rows are nobody's.
     pub fn lists_in(&self, owners: &Coded, rows: &[u32]) -> Vec<Vec<u32>> {
         let agents: BTreeMap<&String, usize> = self.names.iter().zip(0..).collect();
-        let agent_of = Vec::from_iter(owners.names.iter().map(|name| agents.get(&format!("{name:?}"))));
-        let mut lists = vec![Vec::new(); self.names.len()];
+        let agent_of = Vec::from_iter(owners.names.iter().map(|name| agents.get(name)));
+        let mut lists = vec![Vec::new(); self.agents];
         for &row in rows {
             checkpoint_at(row as usize);
             if let Some(&agent) = agent_of[owners.values[row as usize] as usize] {
@@ -105,12 +112,14 @@ impl Owners {
     /// Gives each of `rows` to its owner.
     pub fn deal(&self, split: &Settings, rows: &[u32]) -> Result<Members> {
         let lists = self.lists(rows);
-        match lists.iter().position(Vec::is_empty) {
-            None => Ok(Members::from_lists(&lists)),
-            Some(agent) => Err(split
-                .error(format!("no row of {} is left for training", self.names[agent]))
-                .cure("every agent needs a row: keep more rows, hold out fewer, or fill in gaps")),
-        }
+        let Some(agent) = lists.iter().position(Vec::is_empty) else {
+            return Ok(Members::from_lists(&lists));
+        };
+        let owner =
+            self.names.get(agent).map_or_else(|| format!("agent {agent}"), |name| format!("{name:?}"));
+        Err(split
+            .error(format!("no row of {owner} is left for training"))
+            .cure("every agent needs a row: keep more rows, hold out fewer, or fill in gaps"))
     }
 }
 

@@ -20,6 +20,7 @@ pub(super) fn load(
     packer: &Packer,
     cache: &DataCache,
     notes: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) -> Result<TestData> {
     let keys = &problem.at("test");
     let mut merged = reader_keys(&problem.at("data"));
@@ -35,6 +36,12 @@ pub(super) fn load(
     let owner = Some(problem.at("split").at("column")).filter(Settings::is_set);
     let test = cache.read(&Request { settings: merged.clone(), test_keys: Some(keys.clone()), owner })?;
     notes.extend(test.notes.iter().cloned());
+    if has_same_rows(training, &test) {
+        let cure = "name other rows in \"test\", or give it the share to hold out";
+        warnings.push(format!(
+            "the test rows are the training rows, so their scores say nothing of new data; {cure}"
+        ));
+    }
 
     let width = packer.width;
     let own_width = test.rows.width();
@@ -60,6 +67,16 @@ pub(super) fn load(
     let rows = with_training_codes(training, &test, keys, notes)?;
     let owned = owners.zip(test.owners.as_ref()).map(|(owners, named)| owners.lists_in(named, &members));
     Packer { rows: &rows, labels: &labels, shift, ..*packer }.pack_test(&members, &owned.unwrap_or_default())
+}
+
+fn has_same_rows(training: &Dataset, test: &Dataset) -> bool {
+    let entries = |data: &Dataset, row: usize| {
+        let mut entries = vec![(0, data.labels[row].to_bits())];
+        data.rows.for_each_in_row(row, |column, value| entries.push((column, value.to_bits())));
+        entries
+    };
+    training.labels.len() == test.labels.len()
+        && (0..test.labels.len()).all(|row| entries(training, row) == entries(test, row))
 }
 
 /// The test rows, with their text numbered as the training data's is.

@@ -22,9 +22,10 @@ fn hash(path: &Path) -> Result<blake3::Hash> {
     let mut hasher = blake3::Hasher::new();
     if path.is_dir() {
         for file in files::data_files(path)? {
-            hasher
-                .update(file.file_name().unwrap_or_default().as_encoded_bytes())
-                .update(hash(&file)?.as_bytes());
+            for name in file.strip_prefix(path).unwrap_or(&file) {
+                hasher.update(name.as_encoded_bytes());
+            }
+            hasher.update(hash(&file)?.as_bytes());
         }
     } else {
         std::fs::File::open(path).and_then(|file| hasher.update_reader(file)).map_err(|error| {

@@ -63,7 +63,7 @@ impl Writer {
                 json!({"type": ["number", "string"], "minimum": 0, "pattern": format!(r"{NUMBER}([nuµμm]?s|min|h)?\s*$")})
             }
             Form::BitRate => {
-                let pattern = format!(r"^unlimited$|{NUMBER}([kKMGT]?(bps|bit/s|b/s))?\s*$");
+                let pattern = format!(r"^unlimited$|{NUMBER}([kKMGT]?([bB]ps|bit/s|[bB]/s))?\s*$");
                 json!({"type": ["number", "string"], "minimum": 1, "pattern": pattern})
             }
             Form::Bits => {

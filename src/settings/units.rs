@@ -73,9 +73,10 @@ impl BitRate {
     /// The bits per second, before they are rounded.
     pub(super) fn as_written(value: &Value) -> Option<f64> {
         let (number, unit) = number_and_unit(value)?;
-        let prefix = ["bps", "bit/s", "b/s"].iter().find_map(|suffix| unit.strip_suffix(suffix));
-        let prefix = prefix.or(unit.is_empty().then_some(""))?;
-        Some(number * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1)
+        let ends = [("bps", 1.0), ("bit/s", 1.0), ("b/s", 1.0), ("B/s", 8.0), ("Bps", 8.0)];
+        let found = ends.iter().find_map(|&(end, bits)| Some((unit.strip_suffix(end)?, bits)));
+        let (prefix, bits) = found.or(unit.is_empty().then_some(("", 1.0)))?;
+        Some(number * bits * RATE_PREFIXES.iter().find(|(name, _)| *name == prefix)?.1)
     }
 
     pub fn from_bits(rate: f64) -> Option<Self> {
@@ -127,7 +128,8 @@ mod tests {
     fn rates_are_powers_of_1000_and_bytes_are_not_taken_for_bits() {
         assert_eq!(BitRate::parse(&json!("12kbps")), Some(BitRate(Some(12_000))));
         assert_eq!(BitRate::parse(&json!("2.5 Gbit/s")), Some(BitRate(Some(2_500_000_000))));
-        for bad in [json!("1MBps"), json!("1MB/s"), json!("1mbps"), json!(0), json!("1M")] {
+        assert_eq!([json!("1MBps"), json!("1MB/s")].map(|rate| BitRate::as_written(&rate)), [Some(8e6); 2]);
+        for bad in [json!("1MB"), json!("1mbps"), json!(0), json!("1M")] {
             assert_eq!(BitRate::parse(&bad), None, "{bad}");
         }
     }

@@ -44,7 +44,7 @@ pub(super) fn before(plan: &Plan, job: &Job, run: &Run, reporter: &dyn Reporter)
 /// The tables other than `targets.csv` keep each text exactly as it is, for scripts to read back.
 fn formula_in_names(plan: &Plan, job: &Job, run: &Run) -> Option<String> {
     let swept = plan.points[job.point].swept.values().filter_map(Value::as_str);
-    let names = run.instance.network.names.iter().map(String::as_str);
+    let names = run.instance.names().iter().map(String::as_str);
     let mut texts = [&*run.label].into_iter().chain(swept).chain(names);
     let text = texts.find(|text| looks_like_formula(text) && text.parse::<f64>().is_err())?;
     Some(format!(

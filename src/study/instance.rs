@@ -33,6 +33,11 @@ impl Instance {
         Ok(Self { problem: problem.into(), network: network.into(), compute: compute.into(), seed })
     }
 
+    /// By node. Where the network names none, the agents are named for the owners of their rows, if those have names.
+    pub fn names(&self) -> &[String] {
+        if self.network.names.is_empty() { &self.problem.owners } else { &self.network.names }
+    }
+
     /// Roughly the bytes that it holds.
     pub fn size(&self) -> f64 {
         problem_size(&self.problem) + network_size(&self.network)

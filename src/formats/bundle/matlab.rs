@@ -1,10 +1,10 @@
-//! MATLAB's .mat files up to version 7: real matrices, dense or sparse, also as fields of a struct.
+//! MATLAB's .mat files up to version 7: real matrices, dense or sparse, also as fields of a struct or in cells.
 //!
 //! A file of version 5 to 7 is a run of elements, each a tag with its type and size and then its data. A matrix is an
 //! element that holds further elements. Version 4 is a plain run of headers and matrices.
 
 use super::variable::{Variable, damaged_sparse, decompressed};
-use crate::formats::array::Array;
+use crate::formats::array::{Array, complex_numbers};
 use crate::formats::unpack::{Budget, Cancellable};
 use crate::{Error, Result, limits};
 use flate2::bufread::ZlibDecoder;
@@ -15,6 +15,7 @@ const HEADER_BYTES: usize = 128;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 // Classes of matrices, and a flag beside the class.
+const CELL: u32 = 1;
 const STRUCT: u32 = 2;
 const SPARSE: u32 = 5;
 const NUMERIC: std::ops::RangeInclusive<u32> = 6..=15;
@@ -26,12 +27,12 @@ fn damaged() -> Error {
     Error::input("this MATLAB file is damaged or cut short").cure("download or save it again")
 }
 
-fn not_numbers(name: &str) -> Variable {
+fn not_numbers(name: &str, is_complex: bool) -> Variable {
+    if is_complex {
+        return Variable::unread(name, "complex", complex_numbers());
+    }
     let why = Error::input("this is not a matrix of real numbers");
-    Variable::unread(
-        name,
-        why.cure("save double(…) of it; cells, tables, text and complex numbers are not read"),
-    )
+    Variable::unread(name, "not numbers", why.cure("save double(…) of it; tables and text are not read"))
 }
 
 /// `None` if the bytes are no MATLAB file.
@@ -144,7 +145,18 @@ impl<'a> Elements<'a> {
         let name = field.unwrap_or(own_name);
         match (class, &shape[..]) {
             _ if shape.contains(&0) => {}
-            _ if flags & COMPLEX != 0 => variables.push(not_numbers(&name)),
+            _ if flags & COMPLEX != 0 => variables.push(not_numbers(&name, true)),
+            (CELL, &[1, count] | &[count, 1]) => {
+                let mut cells = Vec::new();
+                for _ in 0..count {
+                    let mut inner = Vec::new();
+                    self.matrix()?.read_matrix(Some(String::new()), depth + 1, &mut inner)?;
+                    cells.push(
+                        inner.pop().filter(|_| inner.is_empty()).unwrap_or_else(|| not_numbers("", false)),
+                    );
+                }
+                variables.push(Variable::of_cells(&name, cells));
+            }
             (SPARSE, &[height, width]) => {
                 let rows = self.numbers()?;
                 let starts = self.numbers()?;
@@ -165,7 +177,7 @@ impl<'a> Elements<'a> {
             _ if NUMERIC.contains(&class) => {
                 variables.push(Variable::dense(&name, &self.array(Some(&shape))?)?)
             }
-            _ => variables.push(not_numbers(&name)),
+            _ => variables.push(not_numbers(&name, false)),
         }
         Ok(())
     }
@@ -217,7 +229,7 @@ fn version_4(bytes: &[u8]) -> Result<Option<Vec<Variable>>> {
             _ if size == 0 => {}
             (0, false, _) => variables.push(Variable::dense(&name, &array)?),
             (2, false, 3) => variables.push(old_sparse(&name, &array.values()?)?),
-            _ => variables.push(not_numbers(&name)),
+            _ => variables.push(not_numbers(&name, is_complex)),
         }
     }
     Ok(Some(variables))

@@ -75,8 +75,39 @@ impl Bundle {
         Ok(matrix)
     }
 
-    pub fn any(&self, test: impl Fn(&Variable) -> bool) -> bool {
-        self.0.iter().any(test)
+    pub fn iter(&self) -> impl Iterator<Item = &Variable> {
+        self.0.iter()
+    }
+
+    pub fn retain(&mut self, keeps: impl Fn(&Variable) -> bool) {
+        self.0.retain(keeps);
+    }
+
+    pub fn map(&mut self, change: impl FnMut(Variable) -> Variable) {
+        self.0 = std::mem::take(&mut self.0).into_iter().map(change).collect();
+    }
+
+    /// Where MATLAB's cells hold a matrix for each owner, and other cells its labels, puts each kind in one array.
+    /// Returns the matrices' name and their heights. Unless they are `wanted`, only cells that have labels count.
+    pub fn stack_cells(&mut self, wanted: Option<&str>) -> Result<Option<(String, Vec<usize>)>> {
+        let sides =
+            |array: &Variable, side: fn(&Variable) -> usize| Vec::from_iter(array.cells().iter().map(side));
+        let heights = |array: &Variable| sides(array, |cell| cell.shape.first().copied().unwrap_or(0));
+        let labels = |array: &Variable, features: &Variable| {
+            array.name != features.name && sides(array, Variable::count) == heights(features)
+        };
+        let features = self.0.iter().filter(|array| !array.cells().is_empty()).find(|array| match wanted {
+            Some(name) => array.name == name,
+            None => self.0.iter().any(|other| labels(other, array)),
+        });
+        let Some(features) = features else { return Ok(None) };
+        let mut stacked = vec![features.stacked(false)?];
+        for array in self.0.iter().filter(|array| labels(array, features)) {
+            stacked.push(array.stacked(true)?);
+        }
+        let found = (features.name.clone(), heights(features));
+        self.0 = stacked;
+        Ok(Some(found))
     }
 
     fn contents(&self) -> String {

@@ -1,7 +1,7 @@
 //! NumPy's .npz, a zip archive of .npy files, and the sparse matrices that SciPy saves in one.
 
 use super::variable::{Variable, damaged_sparse, decompressed};
-use crate::formats::array::Array;
+use crate::formats::array::{Array, unread_kind};
 use crate::formats::source::quoted;
 use crate::formats::zip::Archive;
 use crate::{Error, Result};
@@ -21,7 +21,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Option<Vec<Variable>>> {
     }
     let variable = |name: &String| match array(&member(name)?) {
         Ok(array) => Variable::dense(name, &array),
-        Err(why) => Ok(Variable::unread(name, why)),
+        Err(why) => Ok(Variable::unread(name, unread_kind(&member(name)?), why)),
     };
     names.iter().map(variable).collect::<Result<_>>().map(Some)
 }

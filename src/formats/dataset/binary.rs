@@ -1,13 +1,13 @@
 //! Data sets in arrays: IDX, .npy, .npz and .mat.
 
+use super::arrays::{self, Chosen};
 use super::columns::{Header, Request};
 use super::rows::{Coded, Dataset};
 use crate::formats::array::Array;
 use crate::formats::bundle::{Bundle, Variable};
 use crate::formats::matrix::from_rows;
-use crate::formats::source::quoted;
 use crate::math::{Rows, SparseRows};
-use crate::{Error, Result, Settings, limits};
+use crate::{Error, Result, limits};
 
 fn check_sides(shape: &[usize]) -> Result<()> {
     if shape.len() >= 2 {
@@ -52,74 +52,42 @@ fn pixels(data: &[u8], width: usize) -> Result<SparseRows> {
 pub(super) fn arrays(mut bundle: Bundle, request: &Request, notes: &mut Vec<String>) -> Result<Dataset> {
     let settings = &request.settings;
     let takes_gaps = request.takes_gaps();
-    let wanted = settings.value()["variable"].as_str();
-    let matrix = bundle.take_matrix(wanted, "name the features in \"variable\"", notes)?;
-    let shape = matrix.shape.clone();
-    let has_names = !matrix.name.is_empty();
-    let rows = matrix.into_rows(takes_gaps)?;
+    let Chosen { features, labels: label_array, sizes } = arrays::choose(&mut bundle, request, notes)?;
+    let shape = features.shape.clone();
+    let has_names = !features.name.is_empty();
+    let rows = features.into_rows(takes_gaps)?;
     check_sides(&shape)?;
-    let height = rows.height();
+    let fitting = |array: Variable| arrays::check_fit(&array, rows.height()).map(|()| array);
 
     let mut request = request.clone();
     let owner_name = request.owner.take_if(|key| has_names && key.value().is_string());
-    let owners = match owner_name.filter(|_| request.test_keys.is_none()) {
-        Some(key) => Some(vector(bundle.take_named(&key.read::<String>()?)?, height, takes_gaps)?),
-        None => None,
-    };
-    let label_array = match request.has_label_file() {
-        true => None,
-        false => label_array(&mut bundle, &settings.at("label"), height, has_names, notes)?,
+    let owners = match (owner_name.filter(|_| request.test_keys.is_none()), sizes) {
+        (Some(key), _) => {
+            Some(arrays::owners(fitting(bundle.take_named(&key.read::<String>()?)?)?, takes_gaps)?)
+        }
+        (None, Some(sizes)) => {
+            let runs =
+                sizes.iter().enumerate().flat_map(|(owner, &size)| std::iter::repeat_n(owner as f64, size));
+            Some(arrays::numbered_owners(&Vec::from_iter(runs)))
+        }
+        (None, None) => None,
     };
     let has_label_column = label_array.is_none() && !request.has_label_file();
     if shape.len() > 2 && has_label_column {
         let message = format!("an array of the shape {shape:?} has no column of labels");
         return Err(settings.error(message).cure("name the label file in \"labels\""));
     }
-    let columns = Header { names: &[], first: 0, width: rows.width() }.choose(&request, has_label_column)?;
-    let labels = match (label_array, columns.label) {
-        (Some(array), _) => vector(array, height, takes_gaps)?,
-        (None, label) => label.map(|label| column(&rows, label)).unwrap_or_default(),
+    if has_label_column && !settings.at("label").is_set() && matches!(rows, Rows::Sparse(_)) {
+        notes.push("the labels are the sparse matrix's last column; if it holds only features, name their file in \"labels\"".into());
+    }
+    let header = Header { names: &[], first: 0, index: &[], width: rows.width() };
+    let columns = header.choose(&request, has_label_column)?;
+    let labels = match label_array {
+        Some(array) => arrays::labels(fitting(array)?, takes_gaps, notes)?,
+        None => Coded::numbers(columns.label.map(|label| column(&rows, label)).unwrap_or_default()),
     };
-    let owners = owners.or_else(|| columns.owner.map(|owner| column(&rows, owner))).map(|numbers| {
-        let bits = Vec::from_iter(numbers.iter().map(|number| (number + 0.0).to_bits()));
-        Coded::text(&bits, |&bits| {
-            Some(f64::from_bits(bits)).filter(|id| !id.is_nan()).map(|id| id.to_string())
-        })
-    });
-    Ok(Dataset { owners, ..Dataset::new(keep_columns(rows, &columns.features)?, Coded::numbers(labels)) })
-}
-
-/// `None` if the labels are a column of the matrix.
-fn label_array(
-    bundle: &mut Bundle,
-    key: &Settings,
-    height: usize,
-    has_names: bool,
-    notes: &mut Vec<String>,
-) -> Result<Option<Variable>> {
-    if let Some(name) = key.value().as_str().filter(|_| has_names) {
-        return bundle.take_named(name).map(Some);
-    }
-    // Beside other arrays, the last column is no safe guess.
-    if key.is_set() || !bundle.any(|other| other.count() > 1 || !other.is_read()) {
-        return Ok(None);
-    }
-    let fits = |other: &Variable| other.is_read() && !other.is_matrix() && other.count() == height;
-    let cure =
-        "save one number for each row of the matrix, and give its name or a column's index in \"label\"";
-    let labels = bundle.take_only(fits, &format!("the labels of the matrix's {height} rows"), cure)?;
-    notes.push(format!("the labels are the array {}", quoted(&labels.name)));
-    Ok(Some(labels))
-}
-
-/// The entries of a row or a column, which must be `height`.
-fn vector(variable: Variable, height: usize, takes_gaps: bool) -> Result<Vec<f64>> {
-    if variable.is_read() && (variable.is_matrix() || variable.count() != height) {
-        let message = format!("{} does not fit the matrix's {height} rows", variable.describe());
-        return Err(Error::input(message)
-            .cure("save one number for each row; transpose a matrix whose columns are the rows"));
-    }
-    variable.into_list(takes_gaps)
+    let owners = columns.owner.map(|owner| arrays::numbered_owners(&column(&rows, owner))).or(owners);
+    Ok(Dataset { owners, ..Dataset::new(keep_columns(rows, &columns.features)?, labels) })
 }
 
 fn column(rows: &Rows, wanted: usize) -> Vec<f64> {

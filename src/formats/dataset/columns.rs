@@ -1,7 +1,6 @@
 //! The roles of a table's or an array's columns.
 
 use crate::formats::source::listed;
-use crate::formats::table::unescaped;
 use crate::{Error, Result, Settings, limits};
 use unicode_normalization::UnicodeNormalization;
 
@@ -40,9 +39,11 @@ pub(super) struct Columns {
 /// The columns that there are to choose from.
 pub(super) struct Header<'a> {
     /// Empty if the columns have no names.
-    pub names: &'a [&'a str],
+    pub names: &'a [String],
     /// The columns before this one hold no features.
     pub first: usize,
+    /// Nor do these, which name the rows.
+    pub index: &'a [usize],
     pub width: usize,
 }
 
@@ -57,7 +58,9 @@ impl Header<'_> {
             found => found.transpose()?,
         };
         let mut features: Vec<usize> = (self.first..width)
-            .filter(|&column| !ignored.contains(&column) && Some(column) != owner)
+            .filter(|column| {
+                !ignored.contains(column) && !self.index.contains(column) && Some(*column) != owner
+            })
             .collect();
         let key = request.settings.at("label");
         let label = match key.is_set() {
@@ -73,9 +76,20 @@ impl Header<'_> {
         Ok(Columns { label, owner, features })
     }
 
-    /// The columns that a list names; none if `key` is no list.
+    /// The columns that a list names; none if `key` is no list. A list or an object stands for all its parts.
     pub fn find_all(&self, key: &Settings) -> Result<Vec<usize>> {
-        key.items().iter().map(|item| self.find(item)).collect()
+        let columns = |item: &Settings| {
+            self.find(item).map(|column| vec![column]).or_else(|error| {
+                let start = item.value().as_str().map(|name| format!("{name}."));
+                let is_part = |&column: &usize| {
+                    start.as_ref().is_some_and(|start| self.names[column].starts_with(start))
+                };
+                Some(Vec::from_iter((0..self.names.len()).filter(is_part)))
+                    .filter(|parts| !parts.is_empty())
+                    .ok_or(error)
+            })
+        };
+        Ok(key.items().iter().map(columns).collect::<Result<Vec<_>>>()?.concat())
     }
 
     fn find(&self, key: &Settings) -> Result<usize> {
@@ -90,7 +104,7 @@ impl Header<'_> {
         };
         let wanted: String = wanted.trim().nfc().collect();
         let matching = |same: fn(&str, &str) -> bool| -> Vec<usize> {
-            (0..names.len()).filter(|&column| same(&unescaped(names[column]), &wanted)).collect()
+            (0..names.len()).filter(|&column| same(&names[column], &wanted)).collect()
         };
         let exact = matching(|name, wanted| name == wanted);
         let found = if exact.is_empty() {

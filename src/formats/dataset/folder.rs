@@ -1,7 +1,10 @@
 //! A folder with a file of data for each agent.
 
+use super::columns::Request;
 use super::rows::{Coded, Dataset};
 use crate::formats::matrix::from_rows;
+use crate::formats::source::listed;
+use crate::formats::text::composed;
 use crate::math::{Rows, SparseRows};
 use crate::{Error, Result, files, limits};
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,22 +20,67 @@ fn file_name(path: &Path) -> String {
 fn owner_name(path: &Path) -> String {
     let is_packed = path.extension().is_some_and(|ending| PACKINGS.iter().any(|packing| ending == *packing));
     let unpacked = if is_packed { path.with_extension("") } else { path.to_owned() };
-    crate::formats::text::composed(file_name(&unpacked.with_extension("")))
+    composed(file_name(&unpacked.with_extension("")))
 }
 
-/// All files' rows, one file after another. A file owns its rows, unless it names owners itself.
-pub(super) fn read(folder: &Path, read_file: impl Fn(&Path) -> Result<Dataset>) -> Result<Dataset> {
+/// The columns and values that folders such as `site=Oslo` give to the rows below them.
+fn partitions(folder: &Path, path: &Path) -> Vec<(String, String)> {
+    let inner = path.parent().and_then(|parent| parent.strip_prefix(folder).ok()).into_iter().flatten();
+    let pair = |name: &std::ffi::OsStr| {
+        let (column, value) = name.to_str()?.split_once('=')?;
+        Some((without_escapes(column), without_escapes(value)))
+    };
+    inner.filter_map(pair).collect()
+}
+
+/// A partition's folder has %20 for a blank, and so on.
+fn without_escapes(name: &str) -> String {
+    let mut pieces = name.split('%');
+    let mut bytes = Vec::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        match piece
+            .split_at_checked(2)
+            .and_then(|(code, rest)| Some((u8::from_str_radix(code, 16).ok()?, rest)))
+        {
+            Some((byte, rest)) => bytes.extend([byte].into_iter().chain(rest.bytes())),
+            None => bytes.extend([b'%'].into_iter().chain(piece.bytes())),
+        }
+    }
+    composed(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// All files' rows, one file after another. A file or its partition owns its rows, unless it names owners itself.
+pub(super) fn read(
+    folder: &Path,
+    request: &Request,
+    read_file: impl Fn(&Path, &Request) -> Result<Dataset>,
+) -> Result<Dataset> {
     let paths = files::data_files(folder)?;
+    let owner_column = request.owner.as_ref().and_then(|key| key.value().as_str());
     let mut parts: Vec<Dataset> = Vec::new();
     let mut seen = BTreeSet::new();
+    let mut unused = BTreeSet::new();
     for path in &paths {
-        let mut part = read_file(path)?;
+        let (own, others): (Vec<_>, Vec<_>) =
+            partitions(folder, path).into_iter().partition(|(column, _)| {
+                request.owner.is_none()
+                    || owner_column.is_some_and(|name| name.to_lowercase() == column.to_lowercase())
+            });
+        unused.extend(others.into_iter().map(|(column, _)| column));
+        // Some programs keep the partition's column in the files as well.
+        let mut part = match read_file(path, request) {
+            Err(_) if request.owner.is_some() && !own.is_empty() => {
+                read_file(path, &Request { owner: None, ..request.clone() })?
+            }
+            part => part?,
+        };
         if let Some(first) = parts.first() {
             check_alike(first, &part, &file_name(&paths[0])).map_err(|error| error.in_file(path))?;
         }
         if part.owners.is_none() {
-            let name = owner_name(path);
-            if !seen.insert(name.clone()) {
+            let values = Vec::from_iter(own.iter().map(|(_, value)| &**value));
+            let name = if own.is_empty() { owner_name(path) } else { values.join("/") };
+            if own.is_empty() && !seen.insert(name.clone()) {
                 return Err(Error::input(format!(
                     "another file in this folder is also named for \"{name}\""
                 ))
@@ -43,7 +91,11 @@ pub(super) fn read(folder: &Path, read_file: impl Fn(&Path) -> Result<Dataset>) 
         }
         parts.push(part);
     }
-    let notes = merged_notes(&paths, &parts);
+    let mut notes = merged_notes(&paths, &parts);
+    if !unused.is_empty() {
+        let columns = listed(&Vec::from_iter(unused));
+        notes.push(format!("{}: the folders' names are not read as features: {columns}", file_name(folder)));
+    }
     let whole = join(parts, &paths).map_err(|error| error.in_file(folder))?;
     Ok(Dataset { notes, ..whole })
 }

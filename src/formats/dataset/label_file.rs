@@ -1,13 +1,13 @@
 //! A file of nothing but labels.
 
 use super::doubts::LABEL_NAMES;
-use super::labels;
 use super::rows::Coded;
+use super::{arrays, labels};
 use crate::formats::bundle::Variable;
+use crate::formats::cell::Cell;
 use crate::formats::content::Content;
-use crate::formats::number::{is_number, is_word};
-use crate::formats::options::{Options, Origin};
-use crate::formats::table::{Table, is_index_name};
+use crate::formats::options::Options;
+use crate::formats::table::{Input, Table, is_index_name};
 use crate::{Error, Result};
 
 fn too_wide(width: usize) -> Error {
@@ -15,8 +15,8 @@ fn too_wide(width: usize) -> Error {
         .cure("name the features or images in \"file\", and one label for each row in \"labels\"")
 }
 
-fn is_label_name(cell: &str) -> bool {
-    LABEL_NAMES.contains(&&*cell.to_lowercase())
+fn is_label_name(cell: Cell) -> bool {
+    LABEL_NAMES.contains(&&*cell.word().to_lowercase())
 }
 
 /// `height` is the number of rows of features.
@@ -27,21 +27,26 @@ pub(super) fn parse(
     takes_gaps: bool,
     notes: &mut Vec<String>,
 ) -> Result<Coded> {
-    let text = match content {
-        Content::Text(text) => text,
+    let input = match content {
+        Content::Other(input) => input,
         Content::Arrays(mut bundle) => {
             let fits = |array: &Variable| array.name.is_empty() || (!array.is_matrix() && array.count() > 1);
             let array = bundle.take_only(fits, "the labels", "save the labels alone")?;
+            let array = arrays::without_one_hot(array, notes);
             if array.is_matrix() {
                 return Err(too_wide(array.count() / array.shape[0]));
             }
-            return array.into_list(takes_gaps).map(Coded::numbers);
+            return arrays::labels(array, takes_gaps, notes);
         }
     };
     let one_column = Options::one_column();
-    let options =
-        if options.origin == Origin::Text && !has_columns(text, options) { &one_column } else { options };
-    let table = Table::open(text, options, |row, _| is_header(row), notes)?;
+    let is_one_column = matches!(input, Input::Text(text) if !has_columns(text, options));
+    let table = Table::open(
+        input,
+        if is_one_column { &one_column } else { options },
+        |row, _| is_header(row),
+        notes,
+    )?;
     let last = table.width - 1;
     if last > 0 && !is_indexed(&table) {
         return Err(too_wide(table.width));
@@ -55,28 +60,28 @@ pub(super) fn parse(
         Ok(())
     })?;
     // pandas heads a series without a name with 0, and any other name looks like a text label.
-    let is_name = |first: &str| first == "0" || (is_word(first) && !cells[1..].contains(&first));
+    let is_name = |first: Cell| first.counts(0) || (first.is_word() && !cells[1..].contains(&first));
     if table.names.is_empty() && cells.len() == height + 1 && is_name(cells[0]) {
-        let line = table.source.line(cells.remove(0));
+        let line = table.line(cells.remove(0));
         notes.push(format!("line {line} is read as the header, which leaves one label for each row"));
     }
-    labels::read(&cells, &table.numbers, takes_gaps, |error, cell| table.source.place(cell, error), notes)
+    labels::read(&cells, &table.numbers, takes_gaps, |error, cell| cell.place(table.source, error), notes)
 }
 
-fn is_header(row: &[&str]) -> bool {
-    match row {
-        ["", name] => *name == "0" || is_word(name),
-        [.., last] => is_label_name(last) && !row.iter().any(|cell| is_number(cell)),
+fn is_header(row: &[Cell]) -> bool {
+    match *row {
+        [corner, name] if corner.is_blank() => name.counts(0) || name.is_word(),
+        [.., last] => is_label_name(last) && !row.iter().any(|cell| cell.is_number()),
         [] => false,
     }
 }
 
 /// Whether the text is more than one column. A lone column may hold blanks and decimal commas.
 fn has_columns(text: &str, options: &Options) -> bool {
-    let table = Table::open(text, options, |row, _| is_header(row), &mut Vec::new());
+    let table = Table::open(Input::Text(text), options, |row, _| is_header(row), &mut Vec::new());
     // A name such as "weight, in kg" is still one.
     let is_one_name = |table: &Table| {
-        table.is_parted_by_blanks() || text.lines().next().is_some_and(|line| line.contains(", "))
+        table.is_parted_by_blanks || text.lines().next().is_some_and(|line| line.contains(", "))
     };
     table.is_ok_and(|table| {
         table.width > 1 && (is_indexed(&table) || table.names.len() > 1 && !is_one_name(&table))
@@ -87,11 +92,15 @@ fn has_columns(text: &str, options: &Options) -> bool {
 fn is_indexed(table: &Table) -> bool {
     // Without a header, a few labels such as 0,5 and 1,5 count the rows by chance.
     const SURE_ROWS: usize = 8;
-    match &table.names[..] {
+    match table.names[..] {
         [] => table.width == 2 && table.sample.len() >= SURE_ROWS && table.counts_rows(0),
-        [first, last] if is_label_name(last) || first.eq_ignore_ascii_case("id") || table.counts_rows(0) => {
+        [first, last]
+            if is_label_name(last) || first.word().eq_ignore_ascii_case("id") || table.counts_rows(0) =>
+        {
             true
         }
-        [before @ .., _] => before.iter().all(|name| is_index_name(name)),
+        [ref before @ .., _] => before.iter().zip(0..).all(|(name, column)| {
+            is_index_name(name.word()) || table.declared(column).is_some_and(|declared| declared.is_index)
+        }),
     }
 }

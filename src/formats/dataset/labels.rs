@@ -1,56 +1,55 @@
 //! Labels, which are all numbers or all text.
 
 use super::rows::Coded;
-use crate::formats::number::{Numbers, is_missing, is_word};
+use crate::formats::cell::Cell;
+use crate::formats::number::Numbers;
 use crate::formats::source::{listed, quoted};
-use crate::formats::table::unescaped;
+use crate::formats::text::twins;
 use crate::{Error, Result};
-use std::collections::BTreeSet;
 
 /// `place` puts an error at its cell.
 pub(super) fn read(
-    cells: &[&str],
+    cells: &[Cell],
     numbers: &Numbers,
     takes_gaps: bool,
-    place: impl Fn(Error, &str) -> Error,
+    place: impl Fn(Error, Cell) -> Error,
     notes: &mut Vec<String>,
 ) -> Result<Coded> {
-    let words = cells.iter().filter(|cell| is_word(cell)).count();
-    let number = |cell: &&str| match takes_gaps && is_missing(cell) {
+    let number = |&cell: &Cell| match takes_gaps && cell.lacks_number() {
         true => Ok(f64::NAN),
-        false => numbers.parse(cell).map_err(|error| place(error.within("the label"), cell)),
+        false => cell.number(numbers).map_err(|error| place(error.within("the label"), cell)),
     };
-    if words == 0 {
+    if cells.iter().all(|cell| !cell.is_word() || cell.spells_number() || cell.lacks_number()) {
         return cells.iter().map(number).collect::<Result<_>>().map(Coded::numbers);
     }
-    let is_gap = |cell: &str| is_missing(cell) && takes_gaps;
     // "-" is a class beside "+", and a gap beside anything else.
-    if cells.iter().all(|&cell| cell == "+" || cell == "-" || is_gap(cell)) {
+    if cells.iter().all(|cell| ["+", "-"].contains(&cell.word()) || (cell.is_gap() && takes_gaps)) {
         notes.push("the labels \"+\" and \"-\" are read as 1 and -1".into());
-        let sign = |&cell: &&str| match cell {
+        let sign = |cell: &Cell| match cell.word() {
             "+" => 1.0,
             "-" => -1.0,
             _ => f64::NAN,
         };
         return Ok(Coded::numbers(cells.iter().map(sign).collect()));
     }
-    cells.iter().find(|cell| is_missing(cell)).map(number).transpose()?;
-    let mut given = cells.iter().filter(|cell| !is_missing(cell));
-    let mostly_words = 2 * words > given.clone().count();
-    if let Some(odd) = given.find(|cell| is_word(cell) != mostly_words) {
+    cells.iter().find(|cell| cell.is_gap()).map(number).transpose()?;
+    let mut given = cells.iter().filter(|cell| !cell.is_gap());
+    let mostly_words = 2 * cells.iter().filter(|cell| cell.is_word()).count() > given.clone().count();
+    if let Some(&odd) = given.find(|cell| cell.is_word() != mostly_words) {
         let kinds = if mostly_words {
             "a number, but other labels are text"
         } else {
             "not a number, as other labels are"
         };
-        let error = Error::input(format!("the label {} is {kinds}", quoted(odd)));
+        let error = Error::input(format!("the label {} is {kinds}", odd.quoted()));
         return Err(place(error.cure("write all labels as numbers or all as text, or remove the line"), odd));
     }
-    let labels = Coded::text(cells, |cell| (!is_missing(cell)).then(|| unescaped(cell)));
-    if cells.len() > 2 * labels.names.len() && is_word(cells[0]) && !cells[1..].contains(&cells[0]) {
+    let labels = Coded::text(cells, |cell| (!cell.is_gap()).then(|| cell.text().into()));
+    let may_be_header = cells[0].is_word() && cells[0].row().is_none();
+    if cells.len() > 2 * labels.names.len() && may_be_header && !cells[1..].contains(&cells[0]) {
         notes.push(format!(
             "only the first row has the label {}; if that row is a header, set \"header\": true",
-            quoted(cells[0])
+            cells[0].quoted()
         ));
     }
     Ok(labels)
@@ -62,11 +61,9 @@ pub(super) fn notes(names: &[String]) -> Vec<String> {
     if !names.is_empty() {
         notes.push(format!("the text labels are numbered from 0 in this order: {}", listed(names)));
     }
-    let mut seen = BTreeSet::new();
-    if let Some(twin) = names.iter().find(|name| !seen.insert(name.to_lowercase())) {
+    if let Some([one, other]) = twins(names).map(|pair| pair.map(quoted)) {
         notes.push(format!(
-            "the label {} differs from another only in case; they are two classes",
-            quoted(twin)
+            "the labels {one} and {other} differ only in case, blanks or a stop; they are two classes"
         ));
     }
     notes

@@ -2,10 +2,10 @@
 
 use super::labels;
 use super::rows::Dataset;
-use crate::formats::number::{Numbers, decimal_mark, is_missing, is_number, is_spreadsheet_error};
+use crate::formats::cell::Cell;
+use crate::formats::number::{Numbers, comment, decimal_mark, is_missing, is_number, is_spreadsheet_error};
 use crate::formats::options::Options;
 use crate::formats::source::{SourceText, count, quoted};
-use crate::formats::table::comment;
 use crate::math::{Rows, SparseRows};
 use crate::{Error, Result, Settings, limits};
 
@@ -91,7 +91,7 @@ struct Reader<'a> {
     numbers: Numbers,
     /// With the indices as written, until the first index is known.
     rows: SparseRows,
-    labels: Vec<&'a str>,
+    labels: Vec<Cell<'a>>,
     /// The first pair with the index 0.
     zero: Option<&'a str>,
     largest: Option<(usize, &'a str)>,
@@ -114,7 +114,7 @@ impl<'a> Reader<'a> {
             let cure = "keep one label a row, or set \"decimal\": \",\" if this is one number";
             return Err(self.source.error(label, message).cure(cure));
         }
-        self.labels.push(label.trim_matches('"'));
+        self.labels.push(Cell::written(label.trim_matches('"')));
         let mut previous = None;
         for word in words {
             let Some((index, value)) = self.pair(word)? else { continue };
@@ -209,7 +209,7 @@ impl<'a> Reader<'a> {
             notes.push("the query ids (qid) are left out".into());
         }
         let labels =
-            labels::read(&self.labels, &self.numbers, false, |error, cell| source.place(cell, error), notes)?;
+            labels::read(&self.labels, &self.numbers, false, |error, cell| cell.place(source, error), notes)?;
         Ok(Dataset { first_index, ..Dataset::new(Rows::Sparse(self.rows), labels) })
     }
 }

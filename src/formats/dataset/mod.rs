@@ -1,14 +1,15 @@
 //! Data sets: rows of features, each with a label.
 
+mod arrays;
 mod binary;
 mod columns;
-mod csv;
 mod doubts;
 mod folder;
 mod label_file;
 mod labels;
 mod libsvm;
 mod rows;
+mod tabular;
 
 pub(crate) use columns::Request;
 pub(crate) use rows::{Coded, Dataset};
@@ -16,7 +17,8 @@ pub(crate) use rows::{Coded, Dataset};
 use super::array::{self, Array};
 use super::content::{self, Content};
 use super::json::Json;
-use super::options::{Options, Origin, refuse_keys};
+use super::options::{Options, refuse_keys};
+use super::table::Input;
 use crate::{Error, Key, Result, Shape, limits};
 use std::path::{Path, PathBuf};
 
@@ -42,7 +44,7 @@ pub(crate) fn dataset_keys() -> Vec<Key> {
         Key::new(
             "ignore",
             Shape::list(column_shape()),
-            "Columns that are no features, by name or by index from 0.",
+            "Columns that are no features, by name or by index from 0. A list or an object goes whole.",
         ),
         Key::new(
             "categorical",
@@ -71,21 +73,21 @@ pub(crate) fn dataset_keys() -> Vec<Key> {
 pub(crate) fn read_dataset(request: &Request) -> Result<Dataset> {
     let settings = &request.settings;
     let path = settings.get::<PathBuf>("file")?;
-    let options = Options::read(settings)?;
+    let options = Options { holds_rows: true, ..Options::read(settings)? };
     let label_file = settings.optional::<PathBuf>("labels")?;
     if label_file.is_some() && settings.at("label").is_set() {
         let error = settings.at("label").error("\"labels\" names a file of labels already");
         return Err(error.cure("remove one of the two").in_file(&path));
     }
-    let read_file = |path: &Path| {
+    let read_file = |path: &Path, request: &Request| {
         let (data, notes) = super::load(path, |bytes, notes| parse(bytes, request, &options, notes))?;
         Ok(Dataset { notes, ..data })
     };
     let mut data = if path.is_dir() {
         refuse_keys(settings, &["labels"], "a folder, whose files hold their own labels")?;
-        folder::read(&path, read_file)?
+        folder::read(&path, request, read_file)?
     } else {
-        read_file(&path)?
+        read_file(&path, request)?
     };
     if let Some(file) = &label_file {
         add_labels(&mut data, file, &path, request, &options)?;
@@ -104,8 +106,9 @@ fn add_labels(
 ) -> Result<()> {
     let height = data.rows.height();
     let (labels, notes) = super::load(file, |bytes, notes| {
-        content::read(bytes, &options.for_labels(), notes, |content, options, notes| {
-            label_file::parse(content, options, height, request.takes_gaps(), notes)
+        let options = options.for_labels();
+        content::read(bytes, &options, notes, |content, notes| {
+            label_file::parse(content, &options, height, request.takes_gaps(), notes)
         })
     })?;
     if labels.values.len() != height {
@@ -134,16 +137,16 @@ fn parse(bytes: Vec<u8>, request: &Request, options: &Options, notes: &mut Vec<S
         refuse_keys(own_keys, &foreign, "an IDX file")?;
         return binary::idx(&array, request);
     }
-    content::read(bytes, options, notes, |content, options, notes| {
-        content.refuse_other_keys(own_keys, options, &[])?;
-        let text = match content {
-            Content::Text(text) => text,
+    content::read(bytes, options, notes, |content, notes| {
+        content.refuse_other_keys(own_keys, &[])?;
+        let input = match content {
+            Content::Other(input) => input,
             Content::Arrays(bundle) => {
                 refuse_keys(own_keys, &[&LIBSVM_KEYS[..], &["categorical"]].concat(), "a file of arrays")?;
                 return binary::arrays(bundle, request, notes);
             }
         };
-        if options.origin == Origin::Text {
+        if let Input::Text(text) = input {
             refuse_other_formats(text)?;
             let format = request.settings.word("format");
             if format == "libsvm" || (format.is_empty() && libsvm::recognises(text, options)) {
@@ -153,7 +156,7 @@ fn parse(bytes: Vec<u8>, request: &Request, options: &Options, notes: &mut Vec<S
             }
         }
         refuse_keys(own_keys, &LIBSVM_KEYS, "a table")?;
-        csv::parse(text, request, options, notes)
+        tabular::parse(input, request, options, notes)
     })
 }
 

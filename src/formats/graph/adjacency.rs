@@ -3,12 +3,13 @@
 use super::builder::{Builder, check_size};
 use super::ends::{named_ends, names_a_field};
 use super::{FileEdge, FileNode, GraphFile};
+use crate::formats::cell::{Cell, words};
 use crate::formats::json::Json;
 use crate::formats::market::Market;
 use crate::formats::options::Options;
 use crate::formats::source::LineCounter;
 use crate::formats::square::{self, Kind, Square};
-use crate::formats::table::Table;
+use crate::formats::table::{Input, Table};
 use crate::math::Rows;
 use crate::{Error, Result, Settings};
 use std::collections::BTreeSet;
@@ -76,16 +77,15 @@ pub(super) fn from_square(matrix: Square, notes: &mut Vec<String>) -> Result<Gra
 
 /// The graph of a square table that is no list of edges, or of a matrix in JSON.
 pub(super) fn recognised(
-    text: &str,
+    input: Input,
     settings: &Settings,
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<Option<GraphFile>> {
     let mut own_notes = Vec::new();
-    let mut parse = || square::parse(text, options, Kind::Adjacency, &mut own_notes);
-    let matrix = match Json::find(text)
-        .filter(|json| json.text.starts_with(['{', '/']) || json.parse().is_ok())
-    {
+    let mut parse = || square::parse(input, options, Kind::Adjacency, &mut own_notes);
+    let json = if let Input::Text(text) = input { Json::find(text) } else { None };
+    let matrix = match json.filter(|json| json.text.starts_with(['{', '/']) || json.parse().is_ok()) {
         Some(json) => parse().ok().filter(|matrix| matrix.values.len() > 2).map(Some).ok_or_else(|| {
             let error = json.parse().err().unwrap_or_else(|| {
                 json.error(0, "this JSON is neither in node-link form nor an adjacency matrix")
@@ -93,7 +93,7 @@ pub(super) fn recognised(
             error.cure("save NetworkX's node_link_data(graph), or an edge list")
         })?,
         None if settings.at("columns").is_set() => None,
-        None => match glance(text, options) {
+        None => match glance(input, options) {
             Glance::Edges => None,
             Glance::Either => parse().ok().filter(is_adjacency),
             Glance::Matrix => Some(parse()?),
@@ -114,15 +114,15 @@ enum Glance {
 }
 
 /// Spares a long list of edges a second reading.
-fn glance(text: &str, options: &Options) -> Glance {
-    let Ok(table) = Table::open(text, options, |_, _| false, &mut Vec::new()) else { return Glance::Either };
+fn glance(input: Input, options: &Options) -> Glance {
+    let Ok(table) = Table::open(input, options, |_, _| false, &mut Vec::new()) else { return Glance::Either };
     let Table { names, sample, width, .. } = &table;
     let repeats_header = |column: usize| {
-        let cells = BTreeSet::from_iter(sample.iter().filter_map(|row| row.get(column)));
-        let repeated = names.iter().filter(|name| cells.contains(name)).count();
+        let cells = BTreeSet::from_iter(sample.iter().filter_map(|row| Some(row.get(column)?.text())));
+        let repeated = names.iter().filter(|name| cells.contains(&name.text())).count();
         cells.len() == sample.len() && repeated > 1 && repeated + 3 >= *width
     };
-    let names_columns = |names: &[&str]| named_ends(names).is_some() || names_a_field(names);
+    let names_columns = |names: &[Cell]| named_ends(&words(names)).is_some() || names_a_field(&words(names));
     if sample.len() > width + 1 || names_columns(&table.comment_names) {
         Glance::Edges
     } else if *width > 3 && (0..*width).any(repeats_header) {

@@ -1,8 +1,9 @@
 //! What the columns or attributes of an edge mean, and their units.
 
 use super::FileEdge;
-use crate::formats::number::{Numbers, decimal_mark, is_missing};
-use crate::formats::source::{listed, quoted};
+use crate::formats::cell::Cell;
+use crate::formats::number::{Numbers, decimal_mark, unwrapped};
+use crate::formats::source::listed;
 use crate::settings::{BitRate, Duration};
 use crate::{Error, Result};
 use std::collections::BTreeSet;
@@ -11,6 +12,7 @@ use std::collections::BTreeSet;
 pub(super) enum Quantity {
     Latency,
     RoundTrip,
+    Length,
     Bandwidth,
     Loss,
     Cost,
@@ -18,12 +20,15 @@ pub(super) enum Quantity {
 }
 
 /// Longer names come before those that start them.
-const NAMES: [(&str, Quantity); 18] = [
+const NAMES: [(&str, Quantity); 21] = [
     ("latency", Quantity::Latency),
     ("delay", Quantity::Latency),
     ("rtt", Quantity::RoundTrip),
     ("roundtriptime", Quantity::RoundTrip),
     ("roundtrip", Quantity::RoundTrip),
+    ("distance", Quantity::Length),
+    ("dist", Quantity::Length),
+    ("length", Quantity::Length),
     ("bandwidth", Quantity::Bandwidth),
     ("bw", Quantity::Bandwidth),
     ("bitrate", Quantity::Bandwidth),
@@ -43,7 +48,7 @@ const NAMES: [(&str, Quantity); 18] = [
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Field {
     pub quantity: Quantity,
-    /// The unit that the name gives, in nanoseconds, bits per second or a whole.
+    /// The unit that the name gives, in nanoseconds, kilometres, bits per second or a whole.
     unit: Option<f64>,
 }
 
@@ -64,13 +69,20 @@ impl Quantity {
                 _ => None,
             },
             (Self::Bandwidth, unit) => {
-                // MB/s and MBps are bytes, whereas MBPS is only shouting.
-                let in_bytes = written.contains("B/s") || written.contains("Bps");
-                let prefix =
-                    ["bps", "bitss", "bits", "bit", "bs"].iter().find_map(|end| unit.strip_suffix(end))?;
+                // MB/s, MB_s and MBps are bytes, whereas MBPS is only shouting.
+                let has_capital = written
+                    .split('B')
+                    .skip(1)
+                    .any(|rest| matches!(&*plain(rest), "s" | "ps" | "pers") && rest.contains('s'));
+                let in_bytes = has_capital || unit.contains("byte");
+                let ends = ["bps", "bitss", "bits", "bit", "bs", "bpers", "bytes", "bytess", "bytespers"];
+                let prefix = ends.iter().find_map(|end| unit.strip_suffix(end))?;
                 let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix)?;
                 Some([1.0, 1e3, 1e6, 1e9, 1e12][power] * if in_bytes { 8.0 } else { 1.0 })
             }
+            (Self::Length, "km") => Some(1.0),
+            (Self::Length, "m") => Some(1e-3),
+            (Self::Length, "mi" | "miles") => Some(1.609344),
             (Self::Loss, "%" | "pct" | "percent") => Some(0.01),
             _ => None,
         }
@@ -98,6 +110,8 @@ impl Field {
 /// Sets the attributes of edges, and remembers what it had to assume.
 pub(super) struct Attributes {
     latency_unit: Option<f64>,
+    /// `None` if lengths are not used.
+    length_unit: Option<f64>,
     /// How many values are empty or NaN, and the line of the first.
     gaps: Option<(usize, usize)>,
     assumptions: BTreeSet<&'static str>,
@@ -105,9 +119,10 @@ pub(super) struct Attributes {
 }
 
 impl Attributes {
-    pub fn new(latency_unit: &str) -> Self {
+    pub fn new(latency_unit: &str, length_unit: &str) -> Self {
         Self {
             latency_unit: Quantity::Latency.unit(latency_unit),
+            length_unit: Quantity::Length.unit(length_unit),
             gaps: None,
             assumptions: BTreeSet::new(),
             unknown: BTreeSet::new(),
@@ -131,16 +146,20 @@ impl Attributes {
     }
 
     /// Reads a value such as "2.5", "2.5 ms" or "1%". The error has no place yet.
-    pub fn set(&mut self, edge: &mut FileEdge, field: Field, text: &str, numbers: &Numbers) -> Result<()> {
+    pub fn set(&mut self, edge: &mut FileEdge, field: Field, cell: Cell, numbers: &Numbers) -> Result<()> {
         let quantity = field.quantity;
-        let text = text.trim();
-        if is_missing(text) || text == "None" {
+        if quantity == Quantity::Length && self.length_unit.is_none() {
+            self.assumptions.insert("the edges' distances or lengths are not used; set \"length_unit\" to take latencies from them");
+            return Ok(());
+        }
+        let text = unwrapped(cell.word().trim());
+        if cell.is_gap() || (!text.is_empty() && Cell::written(text).is_gap()) || text == "None" {
             self.gaps.get_or_insert((0, edge.line)).0 += 1;
             return Ok(());
         }
         let (number, unit) = split_unit(text);
         let wrong =
-            |what: &str, cure: &str| Error::input(format!("{} is not {what}", quoted(text))).cure(cure);
+            |what: &str, cure: &str| Error::input(format!("{} is not {what}", cell.quoted())).cure(cure);
         let unit = match (unit, quantity.unit(unit)) {
             ("", _) => field.unit,
             (_, None) => {
@@ -153,6 +172,7 @@ impl Attributes {
         };
         // Cells with units play no part in finding the table's decimal mark.
         let number = match decimal_mark(number).filter(|_| number.len() < text.len()) {
+            _ if text.is_empty() => cell.number(numbers)?,
             Some(_) => Numbers::for_one(number).parse(number)?,
             None => numbers.parse(number)?,
         };
@@ -172,6 +192,13 @@ impl Attributes {
                 let latency = Duration::from_nanos(nanos)
                     .ok_or_else(|| wrong("a latency", "give a time from 0 to 30 years"))?;
                 edge.latency.replace(latency.0).is_some()
+            }
+            Quantity::Length => {
+                let kilometres = number * unit.or(self.length_unit).unwrap_or(1.0);
+                if !(0.0..=1e12).contains(&kilometres) {
+                    return Err(wrong("a length", "give from 0 to 1e12 km"));
+                }
+                edge.length.replace(kilometres).is_some()
             }
             Quantity::Bandwidth => {
                 // So slow a link is more likely meant in Mbit/s, as Mininet has it, or in Gbit/s.

@@ -4,7 +4,8 @@ use super::attributes::{Attributes, Field, plain};
 use super::builder::{Builder, check_size};
 use super::{FileEdge, GraphFile};
 use crate::Result;
-use crate::formats::number::{Numbers, is_missing};
+use crate::formats::cell::Cell;
+use crate::formats::number::{Numbers, is_missing, unwrapped};
 use crate::formats::source::{LineCounter, SourceText, listed, quoted};
 use std::borrow::Cow;
 
@@ -51,9 +52,10 @@ impl<'a, 'b> Declared<'a, 'b> {
                 .map(|pair| &pair.1)
         };
         let degrees = |names: &[&str]| {
-            let value = find(names).filter(|value| !is_missing(&value.text) && value.text != "None");
+            let value =
+                find(names).filter(|value| !is_missing(unwrapped(&value.text)) && value.text != "None");
             let number = |value: &Value| {
-                let parsed = Numbers::for_one(&value.text).parse(&value.text);
+                let parsed = Numbers::for_one(&value.text).parse(unwrapped(&value.text));
                 parsed.map_err(|error| self.source.place(value.place, error.within(names[0])))
             };
             value.map(number).transpose()
@@ -85,7 +87,12 @@ impl<'a, 'b> Declared<'a, 'b> {
                 name => self.attributes.field(name),
             };
             if let Some(field) = field {
-                let set = self.attributes.set(&mut edge, field, &value.text, &Numbers::for_one(&value.text));
+                let set = self.attributes.set(
+                    &mut edge,
+                    field,
+                    Cell::written(&value.text),
+                    &Numbers::for_one(&value.text),
+                );
                 set.map_err(|error| self.source.place(value.place, error.within(name)))?;
             }
         }

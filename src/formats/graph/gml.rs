@@ -4,8 +4,8 @@ use super::GraphFile;
 use super::attributes::Attributes;
 use super::declared::{Declared, Value};
 use crate::cancel::checkpoint;
+use crate::formats::number::comment;
 use crate::formats::source::{SourceText, quoted};
-use crate::formats::table::comment;
 use crate::{Error, Result, limits};
 use html_escape::decode_html_entities;
 

@@ -8,6 +8,7 @@ mod edge_list;
 mod ends;
 mod gml;
 mod graphml;
+mod neighbours;
 mod node_link;
 
 use super::content::{self, Content};
@@ -16,6 +17,7 @@ use super::market::{self, Market};
 use super::options::{Options, refuse_keys};
 use super::source::SourceText;
 use super::square::{self, Kind};
+use super::table::Input;
 use crate::settings::Nanos;
 use crate::{Key, Result, Settings, Shape};
 use attributes::Attributes;
@@ -52,6 +54,8 @@ pub(crate) struct FileEdge {
     pub line: usize,
     /// One way.
     pub latency: Option<Nanos>,
+    /// In kilometres; only if the scenario asks for lengths.
+    pub length: Option<f64>,
     /// Bits per second.
     pub bandwidth: Option<u64>,
     pub loss: Option<f64>,
@@ -60,10 +64,11 @@ pub(crate) struct FileEdge {
 }
 
 pub(crate) fn graph_keys() -> Vec<Key> {
-    let mut keys =
-        Options::keys("GML, GraphML, node-link JSON, an edge list or an adjacency matrix, plain or packed.");
+    let mut keys = Options::keys(
+        "GML, GraphML, node-link JSON, an edge list, or an adjacency matrix or list, plain or packed.",
+    );
     keys.extend([
-        Key::new("format", Shape::choice(["gml", "graphml", "node-link", "matrix-market", "edge-list", "adjacency"]), "The file's format.")
+        Key::new("format", Shape::choice(["gml", "graphml", "node-link", "matrix-market", "edge-list", "adjacency", "adjacency-list"]), "The file's format.")
             .derived("found from the content"),
         Key::new(
             "columns",
@@ -72,6 +77,8 @@ pub(crate) fn graph_keys() -> Vec<Key> {
         ),
         Key::new("latency_unit", Shape::choice(["s", "ms", "us", "ns"]), "The unit of latencies that the file gives without one.")
             .derived("seconds"),
+        Key::new("length_unit", Shape::choice(["km", "m", "mi"]), "The unit of the edges' `distance` or `length`. Those without a latency then get one, at 200 km per ms.")
+            .derived("lengths are not used"),
     ]);
     keys
 }
@@ -80,9 +87,7 @@ pub(crate) fn read_graph(settings: &Settings) -> Result<GraphFile> {
     let path = settings.get::<PathBuf>("file")?;
     let options = Options::read(settings)?;
     let (graph, notes) = super::load(&path, |bytes, notes| {
-        content::read(bytes, &options, notes, |content, options, notes| {
-            parse(content, settings, options, notes)
-        })
+        content::read(bytes, &options, notes, |content, notes| parse(content, settings, &options, notes))
     })?;
     Ok(GraphFile { notes, ..graph })
 }
@@ -93,9 +98,9 @@ fn parse(
     options: &Options,
     notes: &mut Vec<String>,
 ) -> Result<GraphFile> {
-    content.refuse_other_keys(settings, options, &["format"])?;
-    let text = match content {
-        Content::Text(text) => text,
+    content.refuse_other_keys(settings, &["format"])?;
+    let input = match content {
+        Content::Other(input) => input,
         Content::Arrays(mut bundle) => {
             refuse_keys(settings, &["columns"], "a file of arrays")?;
             let matrix = bundle.take_matrix(
@@ -106,14 +111,19 @@ fn parse(
             return adjacency::from_rows(&matrix.into_rows(false)?);
         }
     };
-    let mut attributes = Attributes::new(settings.word("latency_unit"));
+    let mut attributes = Attributes::new(settings.word("latency_unit"), settings.word("length_unit"));
+    // A table with types has no text, and so is of none of the formats that are known by theirs.
+    let text = if let Input::Text(text) = input { text } else { "" };
     let json = Json::find(text);
     let format = match settings.word("format") {
         "" if json.is_some_and(node_link::recognises) => "node-link",
         "" if market::from_banner(text).is_some() => "matrix-market",
         "" if graphml::from_first_tag(text).is_some() => "graphml",
         "" if gml::from_graph(text).is_some() => "gml",
-        "" => match adjacency::recognised(text, settings, options, notes)? {
+        "" if !settings.at("columns").is_set() && options.skip == 0 && neighbours::recognises(text) => {
+            "adjacency-list"
+        }
+        "" => match adjacency::recognised(input, settings, options, notes)? {
             Some(graph) => return Ok(graph),
             None => "edge-list",
         },
@@ -128,13 +138,14 @@ fn parse(
     }
     let graph = match format {
         "matrix-market" => adjacency::from_market(&Market::parse(text, notes)?)?,
-        "adjacency" => adjacency::from_square(square::parse(text, options, Kind::Adjacency, notes)?, notes)?,
+        "adjacency" => adjacency::from_square(square::parse(input, options, Kind::Adjacency, notes)?, notes)?,
+        "adjacency-list" => neighbours::parse(text, notes)?,
         "gml" => gml::parse(text, &mut attributes, notes)?,
         "graphml" => graphml::parse(text, &mut attributes, notes)?,
         "node-link" => {
             node_link::parse(json.unwrap_or(Json { source: SourceText(text), text }), &mut attributes, notes)?
         }
-        _ => edge_list::parse(text, settings, options, &mut attributes, notes)?,
+        _ => edge_list::parse(input, settings, options, &mut attributes, notes)?,
     };
     attributes.report(notes);
     Ok(GraphFile { is_markup: matches!(format, "gml" | "graphml" | "node-link"), ..graph })

@@ -1,8 +1,7 @@
 //! A square matrix, and what its entries may be.
 
-use crate::formats::number::{Numbers, is_missing};
-use crate::formats::source::quoted;
-use crate::formats::table::truth;
+use crate::formats::cell::Cell;
+use crate::formats::number::Numbers;
 use crate::{Error, Result, limits};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -23,15 +22,15 @@ pub(in crate::formats) enum Kind {
 
 impl Kind {
     /// The error has no place yet.
-    pub(super) fn entry(self, text: &str, numbers: &Numbers) -> Result<Option<f64>> {
+    pub(super) fn entry(self, cell: Cell, numbers: &Numbers) -> Result<Option<f64>> {
         if self != Self::Latency {
-            return numbers.parse(text).or_else(|error| truth(text).ok_or(error)).map(Some);
+            return cell.number_or_truth(numbers).map(Some);
         }
-        if is_missing(text) {
+        if cell.lacks_number() {
             return Ok(None);
         }
-        match numbers.parse(text)? {
-            value if value < 0.0 => Err(Error::input(format!("the latency {} is negative", quoted(text)))
+        match cell.number(numbers)? {
+            value if value < 0.0 => Err(Error::input(format!("the latency {} is negative", cell.quoted()))
                 .cure("if it stands for a missing measurement, write NA, or null in JSON")),
             value => Ok(Some(value)),
         }

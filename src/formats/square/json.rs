@@ -2,6 +2,7 @@
 
 use super::entries::{Kind, Square, check_size};
 use crate::Result;
+use crate::formats::cell::Cell;
 use crate::formats::json::Json;
 use crate::formats::number::Numbers;
 use crate::formats::source::{listed, quoted};
@@ -58,7 +59,7 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn cell(&self, value: &Value) -> Result<Option<f64>> {
-        let entry = self.kind.entry(self.json.written(value), &Numbers::with_point());
+        let entry = self.kind.entry(Cell::written(self.json.written(value)), &Numbers::with_point());
         entry.map_err(|error| self.json.place(value.start(), error))
     }
 

@@ -9,8 +9,9 @@ pub(crate) use entries::Square;
 
 use super::content::{self, Content};
 use super::json::Json;
+use super::matrix;
 use super::options::Options;
-use super::{market, matrix};
+use super::table::Input;
 use crate::{Error, Result};
 use std::path::Path;
 
@@ -30,20 +31,26 @@ pub(crate) fn read_weights(path: &Path) -> Result<Square> {
 
 fn read(path: &Path, kind: Kind) -> Result<Square> {
     let (matrix, notes) = super::load(path, |bytes, notes| {
-        content::read(bytes, &Options::default(), notes, |content, options, notes| match content {
-            Content::Text(text) if kind == Kind::Latency || market::from_banner(text).is_none() => {
-                parse(text, options, kind, notes)
+        let options = Options::default();
+        content::read(bytes, &options, notes, |content, notes| match content {
+            Content::Arrays(bundle) => {
+                from_numbers(&matrix::from_arrays(bundle, kind == Kind::Latency, notes)?, kind)
             }
-            other => from_numbers(&matrix::without_table(other, kind == Kind::Latency, notes)?, kind),
+            Content::Other(input) => {
+                match (kind != Kind::Latency).then(|| matrix::from_market_text(input, notes)).flatten() {
+                    Some(matrix) => from_numbers(&matrix?, kind),
+                    None => parse(input, &options, kind, notes),
+                }
+            }
         })
     })?;
     Ok(Square { notes, ..matrix })
 }
 
-pub(super) fn parse(text: &str, options: &Options, kind: Kind, notes: &mut Vec<String>) -> Result<Square> {
-    match Json::find(text) {
-        Some(json) => json::parse(json, kind, notes),
-        None => sheet::parse(text, options, kind, notes),
+pub(super) fn parse(input: Input, options: &Options, kind: Kind, notes: &mut Vec<String>) -> Result<Square> {
+    match input {
+        Input::Text(text) if let Some(json) = Json::find(text) => json::parse(json, kind, notes),
+        _ => sheet::parse(input, options, kind, notes),
     }
 }
 

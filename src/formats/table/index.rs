@@ -1,6 +1,6 @@
 //! What pandas and R add to a table: numbers above its columns, and names or numbers beside its rows.
 
-use crate::formats::number::{is_number, is_word};
+use crate::formats::cell::Cell;
 use crate::formats::source::SourceText;
 use std::collections::BTreeSet;
 
@@ -13,36 +13,37 @@ pub(in crate::formats) fn is_index_name(name: &str) -> bool {
 }
 
 /// The header ",0,1,2" that pandas gives to an array.
-pub(in crate::formats) fn is_numbered_header(row: &[&str]) -> bool {
-    row.len() > 2 && row[0].is_empty() && counts_from_zero(&row[1..])
+pub(in crate::formats) fn is_numbered_header(row: &[Cell]) -> bool {
+    row.len() > 2 && row[0].is_blank() && counts_from_zero(&row[1..])
 }
 
-pub(in crate::formats) fn counts_from_zero(cells: &[&str]) -> bool {
-    cells.iter().zip(0..).all(|(cell, n)| cell.parse() == Ok(n))
+pub(in crate::formats) fn counts_from_zero(cells: &[Cell]) -> bool {
+    cells.iter().zip(0..).all(|(cell, n)| cell.counts(n))
 }
 
 /// Whether a row's numbers are those of the columns of one array, or of a few side by side, as in "0,1,2,0".
-pub(in crate::formats) fn counts_columns(row: &[&str]) -> bool {
+pub(in crate::formats) fn counts_columns(row: &[Cell]) -> bool {
     const MOST_ARRAYS: usize = 3;
-    let numbers = Vec::from_iter(row.iter().copied().filter(|cell| is_number(cell)));
-    let arrays = Vec::from_iter(numbers.chunk_by(|_, next| *next != "0"));
+    let numbers = Vec::from_iter(row.iter().copied().filter(|cell| cell.is_number()));
+    let arrays = Vec::from_iter(numbers.chunk_by(|_, next| !next.counts(0)));
     numbers.len() > 1 && arrays.len() <= MOST_ARRAYS && arrays.into_iter().all(counts_from_zero)
 }
 
 /// Whether a column holds whole numbers that all differ, as row numbers do after sorting or sampling.
-pub(super) fn numbers_rows(rows: &[Vec<&str>], column: usize) -> bool {
+pub(super) fn numbers_rows(rows: &[Vec<Cell>], column: usize) -> bool {
     let mut seen = BTreeSet::new();
     rows.iter()
-        .all(|row| row.get(column).and_then(|cell| cell.parse::<u64>().ok()).is_some_and(|n| seen.insert(n)))
+        .all(|row| row.get(column).and_then(|cell| cell.whole()).is_some_and(|n| n >= 0 && seen.insert(n)))
 }
 
 /// Whether `row` is the header of a table between blanks whose index has no name. That leaves the header one cell
 /// short, and indented where the rows are not.
-pub(super) fn heads_index(source: SourceText, row: &[&str], below: &[Vec<&str>]) -> bool {
-    let is_indented = |row: &[&str]| source.0[..source.offset(row[0])].trim_end_matches('"').ends_with(' ');
+pub(super) fn heads_index(source: SourceText, row: &[Cell], below: &[Vec<Cell>]) -> bool {
+    let is_indented =
+        |row: &[Cell]| source.0[..source.offset(row[0].word())].trim_end_matches('"').ends_with(' ');
     below.len() > 1
         && below.iter().all(|other| other.len() == row.len() + 1 && !is_indented(other))
         && is_indented(row)
-        && (row.iter().all(|cell| is_word(cell)) || counts_columns(row))
+        && (row.iter().all(|cell| cell.is_word()) || counts_columns(row))
         && numbers_rows(below, 0)
 }

@@ -4,79 +4,44 @@
 
 use crate::Result;
 use crate::cancel::checkpoint;
-use crate::formats::number::{is_missing, is_number, is_spreadsheet_error};
+use crate::formats::cell::{Cell, used};
+use crate::formats::delimiter::Delimiter;
+use crate::formats::number::{comment, is_number, is_spreadsheet_error};
 use crate::formats::source::SourceText;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::formats) enum Delimiter {
-    Tab,
-    Semicolon,
-    Bar,
-    Comma,
-    Whitespace,
-}
-
-impl Delimiter {
-    /// Where two fit equally well, the earlier is taken.
-    pub const ALL: [Self; 5] = [Self::Tab, Self::Semicolon, Self::Bar, Self::Comma, Self::Whitespace];
-
-    pub fn word(self) -> &'static str {
-        ["\t", ";", "|", ",", "whitespace"][self as usize]
-    }
-
-    fn byte(self) -> Option<u8> {
-        (self != Self::Whitespace).then(|| self.word().as_bytes()[0])
-    }
-
-    /// The delimiter that splits most of the first lines, and into most numbers.
-    pub fn of(text: &str) -> Self {
-        let mut scores = [0.0; 5];
-        let mut cells = Vec::new();
-        for line in text.lines().filter(|line| !line.trim().is_empty() && comment(line).is_none()).take(50) {
-            let line = &line[..line.floor_char_boundary(2000)];
-            let line = line.split('{').next().and_then(|line| line.split(" # ").next()).unwrap_or(line);
-            let mut delimited = false;
-            for delimiter in Self::ALL {
-                let mut rows = Splitter::new(SourceText(line), line, delimiter);
-                if !matches!(rows.next_row(&mut cells), Ok(true)) || used(&cells) < 2 {
-                    continue;
-                }
-                let cells = &cells[..used(&cells)];
-                // This delimiter lies within quotes, as the comma does in `"Paris, FR" "Lyon, FR"`.
-                if cells
-                    .iter()
-                    .any(|cell| cell.starts_with('"') && !cell[1..].contains('"') && cell.len() > 1)
-                {
-                    continue;
-                }
-                let numbers = cells.iter().filter(|cell| is_number(cell) || is_missing(cell)).count();
-                // Blanks within names, as in "Node 1,Node 2", part nothing.
-                if delimiter != Self::Whitespace || !delimited || numbers == cells.len() {
-                    scores[delimiter as usize] += 1.0 + numbers as f64 / cells.len() as f64;
-                }
-                delimited = true;
+/// The delimiter that splits most of the first lines, and into most numbers.
+pub(super) fn likeliest_delimiter(text: &str) -> Delimiter {
+    let mut scores = [0.0; 5];
+    let mut cells = Vec::new();
+    for line in text.lines().filter(|line| !line.trim().is_empty() && comment(line).is_none()).take(50) {
+        let line = &line[..line.floor_char_boundary(2000)];
+        let line = line.split('{').next().and_then(|line| line.split(" # ").next()).unwrap_or(line);
+        let mut delimited = false;
+        for delimiter in Delimiter::ALL {
+            let mut rows = Splitter::new(SourceText(line), line, delimiter);
+            if !matches!(rows.next_row(&mut cells), Ok(true)) || used(&cells) < 2 {
+                continue;
             }
+            let cells = &cells[..used(&cells)];
+            // This delimiter lies within quotes, as the comma does in `"Paris, FR" "Lyon, FR"`.
+            if cells.iter().any(|cell| {
+                cell.word().strip_prefix('"').is_some_and(|rest| !rest.is_empty() && !rest.contains('"'))
+            }) {
+                continue;
+            }
+            let numbers = cells.iter().filter(|cell| cell.is_number() || cell.is_gap()).count();
+            // Blanks within names, as in "Node 1,Node 2", part nothing.
+            if delimiter != Delimiter::Whitespace || !delimited || numbers == cells.len() {
+                scores[delimiter as usize] += 1.0 + numbers as f64 / cells.len() as f64;
+            }
+            delimited = true;
         }
-        let best = scores.into_iter().fold(0.0, f64::max);
-        Self::ALL.into_iter().find(|&one| best > 0.0 && scores[one as usize] == best).unwrap_or(Self::Comma)
     }
-}
-
-/// The text of a comment line, after its mark.
-pub(in crate::formats) fn comment(line: &str) -> Option<&str> {
-    let line = line.trim_start();
-    let is_comment = line.starts_with(['#', '%']) && !is_spreadsheet_error(line) || line.starts_with("//");
-    is_comment.then(|| line.trim_start_matches(['#', '%', '/']))
-}
-
-/// How many cells there are up to the last one that is not empty.
-pub(super) fn used(cells: &[&str]) -> usize {
-    cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
-}
-
-/// A cell as text, with its doubled quotes undone.
-pub(in crate::formats) fn unescaped(cell: &str) -> String {
-    cell.replace("\"\"", "\"")
+    let best = scores.into_iter().fold(0.0, f64::max);
+    Delimiter::ALL
+        .into_iter()
+        .find(|&one| best > 0.0 && scores[one as usize] == best)
+        .unwrap_or(Delimiter::Comma)
 }
 
 #[derive(Clone)]
@@ -95,7 +60,7 @@ impl<'a> Splitter<'a> {
 
     /// Fills `cells` with the next row that is neither blank nor a comment; false at the end.
     /// Cells come without their padding and their quotes.
-    pub fn next_row(&mut self, cells: &mut Vec<&'a str>) -> Result<bool> {
+    pub fn next_row(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<bool> {
         cells.clear();
         while !self.rest.is_empty() {
             checkpoint();
@@ -115,7 +80,7 @@ impl<'a> Splitter<'a> {
     }
 
     /// Returns whether the row goes on.
-    fn next_cell(&mut self, cells: &mut Vec<&'a str>) -> Result<bool> {
+    fn next_cell(&mut self, cells: &mut Vec<Cell<'a>>) -> Result<bool> {
         let start = self.after_padding(self.rest);
         let (cell, after) = match self.enclosed(start)? {
             Some(parts) => parts,
@@ -125,7 +90,7 @@ impl<'a> Splitter<'a> {
             None => self.bare(start),
         };
         if self.delimiter.is_some() || after.len() < start.len() {
-            cells.push(cell);
+            cells.push(Cell::written(cell));
         }
         let (goes_on, rest) = match after.bytes().next() {
             None => (false, after),

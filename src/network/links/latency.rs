@@ -10,7 +10,7 @@ use crate::network::{Delay, counted, delay, named_rows};
 use crate::settings::{Duration, Key, Nanos, Settings, Shape, Variant};
 
 /// Light in glass fibre.
-pub(super) const KM_PER_MS: f64 = 200.0;
+pub(in crate::network) const KM_PER_MS: f64 = 200.0;
 const EARTH_RADIUS_KM: f64 = 6371.0;
 
 pub(super) fn shape() -> Shape {

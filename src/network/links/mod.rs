@@ -7,6 +7,8 @@ mod table;
 
 pub(super) use table::Links;
 
+pub(super) use latency::KM_PER_MS;
+
 use super::graph::{LinkEnds, all_links};
 use super::selection;
 use super::topology::Topology;

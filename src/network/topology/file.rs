@@ -6,6 +6,8 @@ use super::listed;
 use crate::Result;
 use crate::formats::{FileEdge, GraphFile, graph_keys, read_graph};
 use crate::network::Graph;
+use crate::network::links::KM_PER_MS;
+use crate::settings::Nanos;
 use crate::settings::{Key, Settings, Shape, Variant};
 
 pub(super) fn variant() -> Variant {
@@ -63,12 +65,16 @@ pub(super) fn build(settings: &Settings, notes: &mut Vec<String>) -> Result<Topo
     let kept: Vec<_> = kept.map(|(from, to, edge)| (from as usize, to as usize, edge)).collect();
     let graph = &topology.graph;
     let recorded = Recorded {
-        latency: by_link(graph, &kept, |edge| edge.latency, u64::min),
+        latency: by_link(graph, &kept, |edge| edge.latency.or(edge.length.map(travel_time)), u64::min),
         bandwidth: by_link(graph, &kept, |edge| edge.bandwidth, u64::max),
         loss: by_link(graph, &kept, |edge| edge.loss, f64::min),
         cost: by_link(graph, &kept, |edge| edge.cost, f64::min),
     };
     Ok(Topology { recorded, is_map: topology.positions.iter().any(Option::is_some), ..topology })
+}
+
+fn travel_time(kilometres: f64) -> Nanos {
+    (kilometres / KM_PER_MS * 1e6).round() as Nanos
 }
 
 /// A link takes the best value written for its direction or, in an undirected graph, else for the other.

@@ -116,5 +116,11 @@ pub(super) fn disconnected(settings: &Settings, topology: &Topology, parts: &Com
     let (how, ways) = if topology.graph.is_directed() { ("strongly ", " both ways") } else { ("", "") };
     let count = parts.count();
     let gap = format!("no path leads{ways} between {stray} and {anchor}");
-    settings.error(format!("the graph is not {how}connected: it has {count} parts, and {gap}"))
+    let cause = crate::formats::twins(&topology.names).map(|[one, other]| {
+        format!("; {one:?} and {other:?} count as two nodes, since they are spelt differently")
+    });
+    settings.error(format!(
+        "the graph is not {how}connected: it has {count} parts, and {gap}{}",
+        cause.unwrap_or_default()
+    ))
 }

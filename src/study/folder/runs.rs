@@ -172,9 +172,9 @@ impl Folder {
         }
         if run.config.timeline > 0 {
             let title = tables.plan.describe(tables.job);
-            let network = &run.instance.network;
-            let accounts = &outcome.accounts;
-            draft.write(TIMELINE, |out| super::timeline::write(&title, network, accounts, out))?;
+            draft.write(TIMELINE, |out| {
+                super::timeline::write(&title, &run.instance, &outcome.accounts, out)
+            })?;
         }
         let record = Record {
             summary: Entry::Done(tables.entry(&outcome, executor).into()),

@@ -126,7 +126,7 @@ impl Tables<'_> {
 
     pub(super) fn test_scores(self, outcome: &Outcome, out: &mut dyn Write) -> io::Result<()> {
         Line::default().texts(test_columns()).end(out)?;
-        let names = &self.run.instance.network.names;
+        let names = self.run.instance.names();
         let mut line = self.line();
         for (agent, scores) in outcome.agent_scores.iter().enumerate() {
             line.wholes([agent as u64]).text(names.get(agent).map_or("", String::as_str));
@@ -142,7 +142,7 @@ impl Tables<'_> {
         self.line().for_each(actors.len(), out, |node, line, out| {
             let place = network.positions.get(node).copied().flatten();
             line.wholes([node as u64]).text(if node < network.graph.agents() { "agent" } else { "hub" });
-            line.text(network.names.get(node).map_or("", String::as_str));
+            line.text(self.run.instance.names().get(node).map_or("", String::as_str));
             line.optional(place.map(|place| place[0])).optional(place.map(|place| place[1]));
             line.numbers(agent_numbers(&actors[node])).end(out)
         })

@@ -1,8 +1,8 @@
 //! A run's gradients and messages in Chrome's trace format, which Perfetto opens.
 
-use crate::network::Network;
 use crate::settings::Nanos;
 use crate::sim::{Accounts, Activity};
+use crate::study::instance::Instance;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -14,14 +14,15 @@ type Track = (u64, Nanos);
 /// are in flight at once, since spans on one track must not overlap.
 pub(super) fn write(
     title: &str,
-    network: &Network,
+    instance: &Instance,
     accounts: &Accounts,
     out: &mut dyn Write,
 ) -> io::Result<()> {
+    let network = &instance.network;
     let name = |node: u32| {
         let role = if (node as usize) < network.graph.agents() { "agent" } else { "hub" };
-        network
-            .names
+        instance
+            .names()
             .get(node as usize)
             .map_or(format!("{role} {node}"), |name| format!("{role} {node} ({name})"))
     };

@@ -1,9 +1,8 @@
 //! Forms of edge list that must be rewritten, line for line, before they are a table.
 
 use crate::Result;
-use crate::formats::number::integer;
+use crate::formats::number::{comment, integer};
 use crate::formats::source::SourceText;
-use crate::formats::table::comment;
 use std::borrow::Cow;
 
 fn content_lines(text: &str) -> impl Iterator<Item = &str> {
@@ -19,6 +18,14 @@ pub(super) fn as_table<'a>(text: &'a str, notes: &mut Vec<String>) -> Result<Cow
     }
     let is_tuple = |line: &str| line.starts_with('(') && line.contains(',') && line.contains(')');
     Ok(if content_lines(text).take(5).any(is_tuple) { rewritten(tuple_line) } else { text.into() })
+}
+
+/// The line and the value of a number that stands alone above the edges.
+pub(super) fn lone_count(text: &str) -> Option<(usize, usize)> {
+    let mut lines = content_lines(text);
+    let first = lines.next()?;
+    let count = first.parse().ok()?;
+    lines.next()?.contains([' ', '\t', ',', ';']).then(|| (SourceText(text).line(first), count))
 }
 
 fn refuse_other_formats(text: &str) -> Result<()> {

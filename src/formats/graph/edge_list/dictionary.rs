@@ -1,22 +1,24 @@
 //! The dictionaries of attributes in NetworkX's edge lists.
 
-use crate::Result;
+use crate::formats::cell::Cell;
 use crate::formats::graph::FileEdge;
 use crate::formats::graph::attributes::{Attributes, Field};
 use crate::formats::number::Numbers;
-use crate::formats::source::SourceText;
+use crate::{Error, Result};
 
-/// Reads the like of `{'weight': 3, 'latency': '2ms'}`.
+/// Reads the like of `{'weight': 3, 'latency': '2ms'}`. `place` puts an error at a piece of the cell.
 pub(super) fn read(
-    source: SourceText,
     cell: &str,
+    place: impl Fn(&str, Error) -> Error,
     edge: &mut FileEdge,
     attributes: &mut Attributes,
 ) -> Result<()> {
-    let broken = |place: &str| {
-        source
-            .error(place, "this is not a dictionary of attributes")
-            .cure("write the like of {'weight': 3}, or {}")
+    let broken = |piece: &str| {
+        place(
+            piece,
+            Error::input("this is not a dictionary of attributes")
+                .cure("write the like of {'weight': 3}, or {}"),
+        )
     };
     let inside = cell
         .trim_end()
@@ -27,12 +29,10 @@ pub(super) fn read(
     for entry in outermost_parts(inside).filter(|entry| !entry.is_empty()) {
         let (name, value) = entry.split_once(':').ok_or_else(|| broken(entry))?;
         let [name, value] = [name, value].map(|part| part.trim().trim_matches(['\'', '"']));
-        // NumPy 2 prints its numbers as np.float64(0.5).
-        let wrapped = value.strip_prefix("np.").and_then(|call| call.split_once('(')?.1.strip_suffix(')'));
         match Field::named(name) {
             Some(field) => attributes
-                .set(edge, field, wrapped.unwrap_or(value), &numbers)
-                .map_err(|error| source.place(value, error.within(name)))?,
+                .set(edge, field, Cell::written(value), &numbers)
+                .map_err(|error| place(value, error.within(name)))?,
             None => attributes.ignore(name),
         }
     }

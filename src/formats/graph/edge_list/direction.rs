@@ -2,7 +2,7 @@
 
 use crate::formats::graph::FileEdge;
 use crate::formats::graph::adjacency::is_one_way;
-use crate::formats::table::comment;
+use crate::formats::number::comment;
 
 /// What a line such as "# Directed graph", "% asym" or "# type: undirected" declares.
 fn declared(line: &str) -> Option<bool> {

@@ -1,6 +1,7 @@
 //! What each column of an edge list holds.
 
 use super::markers;
+use crate::formats::cell::words;
 use crate::formats::graph::attributes::{Attributes, Field, Quantity, plain};
 use crate::formats::graph::ends::{named_ends, names_a_field};
 use crate::formats::source::quoted;
@@ -26,12 +27,11 @@ impl Layout {
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let given: Vec<String> = settings.optional("columns")?.unwrap_or_default();
+        let commented = words(&table.comment_names);
         let names: Vec<&str> = match (&given[..], &table.names[..]) {
-            ([], []) if names_a_field(&table.comment_names) || named_ends(&table.comment_names).is_some() => {
-                table.comment_names.clone()
-            }
+            ([], []) if names_a_field(&commented) || named_ends(&commented).is_some() => commented,
             ([], header) if is_numbered_header(header) => Vec::new(),
-            ([], header) => header.to_vec(),
+            ([], header) => words(header),
             _ if given.len() == table.width => given.iter().map(String::as_str).collect(),
             _ => {
                 let message =
@@ -41,19 +41,21 @@ impl Layout {
         };
         let first = table.margin(notes)?;
         let row = &table.sample[0];
-        let dictionary =
-            Some(table.width - 1).filter(|&last| row.get(last).is_some_and(|cell| cell.starts_with('{')));
+        let dictionary = Some(table.width - 1)
+            .filter(|&last| row.get(last).is_some_and(|cell| cell.word().starts_with('{')));
         let end = dictionary.unwrap_or(table.width);
         let marker =
             if names.is_empty() && end >= first + 3 { markers::find(table, first, notes) } else { None };
         let is_direction = |&column: &usize| {
             names.get(column).is_some_and(|name| plain(name) == "type")
-                && row.get(column).is_some_and(|cell| matches!(&*plain(cell), "directed" | "undirected"))
+                && row
+                    .get(column)
+                    .is_some_and(|cell| matches!(&*plain(cell.word()), "directed" | "undirected"))
         };
         let direction = (first..end).find(is_direction);
         let columns =
             Vec::from_iter((first..end).filter(|&column| ![marker, direction].contains(&Some(column))));
-        let error = |message: String| table.source.error(row[0], message);
+        let error = |message: String| table.error(row[0], message);
         if columns.len() < 2 {
             return Err(error("an edge needs two nodes, but the rows here have one cell".into())
                 .cure("write one edge a line, such as \"0 1\"; else set \"delimiter\" or \"format\""));

@@ -1,20 +1,22 @@
 //! A column that holds the same mark in every line, as in "e 1 2" or "a -> b", and so is no node.
 
-use crate::formats::number::{integer, is_word};
+use crate::formats::cell::Cell;
 use crate::formats::source::quoted;
 use crate::formats::table::Table;
 use std::collections::BTreeSet;
 
 /// The marker's column, if there is one among the three unnamed columns from `first` on.
 pub(super) fn find(table: &Table, first: usize, notes: &mut Vec<String>) -> Option<usize> {
-    let column =
-        |index: usize| table.sample.iter().map(move |row| row.get(first + index).copied().unwrap_or(""));
+    let column = |index: usize| {
+        table.sample.iter().map(move |row| row.get(first + index).copied().unwrap_or(Cell::written("")))
+    };
     let mark = |index: usize| {
         let mark = column(index).next()?;
-        (is_word(mark) && column(index).all(|cell| cell == mark) || mark == "-").then_some(mark)
+        (mark.is_word() && column(index).all(|cell| cell == mark) || mark.word() == "-")
+            .then_some(mark.word())
     };
-    let all_words = |index: usize| column(index).all(is_word);
-    let all_integers = |index: usize| column(index).all(|cell| integer(cell).is_some());
+    let all_words = |index: usize| column(index).all(Cell::is_word);
+    let all_integers = |index: usize| column(index).all(|cell| cell.integer().is_some());
     let repeats = |index: usize| BTreeSet::from_iter(column(index)).len() < table.sample.len();
     let is_sign = |mark: &str| !mark.contains(char::is_alphanumeric);
     // The hub of a star is in every line too, but then each leaf comes once, and a weight follows.
