@@ -24,7 +24,9 @@ def columns_json(key: str, frame: Any) -> bytes:
     """One list for each column."""
     if getattr(frame.columns, "nlevels", 1) > 1 or 0 in frame.shape:
         raise InputError(f"{key}: the table is empty, or its columns have levels\n  help: give a plain table")
-    columns = frame.items() if is_a(frame, "pandas", "DataFrame") else zip(frame.columns, frame.get_columns(), strict=True)
+    columns = (
+        frame.items() if is_a(frame, "pandas", "DataFrame") else zip(frame.columns, frame.get_columns(), strict=True)
+    )
     entries: dict[str, str] = {}
     for place, (name, column) in enumerate(columns):
         try:

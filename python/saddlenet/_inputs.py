@@ -149,9 +149,13 @@ def node_name(node: Any) -> int | str:
 
 def plain(attributes: Mapping[Any, Any]) -> list[tuple[str, Any]]:
     """The attributes that a file could hold. The reader then takes those that it knows, as it does there."""
-    values = [(str(name), value.item() if isinstance(value, np.generic) else value) for name, value in attributes.items()]
+    values = [
+        (str(name), value.item() if isinstance(value, np.generic) else value) for name, value in attributes.items()
+    ]
     scalars = [(name, value) for name, value in values if isinstance(value, int | float | str)]
-    return [(name, str(value) if isinstance(value, float) and not np.isfinite(value) else value) for name, value in scalars]
+    return [
+        (name, str(value) if isinstance(value, float) and not np.isfinite(value) else value) for name, value in scalars
+    ]
 
 
 def link_value(name: str, value: Any) -> Any:

@@ -47,6 +47,53 @@ def test_a_table_with_sites_text_flags_and_gaps():
     assert samples == {"a": 19} | dict.fromkeys("bcdef", 8)
 
 
+def test_frames_keep_their_types_and_are_matched_by_name():
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    turned = [(frame[list("dcba" if agent % 2 else "abcd")][10 * agent :][:10], PAIRS[agent][1]) for agent in range(6)]
+    marked = frame.assign(y=y).assign(note=["#1,5", pd.NA] * 30, seen=pd.Timestamp("2020-01-01"))
+    misaligned = np.frombuffer(b"_" + X.tobytes(), offset=1).reshape(X.shape)
+    for data in [turned, {"table": marked, "ignore": ["note", "seen"]}, (misaligned, y)]:
+        np.testing.assert_allclose(run("nids", problem={"data": data}, stop=LONG).solution(0)[2], OPTIMUM, rtol=1e-8)
+    coded = {"table": pd.DataFrame({"code": ["007", "7", "NA"] * 20, "y": y}), "categorical": "one-hot"}
+    assert run("nids", problem={"data": coded}).solution(0).shape == (6, 3)
+    with pytest.raises(sn.InputError, match="another place"):
+        run("nids", problem={"data": [turned[0], (frame[:10].set_axis(list("bace"), axis=1), y[:10]), *turned[2:]]})
+
+
+def test_a_polars_frame_is_a_table():
+    polars = pytest.importorskip("polars")
+    data = {"table": polars.DataFrame(np.column_stack([X, y]))}
+    np.testing.assert_allclose(run("nids", problem={"data": data}, stop=LONG).solution(0)[2], OPTIMUM, rtol=1e-8)
+
+
+def test_owners_name_the_agents_and_odd_spellings_are_warned_of():
+    table = pd.DataFrame({"site": list("abcdef") * 10, "ward": ["Lung", *["lung"] * 59], "y": y})
+    problem = {"data": {"table": table, "categorical": "one-hot"}, "split": {"kind": "by-column", "column": "site"}}
+    with pytest.warns(UserWarning, match='"Lung" and "lung"'):
+        assert list(run("nids", problem=problem).agents["name"]) == list("abcdef")
+    with pytest.warns(UserWarning, match="the test rows are the training rows"):
+        run("nids", problem={"data": (X, y), "test": (X, y)})
+
+
+def test_a_graph_s_attributes_and_a_frame_s_labels_count():
+    def clocks(**network):
+        return list(run("dgd", network=network, stop={"iterations": 1}).agents["time"])
+
+    graph = nx.path_graph(["Oslo", "Lima", "Pune"])
+    nx.set_edge_attributes(graph, {("Oslo", "Lima"): np.float32(5), ("Lima", "Pune"): 20}, "latency_ms")
+    assert clocks(topology=graph) == pytest.approx([0.005, 0.02, 0.02])
+    table = pd.DataFrame([[3, 0, 1], [0, 3, 9], [9, 1, 0]], ["Lima", "Pune", "Oslo"], ["Pune", "Lima", "Oslo"])
+    assert clocks(topology=graph, links={"latency": table}) == pytest.approx([1, 3, 3])
+    with pytest.raises(sn.InputError, match="spelt differently"):
+        clocks(topology=nx.Graph([("Oslo", "Lima"), ("lima", "Pune")]))
+
+
+def test_one_hot_labels_are_classes():
+    classes = (y > 0).astype(int)
+    plain, hot = (run("nids", problem={"loss": "logistic", "data": (X, one)}) for one in (classes, np.eye(2)[classes]))
+    np.testing.assert_array_equal(plain.solution(0), hot.solution(0))
+
+
 def test_labels_may_be_words():
     words, signs = np.where(y > 0, "yes", "no"), np.sign(y)
     one, other = (run("extra", problem={"loss": "logistic", "data": (X, labels)}) for labels in (words, signs))

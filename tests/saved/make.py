@@ -35,3 +35,23 @@ io.savemat(HERE / "v4-sparse.mat", {"X": sparse.csc_array(X), "y": Y}, format="4
 io.savemat(HERE / "v6.mat", {"X": X, "y": Y.astype("int8"), "about": "text"})
 io.savemat(HERE / "v7-sparse.mat", {"X": sparse.csc_array(X), "y": Y[:, None]}, do_compression=True)
 io.savemat(HERE / "struct.mat", {"Problem": {"title": "path", "A": sparse.csc_array(PATH > 0), "id": 1}})
+
+# Files with types that text would lose, and with more than rows.
+codes = pd.DataFrame({"code": ["007", "7", "NA"], "wards": ["1,5", "2", "#3"], "y": Y})
+codes.to_parquet(HERE / "codes.parquet")
+frame.assign(patient=[31, 7, 33]).set_index("patient").to_parquet(HERE / "named-index.parquet")
+frame.assign(seen=pd.to_datetime([1, 2, 3], unit="ns")).to_parquet(HERE / "times.parquet")
+frame.assign(embedding=list(X)).to_parquet(HERE / "last-list.parquet")
+frame.assign(embedding=list(X)).rename(columns={"y": "stay"}).to_parquet(HERE / "unnamed-label.parquet")
+frame.to_json(HERE / "columns.json")
+frame.to_json(HERE / "rows.json", orient="index")
+with pd.ExcelWriter(HERE / "total.xlsx", engine="xlsxwriter") as book:
+    pd.DataFrame({"Read me": ["The rows are on the next sheet."]}).to_excel(book, sheet_name="About", index=False)
+    pd.concat([frame, frame.sum().to_frame("Total").T]).to_excel(book, sheet_name="Rows")
+    frame.assign(site=["Oslo", "Oslo", "Lima"]).set_index(["site", frame.index]).to_excel(book, sheet_name="Merged")
+    frame.assign(b=["=A2*2", "=A3*2", "=A4*2"]).to_excel(book, sheet_name="Formulas", index=False)
+np.savez(HERE / "keras.npz", x_train=X, y_train=np.eye(9)[Y], x_test=X[:2].astype("float16"), y_test=Y[:2])
+np.savez(HERE / "words.npz", X=X, y=["tea", "café", "tea"], site=np.array([b"b", b"b", b"a"]), z=X * 1j)
+cells = np.empty((2, 2), dtype=object)
+cells[:] = [[X[:2], X[2:]], [Y[:2, None], Y[2:, None]]]
+io.savemat(HERE / "cells.mat", {"W": np.eye(2), "xopt": [1, 2], "A": cells[0], "b": cells[1]})

@@ -149,7 +149,9 @@ impl Attributes {
     pub fn set(&mut self, edge: &mut FileEdge, field: Field, cell: Cell, numbers: &Numbers) -> Result<()> {
         let quantity = field.quantity;
         if quantity == Quantity::Length && self.length_unit.is_none() {
-            self.assumptions.insert("the edges' distances or lengths are not used; set \"length_unit\" to take latencies from them");
+            self.assumptions.insert(
+                "not used: the edges' distance or length; set \"length_unit\" to take latencies from it",
+            );
             return Ok(());
         }
         let text = unwrapped(cell.word().trim());

@@ -64,6 +64,7 @@ fn samples() -> Vec<Vec<u8>> {
         ",0,1\n0,,1\n1,1,\n",
         "1;2,5\n3;4\n",
         "[[0, 1], [1, 0]]",
+        "0 1 2\n1 2\n2\n",
         "{\"a\": 1, \"x\": [2, 3]}\n{\"a\": 4, \"x\": [5, 6]}\n",
         r#"{"nodes": [{"id": 0}, {"id": 1}], "edges": [{"source": 0, "target": 1}]}"#,
         "c ring\np edge 3 3\ne 1 2\ne 2 3\ne 3 1\n",
@@ -72,8 +73,19 @@ fn samples() -> Vec<Vec<u8>> {
         "%%MatrixMarket matrix array real skew-symmetric\n2 2\n1\n",
     ];
     let binary = [npy("<f8", "(2, 2)", true, &doubles(&[1.0; 4])), idx(&[2, 1, 2], &[0, 1, 2, 3])];
-    let saved =
-        ["v4-sparse.mat", "v6.mat", "struct.mat", "csr.npz", "plain.npz", "sheets.xlsx", "lists.parquet"];
+    let saved = [
+        "v4-sparse.mat",
+        "v6.mat",
+        "struct.mat",
+        "csr.npz",
+        "plain.npz",
+        "sheets.xlsx",
+        "lists.parquet",
+        "cells.mat",
+        "words.npz",
+        "total.xlsx",
+        "columns.json",
+    ];
     let binary = binary.into_iter().chain(saved.map(saved::saved));
     texts.map(Vec::from).into_iter().chain(binary).chain(packed(CSV.repeat(3).as_bytes())).collect()
 }

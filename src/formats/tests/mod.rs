@@ -9,6 +9,7 @@ mod programs;
 mod public_data;
 mod saved;
 mod saved_forms;
+mod types;
 
 use super::*;
 use crate::Settings;

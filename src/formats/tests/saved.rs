@@ -7,7 +7,7 @@ pub(super) fn saved(name: &str) -> Vec<u8> {
 }
 
 #[track_caller]
-fn holds_the_rows(name: &str, keys: Value) -> Dataset {
+pub(super) fn holds_the_rows(name: &str, keys: Value) -> Dataset {
     let data = dataset(saved(name), keys).unwrap_or_else(|error| panic!("{name}: {error}"));
     assert_eq!(dense(&data.rows), [[1.5, -2.0], [0.0, 3.25], [4.0, 0.001]], "{name}");
     assert_eq!(data.labels, [7.0, 8.0, 7.0], "{name}");
@@ -57,10 +57,7 @@ fn npz_files_are_read_dense_or_sparse() {
         holds_the_rows(name, json!({}));
     }
     holds_the_rows("two.npz", json!({"variable": "train", "label": "labels"}));
-    refused(
-        dataset(saved("two.npz"), json!({})),
-        &["more than one array", "\"variable\"", "\"test\" (2 × 2)"],
-    );
+    holds_the_rows("two.npz", json!({"label": "labels"}));
     refused(dataset(saved("two.npz"), json!({"variable": "train"})), &["more than one array", "\"label\""]);
     refused(dataset(saved("two.npz"), json!({"variable": "train", "label": "answers"})), &["does not fit"]);
     assert_eq!(dataset(saved("two.npz"), json!({"variable": "test"})).unwrap().labels, [7.0, 8.0]);
@@ -130,8 +127,11 @@ fn json_records_give_the_rows_of_a_table() {
     );
     assert_eq!(late.unwrap().column_names, ["a", "b", "y"]);
     refused(dataset(lines.replace("3.25", "null"), json!({})), &[":3: column 2 (\"b\")", "missing"]);
-    refused(dataset(lines.replace("3.25", "NaN"), json!({})), &[":3:15: this is not valid JSON"]);
+    refused(dataset(lines.replace("3.25", "NaN"), json!({})), &[":3: column 2 (\"b\")", "missing"]);
     refused(dataset(lines.replace("1.5", ""), json!({})), &[":1:7: this is not valid JSON"]);
     refused(dataset(leaf.replace("[7, 8]", "[7]"), json!({})), &["the user \"v\""]);
-    refused(dataset(r#"{"a": {"0": 1, "1": 2}, "y": {"0": 1, "1": 0}}"#, json!({})), &["orient=\"records\""]);
+    refused(
+        dataset(r#"{"columns": ["a", "y"], "data": [[1, 2], [1, 0]]}"#, json!({})),
+        &["orient=\"records\""],
+    );
 }
