@@ -77,11 +77,11 @@ def test_owners_name_the_agents_and_odd_spellings_are_warned_of():
 
 def test_a_graph_s_attributes_and_a_frame_s_labels_count():
     def clocks(**network):
-        return list(run("dgd", network=network, stop={"iterations": 1}).agents["time"])
+        return list(run("dgd", network=network, compute={}, stop={"iterations": 1}).agents["time"])
 
     graph = nx.path_graph(["Oslo", "Lima", "Pune"])
     nx.set_edge_attributes(graph, {("Oslo", "Lima"): np.float32(5), ("Lima", "Pune"): 20}, "latency_ms")
-    assert clocks(topology=graph) == pytest.approx([0.005, 0.02, 0.02])
+    assert clocks(topology=graph, links={}) == pytest.approx([0.005, 0.02, 0.02])
     table = pd.DataFrame([[3, 0, 1], [0, 3, 9], [9, 1, 0]], ["Lima", "Pune", "Oslo"], ["Pune", "Lima", "Oslo"])
     assert clocks(topology=graph, links={"latency": table}) == pytest.approx([1, 3, 3])
     with pytest.raises(sn.InputError, match="spelt differently"):
@@ -170,7 +170,7 @@ def spoilt(array, value):
         ({"problem": {"data": X}}, r"give \(X, y\)"),
         ({"problem": {"data": [*PAIRS[:5], (X[:, :2], y)]}}, "problem.data.5: there are 2 features"),
         ({"problem": {"data": PAIRS[:5]}}, "sizes"),
-        ({"problem": {"data": {"table": pd.DataFrame(spoilt(TABLE.to_numpy(), np.nan))}}}, "problem.data.csv:3"),
+        ({"problem": {"data": {"table": pd.DataFrame(spoilt(TABLE.to_numpy(), np.nan))}}}, "problem.data.json:2"),
         ({"problem": {"start": np.zeros(3)}}, "problem.start"),
         ({"problem": {"l2": float("nan")}}, "problem.l2: nan"),
         ({"problem": {"los": 1}}, 'did you mean "loss"'),

@@ -10,7 +10,6 @@ use std::collections::BTreeMap;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Origin {
     /// Its types are by cell, its text is as people typed it, and its header must be found.
-    #[cfg_attr(not(feature = "xlsx"), expect(dead_code))]
     Workbook,
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     Parquet,

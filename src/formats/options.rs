@@ -5,6 +5,7 @@ use crate::{Key, Result, Settings, Shape};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options {
+    #[cfg_attr(not(feature = "xlsx"), expect(dead_code))]
     pub sheet: Option<String>,
     pub encoding: Option<String>,
     pub skip: usize,

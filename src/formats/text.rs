@@ -29,12 +29,14 @@ pub(super) fn decode(bytes: Vec<u8>, label: Option<&str>, notes: &mut Vec<String
     Ok(composed(text))
 }
 
-/// Two of the names that differ only in letter case, in blanks, or in a stop at the end, and so are likely meant as one.
+/// Two of the names that differ only in letter case or width, in blanks, or in a stop at the end, and so are likely meant as one.
 pub(crate) fn twins(names: &[String]) -> Option<[&str; 2]> {
     let mut seen = std::collections::BTreeMap::new();
     names.iter().find_map(|name| {
         let words = Vec::from_iter(name.trim_end_matches(['.', ',', ';']).split_whitespace());
-        let earlier = seen.insert(words.join(" ").to_lowercase(), name).filter(|earlier| *earlier != name)?;
+        let earlier = seen
+            .insert(words.join(" ").nfkc().collect::<String>().to_lowercase(), name)
+            .filter(|earlier| *earlier != name)?;
         Some([earlier.as_str(), name])
     })
 }

@@ -63,10 +63,11 @@ pub(super) fn parse(
 }
 
 /// The features that hold more words than numbers. One word among numbers is a slip, and is refused.
-/// A text with decimals, such as "3.5", is a measurement that was saved in quotes.
+/// Texts are measurements saved in quotes if all spell numbers, and either one has decimals or they are in JSON
+/// records, whose writers often quote everything.
 fn find_text_columns(table: &Table, columns: &Columns) -> Result<Vec<usize>> {
     let mut lead = vec![0i64; table.width];
-    let mut measures = vec![false; table.width];
+    let mut measures = vec![table.origin() == Some(Origin::Records); table.width];
     let mut has_words = vec![false; table.width];
     table.for_each_row(&mut Vec::new(), |row| {
         for &column in columns.features.iter().filter(|&&column| !row[column].is_gap()) {

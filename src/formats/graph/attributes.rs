@@ -50,6 +50,8 @@ pub(super) struct Field {
     pub quantity: Quantity,
     /// The unit that the name gives, in nanoseconds, kilometres, bits per second or a whole.
     unit: Option<f64>,
+    /// The unit is all in capitals, so its B may mean bits or bytes.
+    is_shouted: bool,
 }
 
 /// The lower-case letters and digits of a name: "Node 1" and "node_1" are the same.
@@ -90,7 +92,7 @@ impl Quantity {
 }
 
 impl Field {
-    pub const WEIGHT: Self = Self { quantity: Quantity::Weight, unit: None };
+    pub const WEIGHT: Self = Self { quantity: Quantity::Weight, unit: None, is_shouted: false };
 
     /// Understands names such as "latency", "Latency (ms)" and "bandwidth_mbps".
     pub fn named(name: &str) -> Option<Self> {
@@ -98,11 +100,16 @@ impl Field {
         let &(word, quantity) = NAMES.iter().find(|(word, _)| simple.starts_with(word))?;
         let mut letters = name.char_indices().filter(|(_, c)| c.is_alphanumeric() || *c == '%');
         match letters.nth(word.len()) {
-            None => Some(Self { quantity, unit: None }),
+            None => Some(Self { quantity, unit: None, is_shouted: false }),
             Some((at, _)) if matches!(quantity, Quantity::Cost | Quantity::Weight) => {
-                name[..at].ends_with(['(', '[']).then_some(Self { quantity, unit: None })
+                name[..at].ends_with(['(', '[']).then_some(Self { quantity, unit: None, is_shouted: false })
             }
-            Some((at, _)) => Some(Self { quantity, unit: Some(quantity.unit(&name[at..])?) }),
+            Some((at, _)) => {
+                let is_shouted = !name[at..].contains(char::is_lowercase)
+                    && !simple.contains("bit")
+                    && !simple.contains("byte");
+                Some(Self { quantity, unit: Some(quantity.unit(&name[at..])?), is_shouted })
+            }
         }
     }
 }
@@ -208,6 +215,9 @@ impl Attributes {
                     self.assumptions.insert(
                         "bandwidths without a unit are read as bits per second; write 10Mbps, or name them bandwidth_mbps, if they are not",
                     );
+                }
+                if field.is_shouted {
+                    self.assumptions.insert("a unit such as MBPS is read as bits; write MB/s for bytes");
                 }
                 let written = number * unit.unwrap_or(1.0);
                 if BitRate::is_changed_by_rounding(written) {

@@ -58,7 +58,7 @@ fn json_is_read_as_python_writes_it() {
     assert_eq!(format!("{:?}", dense(&data.rows)), "[[1.0, NaN], [NaN, NaN], [4.0, 5.0]]");
     refused(dataset(gaps.replace("NaN", "Infinity"), json!({"missing": "drop"})), &[":1:", "finite"]);
 
-    let quoted = "{\"dose\": \"1.5\", \"zip\": \"10115\", \"y\": \"1\"}\n{\"dose\": \"2\", \"zip\": \"20095\", \"y\": \"0\"}\n";
+    let quoted = "{\"dose\": \"1.5\", \"zip\": \"01067\", \"y\": \"1\"}\n{\"dose\": \"2\", \"zip\": \"20095\", \"y\": \"0\"}\n";
     let data = dataset(quoted, json!({"categorical": "one-hot"})).unwrap();
     assert_eq!((dense(&data.rows), &data.labels), (vec![vec![1.5, 0.0], vec![2.0, 1.0]], &vec![1.0, 0.0]));
     noted(&data.notes, "the texts in the column \"dose\" are read as numbers");
@@ -157,4 +157,5 @@ fn edges_give_bytes_lengths_and_numpy_s_numbers() {
     assert_eq!(graph(table, json!({"length_unit": "m"})).unwrap().edges[0].length, Some(1.5));
     let shouted = graph(table.replace("MB_s", "MBPS"), json!({})).unwrap();
     assert_eq!(shouted.edges[0].bandwidth, Some(2_000_000));
+    noted(&shouted.notes, "read as bits");
 }

@@ -81,8 +81,8 @@ pub(super) fn minimise(problem: &Problem, solver: Minimise) -> Found<Minimiser> 
         let attained = solver(&augmented, &mut x)?;
         let mut residual = linear.residual(&x);
         // An inequality may have room to spare only if its multiplier is 0.
-        for row in linear.equalities..linear.height() {
-            residual[row] = residual[row].max(augmented.target.right[row] - linear.right[row]);
+        for (row, residual) in residual.iter_mut().enumerate().skip(linear.equalities) {
+            *residual = residual.max(augmented.target.right[row] - linear.right[row]);
         }
         let violation = math::norm(&residual);
         let excess = augmented.target.excess(&x).into_iter().zip(&norms);

@@ -47,7 +47,7 @@ fn the_default_gain_is_safe_where_a_gain_of_one_diverges() {
         json!("sign"),
         json!({"kind": "top-k", "k": 1}),
         json!({"kind": "qsgd", "levels": 1}),
-        json!({"kind": "rand-k", "k": 2, "unbiased": true}),
+        json!({"kind": "rand-k", "k": 3, "unbiased": true}),
     ];
     let rows = vec![star(3), ("problem.inequality", json!({"rows": 8}))];
     for (rates, mut changes) in [
