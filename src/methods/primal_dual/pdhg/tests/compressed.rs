@@ -47,16 +47,17 @@ fn the_default_gain_is_safe_where_a_gain_of_one_diverges() {
         json!("sign"),
         json!({"kind": "top-k", "k": 1}),
         json!({"kind": "qsgd", "levels": 1}),
-        json!({"kind": "rand-k", "k": 3, "unbiased": true}),
+        json!({"kind": "rand-k", "k": 2, "unbiased": true}),
     ];
     let rows = vec![star(3), ("problem.inequality", json!({"rows": 8}))];
-    for (rates, mut changes) in [
-        (json!([4, [1, 2]]), vec![two_layers()]),
-        (json!(1), vec![uneven_tree()]),
-        (json!(2), vec![]),
-        (json!([1, 2]), rows),
+    for (rates, mut changes, distance) in [
+        (json!([4, [1, 2]]), vec![two_layers()], 0.01),
+        (json!(1), vec![uneven_tree()], 0.01),
+        (json!(2), vec![], 0.01),
+        // Here the default is very slow with rand-k, whose errors are larger than its input.
+        (json!([1, 2]), rows, 0.2),
     ] {
-        changes.push(("stop.target", json!({"distance": 0.01})));
+        changes.push(("stop.target", json!({"distance": distance})));
         for compressor in &compressors {
             let mut entry = entry(json!({"compressor": compressor}));
             entry["rates"] = rates.clone();
