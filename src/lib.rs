@@ -221,6 +221,17 @@ pub mod __binding {
         setup.has_l1()
     }
 
+    /// The report's curve over seeds, each with its x, its y and whether it diverged: x, the median, and the range.
+    pub fn over_seeds(seeds: Vec<(Vec<f64>, Vec<f64>, bool)>, higher_is_better: bool) -> [Vec<f64>; 4] {
+        let curve = crate::report::over_seeds(seeds, higher_is_better);
+        curve.map(|curve| [curve.x, curve.median, curve.low, curve.high]).unwrap_or_default()
+    }
+
+    /// What the command prints of a result folder.
+    pub fn closing_table(folder: &std::path::Path) -> crate::Result<String> {
+        crate::report::closing_table(folder)
+    }
+
     /// `metrics` for a `summary.json` from before that key.
     pub fn built_in_metrics() -> serde_json::Value {
         serde_json::json!(crate::results::built_in_metrics())

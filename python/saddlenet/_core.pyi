@@ -19,6 +19,8 @@ __all__ = [
     "Study",
     "__version__",
     "built_in_metrics",
+    "closing_table",
+    "over_seeds",
 ]
 __version__: str
 
@@ -27,6 +29,8 @@ _Part: TypeAlias = ArrayLike | Integer | Message
 _Path: TypeAlias = str | os.PathLike[str]
 
 def built_in_metrics() -> str: ...
+def closing_table(folder: _Path) -> str | None: ...
+def over_seeds(seeds: list[tuple[list[float], list[float], bool]], higher_is_better: bool) -> list[list[float]]: ...
 
 @final
 class Stream:

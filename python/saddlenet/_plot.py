@@ -27,6 +27,7 @@ PRICES = {
 }
 # They tell the curves apart in print, without colour.
 DASHES = ("-", "--", "-.", ":")
+CURVE = "saddlenet-curve"
 
 
 def metrics_of(results: Results) -> dict[str, dict[str, Any]]:
@@ -53,21 +54,6 @@ class Seed(NamedTuple):
     x: Array
     y: Array
     has_diverged: bool
-
-
-def over_seeds(seeds: list[Seed]) -> tuple[Array, Array]:
-    """Seeds spend at different rates, so all are read off at the rows of the one whose end is the median."""
-    grid = sorted(seeds, key=lambda seed: seed.x[-1])[len(seeds) // 2].x
-
-    def read(x: Array, y: Array, diverged: bool) -> Array:
-        if np.array_equal(x, grid):
-            return y
-        afterwards = np.inf if diverged else y[-1]
-        if (y > 0).all():
-            return np.exp(np.interp(grid, x, np.log(y), right=np.log(afterwards)))
-        return np.interp(grid, x, y, right=afterwards)
-
-    return grid, np.array([read(*seed) for seed in seeds])
 
 
 def columns(results: Results, metric: str | None, against: str | None) -> tuple[str, str]:
@@ -139,18 +125,29 @@ def plot(results: Results, metric: str | None, against: str | None, ax: Axes | N
         curves.setdefault(name, []).append(seed)
 
     ax = ax or plt.subplots(layout="constrained")[1]
+    metrics = metrics_of(results)
+    rises = metrics.get(metric, {}).get("higher_is_better", False)
     for ((_, label), seeds), dashes in zip(curves.items(), itertools.cycle(DASHES)):
         label = plain(label) + " (diverged)" * all(seed.has_diverged for seed in seeds)
-        with np.errstate(invalid="ignore"):
-            x, values = over_seeds(seeds)
-            (line,) = ax.plot(x, np.median(values, axis=0), dashes, label=label)
-        if len(seeds) > 1:
-            ax.fill_between(x, values.min(axis=0), values.max(axis=0), color=line.get_color(), alpha=0.2, linewidth=0)
-    metrics = metrics_of(results)
+        x, median, low, high = _core.over_seeds([(x.tolist(), y.tolist(), wild) for x, y, wild in seeds], rises)
+        (line,) = ax.plot(x, median, dashes, label=label)
+        line.set_gid(CURVE)
+        if low:
+            ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     scale(ax, metrics.get(metric, {}).get("scale") == "log", list(itertools.chain(*curves.values())))
     ax.set(xlabel=title(against, metrics), ylabel=title(metric, metrics))
-    ax.legend(frameon=False)
+    legend(ax)
     return ax
+
+
+def legend(ax: Axes) -> None:
+    """Matplotlib would leave out a label that starts with an underscore, so the texts are set afterwards."""
+    usual, _ = ax.get_legend_handles_labels()
+    ours = [line for line in ax.get_lines() if line.get_gid() == CURVE]
+    handles = [*ours, *(handle for handle in usual if handle not in ours)]
+    texts = ax.legend(handles, [" "] * len(handles), frameon=False).get_texts()
+    for text, handle in zip(texts, handles, strict=True):
+        text.set_text(str(handle.get_label()))
 
 
 def scale(ax: Axes, is_log: bool, seeds: list[Seed]) -> None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _sweeps
+from . import _core, _sweeps
 from ._arrays import Array
 from ._errors import InputError
 from ._scenario import Scenario
@@ -198,10 +198,9 @@ class Results:
         return Results(Path(folder).absolute(), self._scenario, self.notes)
 
     def __repr__(self) -> str:
-        table = self.folder / "targets.md"
         runs = len(self.summary["runs"])
         head = f"<saddlenet.Results: {runs} run{'s' * (runs != 1)}>"
-        return f"{head}\n{table.read_text('utf-8')}".rstrip() if table.is_file() else head
+        return f"{head}\n{_core.closing_table(self.folder) or ''}".rstrip()
 
     def _repr_html_(self) -> str | None:
         page = self.folder / "report.html"

@@ -78,7 +78,11 @@ fn dispatch(engine: Engine, command: Command, name: &str, program: &Program) -> 
         }
         Command::Merge { folders, out, force } => {
             let existing = if force { Existing::Replace } else { Existing::Resume };
-            conclude(&study::merge(&engine, &folders, out.as_deref(), existing)?, &Terminal::new(false))
+            let terminal = Terminal::new(false);
+            let merge = |reporter: &dyn study::Reporter| {
+                study::merge(&engine, &folders, out.as_deref(), existing, reporter)
+            };
+            conclude(&engine.supervise(&terminal, merge)?, &terminal)
         }
         Command::Submit(arguments) => slurm::submit(&arguments.machine.apply(engine), &arguments, program),
         Command::List { markdown: true, .. } => print(&list::methods_page(&engine.registry)),

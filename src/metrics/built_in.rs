@@ -8,6 +8,7 @@ use crate::problem::{Optimum, Problem, TestScore};
 
 /// The metric that a target on F also asks about, where an output can be infeasible.
 pub(crate) const FEASIBILITY: &str = "feasibility";
+pub(crate) const UTILIZATION: &str = "utilization";
 
 /// An error that tends to zero, and is recorded only if the scenario asks for it.
 fn error(
@@ -90,7 +91,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
         gap(
             "worst_gap",
             (2, "Gap of the worst agent"),
-            "maxᵢ F(xᵢ) − F*, the gap at the worst agent's output.",
+            "maxᵢ F(xᵢ) − F*, how far the loss of the worst agent's model is above the least possible.",
             Where::WorstAgent,
         ),
         Metric {
@@ -212,6 +213,17 @@ pub(crate) fn built_in() -> Vec<Metric> {
             is_usual: |_| true,
             ..error("kkt", (1, "KKT residual"), "A linear program's residual of optimality.", kkt)
         },
+        Metric {
+            scale: Scale::Linear,
+            higher_is_better: true,
+            subject: Subject::Unknown,
+            ..error(
+                UTILIZATION,
+                (40, "Utilisation"),
+                "The share of the time that the mean agent has spent on gradients, overlapped ones too.",
+                utilization,
+            )
+        },
     ]
 }
 
@@ -307,4 +319,10 @@ fn steep_at_optimum(problem: &Problem, level: f64) -> Option<String> {
         "under a constraint, an l1 term or a kink, the gradient need not vanish at the minimiser; use gap"
             .to_owned()
     })
+}
+
+fn utilization(view: &View) -> f64 {
+    let counters = &view.snapshot.counters;
+    let available = counters.time as f64 * view.network.graph.agents() as f64;
+    if available > 0.0 { counters.gradient_time / available } else { 0.0 }
 }

@@ -2,10 +2,13 @@
 //!
 //! All that is known of a metric, built in or a user's, stands in its [`Metric`]. Nothing is read off its name.
 
+mod baselines;
 mod built_in;
 mod test_rows;
 mod view;
 
+pub(crate) use baselines::baselines;
+pub(crate) use built_in::UTILIZATION;
 pub(crate) use built_in::{FEASIBILITY, built_in};
 pub(crate) use test_rows::{AGENT_SCORES, AgentScores, agent_scores};
 pub(crate) use view::View;
@@ -69,7 +72,7 @@ pub(crate) enum Subject {
     /// How far the agents are from each other, which says nothing of where they are.
     Agreement,
     TestRows(TestMetric),
-    /// Whatever a user's own code makes of the outputs.
+    /// Anything else, such as what a user's own code makes of the outputs.
     Unknown,
     /// A number that the method logs.
     Logged,

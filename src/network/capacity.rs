@@ -26,7 +26,7 @@ pub(crate) enum CapacityKind {
     Underlay(u32, u32),
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Capacities {
     pub list: Vec<Capacity>,
     /// By link, the places in `list` of those that it uses; empty if there are none at all.

@@ -17,6 +17,7 @@ mod seed;
 mod selection;
 mod spec;
 mod spectrum;
+mod speedup;
 #[cfg(test)]
 pub(crate) mod tests;
 mod topology;
@@ -28,6 +29,7 @@ mod weights;
 pub(crate) use capacity::{Capacities, CapacityKind};
 pub use graph::Graph;
 pub(crate) use spec::{Budget, Delay, Interval, LinkSpec, LossModel, OnLoss};
+pub(crate) use speedup::{Part, Speedup};
 pub(crate) use underlay::SiteMap;
 pub(crate) use variation::{Cursor, Trial, Variation};
 pub(crate) use weights::{Weighting, Weights};
@@ -45,7 +47,7 @@ use topology::Topology;
 use underlay::Underlay;
 
 /// Everything under a scenario's `network`, built and checked.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Network {
     /// The kind of its topology.
     pub kind: String,
@@ -82,7 +84,7 @@ pub(crate) struct Network {
 
 /// A tree whose leaves are the agents, which may lie in different layers. Hubs are numbered after
 /// them, layer by layer from the root.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Hierarchy {
     /// By node; `None` at the root.

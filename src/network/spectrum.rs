@@ -60,7 +60,7 @@ fn ring_eigenvalue(k: usize, n: usize) -> f64 {
     4.0 * sine * sine
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Spectra {
     closed_form: Option<ClosedForm>,
     laplacian: OnceLock<Spectrum>,

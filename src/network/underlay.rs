@@ -21,7 +21,7 @@ pub(super) struct Underlay {
 }
 
 /// What the results need of an underlay.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct SiteMap {
     /// By node of the underlay; each is empty if unknown.
     pub names: Vec<String>,

@@ -12,6 +12,7 @@ use super::{
     split, start,
 };
 use crate::{Result, Settings};
+use std::sync::Arc;
 
 /// `None` for the models with a score for each class.
 fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Option<Box<dyn Loss>>> {
@@ -39,9 +40,6 @@ impl Problem {
         cache: &DataCache,
     ) -> Result<Self> {
         let mut problem = Self {
-            dimension: 0,
-            local_data: Vec::new(),
-            model: Box::new(Linear(Box::new(LeastSquares))),
             penalty: Penalty {
                 l2: settings.get("l2")?,
                 l1: settings.get("l1")?,
@@ -49,19 +47,7 @@ impl Problem {
             },
             is_pooled: data::is_pooled(settings),
             constraint: Constraint::build(&settings.at("constraint"))?,
-            program: None,
-            functions: None,
-            linear: None,
-            starts: Vec::new(),
-            test: None,
-            own_test: Vec::new(),
-            owners: Vec::new(),
-            notes: Vec::new(),
-            warnings: Vec::new(),
-            loss: settings.word("loss").to_owned(),
-            constants: Default::default(),
-            has_flat_direction: Default::default(),
-            optimum: Default::default(),
+            ..Self::empty(settings.word("loss"))
         };
         if problem.loss == LINEAR_PROGRAM {
             let program = LinearProgram::build(settings, seed, &mut problem.notes)?;
@@ -89,6 +75,31 @@ impl Problem {
         Ok(problem)
     }
 
+    pub(super) fn empty(loss: &str) -> Self {
+        Self {
+            dimension: 0,
+            local_data: Vec::new(),
+            model: Arc::new(Linear(Box::new(LeastSquares))),
+            penalty: Penalty::default(),
+            is_pooled: false,
+            constraint: None,
+            program: None,
+            functions: None,
+            linear: None,
+            starts: Vec::new(),
+            test: None,
+            own_test: Vec::new(),
+            owners: Vec::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
+            loss: loss.to_owned(),
+            constants: Default::default(),
+            has_flat_direction: Default::default(),
+            optimum: Default::default(),
+            own_minimisers: Default::default(),
+        }
+    }
+
     fn load(
         &mut self,
         settings: &Settings,
@@ -111,11 +122,11 @@ impl Problem {
         }
         if let Some(loss) = loss {
             self.dimension = data.features;
-            self.model = Box::new(Linear(loss));
+            self.model = Arc::new(Linear(loss));
         } else {
             let network = Perceptron::build(settings, data.features, data.classes)?;
             self.dimension = network.dimension();
-            self.model = Box::new(network);
+            self.model = Arc::new(network);
         }
         self.local_data = data.local_data;
         if let Some(test) = data.test {

@@ -47,14 +47,14 @@ pub(crate) use program::LinearProgram;
 pub(crate) use scores::TestScore;
 
 use crate::math::Vector;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// Everything under a scenario's `problem`, loaded and split among the agents.
 pub(crate) struct Problem {
     pub dimension: usize,
     /// By agent. Under `linear` constraints there is only the centre's, and with a `program` none.
     pub local_data: Vec<LocalData>,
-    pub model: Box<dyn Model>,
+    pub model: Arc<dyn Model>,
     pub penalty: Penalty,
     /// Whether F is the mean over all rows, of which each agent has its own rows' part.
     pub is_pooled: bool,
@@ -81,6 +81,7 @@ pub(crate) struct Problem {
     constants: constants::Constants,
     has_flat_direction: OnceLock<bool>,
     optimum: OnceLock<Result<Optimum, String>>,
+    own_minimisers: OnceLock<Option<Vec<Vector>>>,
 }
 
 /// A minimiser of F, and F there.

@@ -5,7 +5,7 @@ use crate::math::{self, Matrix, Stream};
 use std::cell::{Cell, RefCell};
 
 /// The rows that one agent holds.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct LocalData {
     /// At least one row.
     pub matrix: Matrix,

@@ -3,11 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use super::draw::Reference;
 use super::levels::common_levels;
 use super::quantity::Price;
 use super::read::{Arrival, Curve, Overview, Sharing, Trace, TraceHead, Traffic};
 use super::request::{Changes, Request};
 use super::standings::{Fate, Goal, deciding_price, in_order, leading_goal};
+use super::text::printable;
+use crate::results::Baseline;
 use crate::{Error, Result};
 
 /// Sweep points with curves and networks of their own. The tables and winners cover all points.
@@ -45,7 +48,18 @@ impl Findings {
     pub fn read(folder: &Path, changes: &Changes) -> Result<Self> {
         let mut summary = Overview::read(folder)?;
         summary.report = changes.applied(&summary.report)?;
-        let request = Request::new(&summary.report)?;
+        let mut request = Request::new(&summary.report)?;
+        for Baseline { name, metric, value } in &summary.baselines {
+            let line = |price| Reference {
+                label: printable(name),
+                metric: printable(metric),
+                price,
+                factor: *value,
+                power: 0.0,
+                rate: 1.0,
+            };
+            request.references.extend(summary.prices().into_iter().map(line));
+        }
         let summary = summary.into_shown();
         let head = TraceHead::read(folder, &summary)?;
         let points = summary.sweep.points.len();

@@ -1,5 +1,6 @@
 //! Tables, figures and the HTML page, all made from a result folder alone.
 
+mod advice;
 mod comparison;
 mod draw;
 mod fairness;
@@ -28,14 +29,20 @@ use crate::Result;
 use crate::files::write_atomically;
 use draw::Layouts;
 use findings::Findings;
+pub(crate) use read::over_seeds;
 use read::{Overview, TraceHead};
 use request::Format;
 pub(crate) use request::{Changes, check};
 use saved::{Earlier, FigureFile};
 use selection::Choice;
+pub(crate) use spread::Spread;
 use standings::Goal;
 pub(crate) use tables::{TableStyle, looks_like_formula};
-pub(crate) use verdicts::verdicts;
+pub(crate) use verdicts::{remarks_on_the_best, verdicts};
+
+/// Of more entries than the first, the terminal shows only as many as the second.
+pub(crate) const SMALL_FIELD: usize = 12;
+const BEST_FEW: usize = 5;
 
 const PAGE: &str = "report.html";
 /// The folder of the saved figures, inside a result folder.
@@ -147,13 +154,23 @@ pub(crate) fn table(folder: &Path, style: TableStyle, changes: &Changes) -> Resu
     Ok(tables::targets(&summary, &findings::goals(folder, &summary)?, style))
 }
 
-/// How each label ended, for a terminal, and then the target table if the scenario has targets.
+/// For a terminal: how each label ended, what the targets took, and what to do. Of a large field only the best have rows.
 pub(crate) fn closing_table(folder: &Path) -> Result<String> {
     let summary = Overview::read(folder)?.into_shown();
-    let mut text = tables::closing(&summary, &TraceHead::read(folder, &summary)?.metrics);
-    if !summary.targets.is_empty() {
-        text += "\n";
-        text += &tables::targets(&summary, &Goal::of_scenario(&summary), TableStyle::Text);
+    let goals = Goal::of_scenario(&summary);
+    let is_large = summary.labels.len() > SMALL_FIELD
+        && summary.runs.iter().any(|run| run.record.reached.iter().flatten().any(|met| met.held.is_some()));
+    let mut blocks = Vec::new();
+    if !is_large {
+        blocks.push(tables::closing(&summary, &TraceHead::read(folder, &summary)?.metrics));
     }
-    Ok(text)
+    if let Some(goal) = goals.get(standings::leading_goal(&goals)) {
+        blocks.push(tables::best(&summary, &goals, if is_large { BEST_FEW } else { usize::MAX }));
+        let lines = if goal.standings.len() == 1 { advice::lines(&summary, goal, 0) } else { Vec::new() };
+        // An entry stays on one line, so that it can be copied.
+        let line =
+            |line: &String| if line.starts_with('{') { format!("  {line}\n") } else { tables::wrapped(line) };
+        blocks.extend((!lines.is_empty()).then(|| lines.iter().map(line).collect()));
+    }
+    Ok(blocks.join("\n"))
 }

@@ -40,6 +40,19 @@ impl Price {
         }
     }
 
+    /// "12% longer", or "2.5× as many bits".
+    pub(super) fn excess(self, ratio: f64) -> String {
+        let (more, as_much) = match self {
+            Self::Time => ("longer".to_owned(), "as long".to_owned()),
+            Self::Cost => ("more".to_owned(), "as much".to_owned()),
+            _ => (format!("more {}", self.name()), format!("as many {}", self.name())),
+        };
+        match ratio {
+            ..1.5 => format!("{}% {more}", significant(100.0 * (ratio - 1.0), 2)),
+            _ => format!("{}× {as_much}", significant(ratio, 2)),
+        }
+    }
+
     /// The amount as part of a sentence.
     pub(super) fn phrase(self, amount: f64) -> String {
         match self {

@@ -2,7 +2,7 @@
 
 /// What is not a number counts as infinite.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Spread {
+pub(crate) struct Spread {
     pub low: f64,
     pub median: f64,
     pub high: f64,

@@ -51,12 +51,13 @@ fn the_page_opens_with_who_was_first_and_who_was_cheapest() {
         answer(&folder),
         "chatty reached gap ≤ 0.001 first, in 75 ms of simulated time, for 5 gradients, 25 rounds and 19.2 kbit; \
          quiet took 47% longer. quiet was the cheapest, at a cost of 10.stuck did not reach it. wild diverged. \
-         These are first passages; set stop.hold to 3 to count only targets that stay met."
+         These are first passages; set stop.hold to 3 to count only targets that stay met.\
+         gap: F(x̄) − F*, how far the objective is above its minimum."
     );
     assert_has(&read(&folder, "figures/gap-vs-time.svg"), "wild (diverged)");
     assert_has(
         &words(&folder, r#"id="network""#, "</section>"),
-        "The link from agent 0 to agent 1 caused the most waiting: about 500 ms",
+        "Messages were waited for longest on the link from agent 0 to agent 1: about 500 ms",
     );
 }
 

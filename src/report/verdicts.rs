@@ -3,7 +3,7 @@
 use super::comparison::Comparison;
 use super::read::Overview;
 use super::standings::{Goal, Miss, Ranking, Standing, deciding_price, in_order};
-use crate::results::{Rank, RunSummary, Summary, Target, Verdict};
+use crate::results::{Rank, Remark, RunSummary, Summary, Target, Verdict};
 use serde_json::Value;
 
 /// The verdicts among the methods, and those among the sweep's choices.
@@ -82,7 +82,22 @@ fn among(overview: &Overview, targets: &[Target], choices: &[String]) -> Vec<Ver
                 .filter(|standing| standing.arrived())
                 .map(rank)
                 .collect(),
+            what_if: ranking
+                .winners
+                .first()
+                .and_then(|winner| overview.what_if(overview.runs_of(point, winner.label), &goal.target))
+                .filter(|_| choices.is_empty())
+                .cloned(),
         }
     };
     (0..overview.sweep.points.len()).flat_map(at_point).map(verdict).collect()
+}
+
+/// The remarks on the entries that are among the best few of some verdict, or all if nobody arrived.
+pub(crate) fn remarks_on_the_best(summary: &Summary) -> impl Iterator<Item = &Remark> {
+    let best = || summary.verdicts.iter().flat_map(|verdict| verdict.ranking.iter().take(super::BEST_FEW));
+    summary
+        .remarks
+        .iter()
+        .filter(move |remark| best().next().is_none() || best().any(|rank| rank.label == remark.label))
 }

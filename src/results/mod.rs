@@ -4,11 +4,15 @@ mod run;
 mod spent;
 mod summary;
 mod target;
+mod what_if;
 
 pub(crate) use run::{Reached, RunSummary, Skipped, Stop};
 pub(crate) use spent::{COUNTERS, Price, Real, Spent, SpentAt};
-pub(crate) use summary::{FORMAT, Failed, Rank, SUMMARY, Shard, Summary, Tuned, Verdict, built_in_metrics};
+pub(crate) use summary::{
+    Baseline, FORMAT, Failed, Rank, Remark, SUMMARY, Shard, Summary, Tuned, Verdict, built_in_metrics,
+};
 pub(crate) use target::Target;
+pub(crate) use what_if::{Stretch, Upgrade, WhatIf};
 
 use crate::Error;
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! The whole of `summary.json`.
 
-use super::{Price, RunSummary, Skipped, Target, damaged, unreadable};
+use super::{Price, RunSummary, Skipped, Target, WhatIf, damaged, unreadable};
 use crate::metrics::{self, MetricInfo};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -40,12 +40,46 @@ pub(crate) struct Summary {
     /// The scenario's section of that name.
     pub report: Value,
     pub tuning: Vec<Tuned>,
-    /// They follow from the rest, so they are not read back.
+    /// What was assumed or mended in reading the data and the network.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub remarks: Vec<Remark>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub baselines: Vec<Baseline>,
+    /// All that is read back of the verdicts.
+    #[serde(rename = "verdicts", skip_serializing, deserialize_with = "what_ifs_of_verdicts")]
+    pub what_ifs: Vec<WhatIf>,
+    /// Else they follow from the rest.
     #[serde(skip_deserializing)]
     pub verdicts: Vec<Verdict>,
     #[serde(skip_deserializing)]
     pub best_choices: Vec<Verdict>,
     pub runs: Vec<RunSummary>,
+}
+
+fn what_ifs_of_verdicts<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Vec<WhatIf>, D::Error> {
+    #[derive(Deserialize)]
+    struct Stored {
+        what_if: Option<WhatIf>,
+    }
+    Ok(Vec::<Stored>::deserialize(input)?.into_iter().filter_map(|verdict| verdict.what_if).collect())
+}
+
+/// A note or a warning about one entry.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Remark {
+    pub label: String,
+    pub text: String,
+    pub is_warning: bool,
+}
+
+/// A score on the test rows that needs no network.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Baseline {
+    pub name: String,
+    pub metric: String,
+    pub value: f64,
 }
 
 /// One of `count` parts of a study, numbered from 1.
@@ -71,6 +105,9 @@ pub(crate) struct Tuned {
     #[serde(default)]
     pub label: String,
     pub values: Map<String, Value>,
+    /// The whole entry with those values, to paste into a scenario.
+    #[serde(default)]
+    pub entry: Value,
     #[serde(default)]
     pub trials: usize,
     pub dropped: bool,
@@ -95,6 +132,8 @@ pub(crate) struct Verdict {
     pub not_held: Vec<Value>,
     pub dropped: Vec<Value>,
     pub ranking: Vec<Rank>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub what_if: Option<WhatIf>,
 }
 
 /// One rival that held the target, beside the first winner.

@@ -128,6 +128,29 @@ pub(crate) fn algorithm(registry: &Registry) -> Shape {
     )
 }
 
+fn what_if() -> Shape {
+    let range = || Shape::list(Shape::between(1e-9, 1e9));
+    let questions = Shape::object([
+        Key::new(
+            "upgrade",
+            Shape::above(1.0, 1e9),
+            "Makes each link or capacity that might matter this many times as fast, and measures what the winner saves.",
+        ),
+        Key::new(
+            "bandwidth",
+            range(),
+            "The least and the greatest factor on all rates, between which the winners are found.",
+        ),
+        Key::new("latency", range(), "The same for all latencies."),
+        Key::new(
+            "utilization",
+            Shape::above(0.0, 1.0),
+            "Finds for each entry the least factor on all rates that gives this `utilization`.",
+        ),
+    ]);
+    Shape::either([Shape::flag(), questions])
+}
+
 fn tune(registry: &Registry) -> Shape {
     Shape::object([
         Key::new(
@@ -229,6 +252,8 @@ pub(crate) fn shape(registry: &Registry) -> Shape {
         sweep,
         adjust,
         Key::new("tune", tune(registry), "Makes `run` tune every entry first, and then run the winners."),
+        Key::new("what_if", what_if(), "Runs the finalists again on other networks, with their settings and seeds. `false` asks nothing.")
+            .derived("after a tuned race for time: an upgrade by 2, bandwidths from 0.01 to 100, and latencies from 0.1 to 10"),
         Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, each input file's BLAKE3 hash."),
         Key::new("stored_by", Shape::text(), "In a stored scenario, the release that wrote it."),
         Key::new(

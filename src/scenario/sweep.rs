@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 const MOST_POINTS: usize = 100_000;
 
 /// Keys that hold for a whole study.
-pub(super) const UNSWEPT: [&str; 13] = [
+pub(super) const UNSWEPT: [&str; 14] = [
     "$schema",
     "format",
     "name",
@@ -23,6 +23,7 @@ pub(super) const UNSWEPT: [&str; 13] = [
     "adjust",
     "tune",
     "report",
+    "what_if",
     "inputs",
     "stored_by",
     "stored_in",

@@ -22,6 +22,8 @@ pub(crate) struct Work {
     pub dual_updates: u64,
     pub function_values: u64,
     pub cost: f64,
+    /// Also of those in the background.
+    pub gradient_time: Nanos,
 }
 
 /// Where an actor's time went. The parts add up to its clock.
@@ -51,6 +53,8 @@ pub(crate) struct Counters {
     pub cost: f64,
     /// Of the actor that has most.
     pub function_values: u64,
+    /// Of all actors together, in nanoseconds.
+    pub gradient_time: f64,
 }
 
 impl Traffic {
@@ -88,6 +92,7 @@ impl Counters {
         self.gradients = self.gradients.max(work.gradients);
         self.samples = self.samples.max(work.samples);
         self.function_values = self.function_values.max(work.function_values);
+        self.gradient_time += work.gradient_time as f64;
         self.total_gradients += work.gradients;
         self.rounds = self.rounds.max(work.rounds);
         self.dual_updates += work.dual_updates;

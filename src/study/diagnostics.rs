@@ -4,6 +4,7 @@ use super::rules::Length;
 use super::{Job, Outcome, Plan, Reporter, Run, measured};
 use crate::metrics::Subject;
 use crate::report::looks_like_formula;
+use crate::results::Remark;
 use crate::results::{Stop, Target};
 use serde_json::Value;
 
@@ -20,7 +21,6 @@ pub(super) fn before(plan: &Plan, job: &Job, run: &Run, reporter: &dyn Reporter)
     measured::left_out(&scenario, &run.instance.problem, &run.metrics)
         .iter()
         .for_each(|note| reporter.note(note));
-    run.setup.notes.iter().for_each(|note| reporter.note(&format!("{label}: {note}")));
     if run.setup.carried_over.iter().any(|(key, value)| value.as_f64() != plan.entry(job)[key].as_f64()) {
         reporter.note(&format!(
             "{label}: its tuned values are scaled with their defaults, which differ here from those under `relative_to`"
@@ -53,14 +53,30 @@ fn formula_in_names(plan: &Plan, job: &Job, run: &Run) -> Option<String> {
     ))
 }
 
-pub(super) fn after(plan: &Plan, job: &Job, run: &Run, outcome: &Outcome, reporter: &dyn Reporter) {
+/// What the method said as it was set up.
+pub(super) fn of_setup(run: &Run) -> impl Iterator<Item = Remark> {
+    let Run { label, setup, .. } = run;
+    setup.notes.iter().map(move |note| Remark {
+        label: label.clone(),
+        text: format!("{label}: {note}"),
+        is_warning: false,
+    })
+}
+
+pub(super) fn after(plan: &Plan, job: &Job, run: &Run, outcome: &Outcome) -> Vec<Remark> {
     let ended = Ended { plan, job, run, outcome, label: &run.label };
     let warnings = [ended.cut_short(), ended.timeless_limit(), ended.timeless_faults(), ended.not_held()];
     let cause = ended.astray().or_else(|| ended.short_of_its_rules());
     let warnings = warnings.into_iter().chain([cause, ended.infinite(), ended.computes_for_free()]);
     let warnings = warnings.chain([ended.unmodified(), ended.misses_mirrors()]);
-    warnings.flatten().for_each(|warning| reporter.warn(&warning));
-    ended.short_of_its_horizon().iter().for_each(|note| reporter.note(note));
+    let remark = |is_warning| move |text| Remark { label: run.label.clone(), text, is_warning };
+    warnings.flatten().map(remark(true)).chain(ended.short_of_its_horizon().map(remark(false))).collect()
+}
+
+impl Remark {
+    pub(super) fn tell(&self, reporter: &dyn Reporter) {
+        if self.is_warning { reporter.warn(&self.text) } else { reporter.note(&self.text) }
+    }
 }
 
 /// Each method gives the words for one thing that may be amiss.

@@ -45,8 +45,9 @@ pub(super) fn drive<S: Store>(
             tunings.get(&job.group).map(|tuning| tuning.as_ref().map_err(Clone::clone)).transpose()?;
         let run = runner.prepare(job, &tuning.map(|tuning| tuning.winner.clone()).unwrap_or_default())?;
         let play = |watcher: Watcher| {
-            let outcome = lane.execute(&run, watcher)?;
-            diagnostics::after(runner.plan, job, &run, &outcome, runner.reporter);
+            let mut outcome = lane.execute(&run, watcher)?;
+            outcome.remarks = diagnostics::after(runner.plan, job, &run, &outcome);
+            outcome.remarks.iter().for_each(|remark| remark.tell(runner.about_entries()));
             tuning
                 .and_then(|tuning| tune::lost_target(runner.plan, job, tuning, &outcome))
                 .inspect(|text| runner.reporter.warn(text));

@@ -1,7 +1,7 @@
 //! Joins the shards of a study into the folder that one plain run would have written.
 
 use super::folder::{Claim, Manifest, Record, Results, SCENARIO, read_tuning, shards_in};
-use super::{Engine, Existing, Plan};
+use super::{Engine, Existing, Plan, Reporter, Runner, what_if};
 use crate::results::Shard;
 use crate::scenario::Hashes;
 use crate::{Error, Result, Scenario};
@@ -20,6 +20,7 @@ pub(crate) fn merge(
     folders: &[PathBuf],
     out: Option<&Path>,
     existing: Existing,
+    reporter: &dyn Reporter,
 ) -> Result<PathBuf> {
     let parts = find_parts(folders)?;
     let out = match (out, folders) {
@@ -31,7 +32,7 @@ pub(crate) fn merge(
     let plan = engine.plan(&Scenario::open(parts[0].path.join(SCENARIO))?)?;
     let hashes = Hashes::of(&plan.points)?;
     let mut manifest = Manifest::new(&plan, &hashes, None)?;
-    // Merging does no run, so the results stay those of the release that did them.
+    // The results stay those of the release that did them.
     manifest.version.clone_from(&parts[0].manifest.version);
     if let Some(difference) = parts[0].manifest.difference(&manifest) {
         let error = Error::input(format!("this shard no longer matches its scenario: {difference}"));
@@ -58,6 +59,10 @@ pub(crate) fn merge(
         results.records.insert(number, record);
     }
     results.store_scenario(&hashes)?;
+    if what_if::is_wanted(&plan) {
+        results.what_ifs =
+            what_if::answer(&Runner::new(engine, &plan, reporter), &results)?.unwrap_or_default();
+    }
     results.finish(&hashes)?;
     Ok(out.to_owned())
 }

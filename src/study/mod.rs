@@ -32,6 +32,7 @@ mod runner;
 mod simulator;
 mod target_bound;
 mod tune;
+mod what_if;
 
 pub(crate) use engine::Engine;
 pub use folder::Existing;

@@ -147,6 +147,7 @@ impl Plan {
             is_of_every_method: false,
         };
         plan.check_report(registry).map_err(|error| scenario.locate(error))?;
+        super::what_if::check(&plan)?;
         Ok(plan)
     }
 

@@ -53,5 +53,6 @@ fn try_out(runner: &Runner, job: &Job, prepared: Result<Run>) -> Result<Option<R
         tune::search_space(plan, &engine.registry, job, &run, reporter)?;
     }
     diagnostics::before(plan, job, &run, reporter);
+    diagnostics::of_setup(&run).for_each(|remark| remark.tell(runner.about_entries()));
     Ok(Some(run))
 }

@@ -26,6 +26,8 @@ pub(crate) struct Outcome {
     /// By agent; empty unless some metric uses the test rows.
     pub agent_scores: Vec<AgentScores>,
     pub accounts: Accounts,
+    /// What is amiss with it, once someone has looked.
+    pub remarks: Vec<crate::results::Remark>,
 }
 
 /// The run at a row where it may turn out to have ended.
@@ -207,6 +209,7 @@ impl<'a> Recorder<'a> {
             solution: run.keeps_solution.then_some(outputs),
             multipliers,
             accounts,
+            remarks: Vec::new(),
         })
     }
 }

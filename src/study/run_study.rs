@@ -4,8 +4,8 @@ use super::drive::{Event, Play, Store, drive};
 use super::folder::{
     Claim, Existing, Folder, Manifest, Record, Results, Tables, create_numbered, read_tuning, shards_in,
 };
-use super::{Engine, Job, Plan, Reporter, Run, Runner, Tuning, preflight};
-use crate::results::Shard;
+use super::{Engine, Job, Plan, Reporter, Run, Runner, Tuning, preflight, what_if};
+use crate::results::{Shard, Summary};
 use crate::scenario::Hashes;
 use crate::{Error, Result};
 use std::collections::BTreeMap;
@@ -95,6 +95,7 @@ pub(crate) fn run_study(
         plan.claim(path, existing, &manifest, &hashes).check()?;
     }
     let runner = Runner::new(engine, plan, reporter);
+    let runner = if shard.is_none() { runner.reported() } else { runner };
     let jobs = plan.jobs_of(shard);
     let finished_in = |folder: &Path| -> BTreeMap<usize, Record> {
         let resumed = jobs.iter().filter(|_| existing == Existing::Resume);
@@ -137,6 +138,9 @@ pub(crate) fn run_study(
     if !results.records.is_empty() {
         reporter.note(&format!("{} of {} runs are finished already", results.records.len(), jobs.len()));
     }
+    // A stored scenario is no longer a race, and asks nothing again.
+    results.what_ifs =
+        Summary::read(&path).ok().filter(|_| left.is_empty()).map(|old| old.what_ifs).unwrap_or_default();
     if !path.join(super::folder::SCENARIO).exists() {
         results.store_scenario(&hashes)?;
         results.gather()?;
@@ -162,6 +166,13 @@ pub(crate) fn run_study(
         }
     });
 
+    if runner.is_brief() {
+        let summary = results.summary()?;
+        crate::report::remarks_on_the_best(&summary).for_each(|remark| remark.tell(reporter));
+    }
+    if !crate::cancel::is_requested() {
+        results.what_ifs = what_if::answer(&runner, &results)?.unwrap_or(results.what_ifs);
+    }
     results.finish(&hashes)?.iter().for_each(|warning| reporter.warn(warning));
     let failure = results.failures.values().next().map(|first| {
         let message = format!("{} of {} runs failed", results.failures.len(), jobs.len());

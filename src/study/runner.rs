@@ -22,6 +22,8 @@ pub(crate) struct Runner<'a> {
     pub(super) instances: Instances<'a>,
     /// Whether the runs must fit on this machine.
     is_local: bool,
+    /// Whether what there is to say of single entries waits for the report.
+    is_brief: bool,
     /// The labels of the entries that are known to suit some point.
     suited: Mutex<BTreeSet<String>>,
     /// By group.
@@ -70,6 +72,7 @@ impl<'a> Runner<'a> {
             reporter,
             instances,
             is_local: true,
+            is_brief: false,
             suited: Mutex::default(),
             estimates: Mutex::default(),
         }
@@ -78,6 +81,24 @@ impl<'a> Runner<'a> {
     /// For runs that another machine will do.
     pub fn elsewhere(self) -> Self {
         Self { is_local: false, ..self }
+    }
+
+    /// For a study with a report, which takes the remarks on a large field until the best few are known.
+    pub(super) fn reported(self) -> Self {
+        Self {
+            is_brief: self.plan.entries_at(0).len() > crate::report::SMALL_FIELD
+                && !self.plan.targets.is_empty(),
+            ..self
+        }
+    }
+
+    pub(super) fn is_brief(&self) -> bool {
+        self.is_brief
+    }
+
+    /// Who hears of single entries as the study goes.
+    pub(super) fn about_entries(&self) -> &dyn Reporter {
+        if self.is_brief { &super::Silent } else { self.reporter }
     }
 
     pub(super) fn prepare(&self, job: &Job, changes: &Changes) -> Result<Run> {

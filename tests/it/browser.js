@@ -50,6 +50,7 @@
     crosses: visible("#chart .diverged").length,
     holdUp: texts("#network .verdict p").join(),
     network: texts("#network figcaption").join(" "),
+    settings: texts("#settings code"),
   });
 
   /** @type {Record<string, unknown>} */
@@ -57,9 +58,34 @@
   seen.linkTip = pointAt("#network [data-tip]");
   // The download is caught here, so that no file is written.
   HTMLAnchorElement.prototype.click = function () {
+    seen.savedAs = this.download;
     seen.saved = decodeURIComponent(this.href.slice(this.href.indexOf(",") + 1));
   };
   click("#curves .save");
+
+  seen.firstScreen = ["header .answer", "header .glossary", "#chart", "#settings .copy"].map(
+    (query) => (visible(query)[0]?.getBoundingClientRect().bottom ?? Infinity) <= innerHeight,
+  );
+  seen.sections = visible(".sections a").map((link) => document.querySelector(link.getAttribute("href") ?? "")?.id);
+  const tip = document.getElementById("tip");
+  /** @type {(event: Event) => string[]} */
+  const tipAfter = (event) => {
+    tip?.replaceChildren();
+    visible("#chart svg")[0].dispatchEvent(event);
+    return texts("#tip");
+  };
+  const chart = visible("#chart svg")[0].getBoundingClientRect();
+  seen.byKey = tipAfter(new KeyboardEvent("keydown", { key: "ArrowLeft", bubbles: true }));
+  seen.byTouch = tipAfter(new PointerEvent("pointerdown", { clientX: chart.left + chart.width / 3, bubbles: true }));
+  if (visible(".copy").length > 0) {
+    click(".copy");
+    seen.copied = getSelection()?.toString();
+  }
+  seen.coveredButtons = visible(".save").filter((button) => {
+    button.scrollIntoView({ block: "center" });
+    const { left, top, width, height } = button.getBoundingClientRect();
+    return document.elementFromPoint(left + width / 2, top + height / 2) !== button;
+  }).length;
 
   /** @type {Record<string, () => void>} */
   const steps = {
@@ -70,9 +96,11 @@
     consensus: () => choose("metric", "Consensus error"),
     label: () => choose("label", menu("label").options[1].text),
   };
+  if (menu("add")) steps.added = () => choose("add", menu("add").options[1].text);
   if (document.getElementById("sweep")) {
     steps.point = () => click(`[data-go-to="${menu("point").options.length - 1}"]`);
     steps.rank = () => choose("rank", "gradients");
+    steps.time = () => choose("rank", "time");
     steps.goal = () => choose("goal", menu("goal").options[0].text);
   }
   for (const [name, step] of Object.entries(steps)) {

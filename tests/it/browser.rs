@@ -32,14 +32,14 @@ fn browse(folder: &Path, width: u32) -> Value {
     // In a frame, since Chromium makes no window as narrow as a phone.
     let page = format!("{page}<script>{}</script>", include_str!("browser.js"));
     let page = page.replace('&', "&amp;").replace('"', "&quot;");
-    let frame = format!(r#"<iframe width="{width}" height="900" srcdoc="{page}"></iframe>"#);
+    let frame = format!(r#"<iframe width="{width}" height="800" srcdoc="{page}"></iframe>"#);
     fs::write(&copy, format!(r#"<!doctype html><meta charset="utf-8"><pre></pre>{frame}"#)).unwrap();
     let output = Command::new("chromium")
         .args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"])
         .args(["--disable-background-networking", "--disable-component-update", "--enable-logging=stderr"])
         .args(is_root().then_some("--no-sandbox"))
         .arg(format!("--user-data-dir={}", scratch.path().join("profile").display()))
-        .args(["--window-size=1200,900", "--dump-dom"])
+        .args(["--window-size=1320,900", "--dump-dom"])
         .arg(&copy)
         .output()
         .expect("chromium must be on PATH");
@@ -51,6 +51,7 @@ fn browse(folder: &Path, width: u32) -> Value {
     let seen: Value = serde_json::from_str(&seen).expect("the test script must run to its end");
     assert_eq!([&seen["broken"], &seen["requests"], &seen["boldWords"]], [&json!([]), &json!(0), &json!(0)]);
     assert_eq!([&seen["opening"]["clipped"], &seen["opening"]["width"]], [&json!([]), &json!([width, true])]);
+    assert_eq!(seen["coveredButtons"], 0);
     seen
 }
 
@@ -104,6 +105,9 @@ fn the_controls_work_and_labels_stay_text() {
     assert_eq!([&opening["table"][0], &seen["point"]["table"][0]], ["chatty", "quiet"]);
     assert_shows(&seen["point"]["notes"], "At latency = 100ms.");
     assert_shows(&seen["rank"]["strip"], "Least gradients");
+    assert_shows(&seen["rank"]["verdict"], "with the fewest gradients");
+    assert_eq!([&seen["rank"]["table"][0], &seen["rank"]["columns"][1]], ["chatty", "gradients"]);
+    assert_eq!(seen["savedAs"], "gap-vs-time-at-latency-100us.svg");
     assert_shows(&seen["goal"]["verdict"], "quiet reached gap ≤ 0.1 first");
 
     // The script and the Rust code must draw the same figure, up to their measures of text.
@@ -168,4 +172,47 @@ fn a_phone_shows_the_deciding_column() {
     assert_shows(&opening["verdict"], "of simulated time");
     let columns = opening["columns"].as_array().unwrap();
     assert!(columns.len() < 8 && columns.starts_with(&[json!("method"), json!("time")]), "{columns:?}");
+}
+
+#[test]
+#[ignore = "needs chromium on PATH"]
+fn a_race_s_first_screen_has_the_answer_and_any_method_can_be_drawn() {
+    let folder = tempfile::tempdir().unwrap();
+    let methods = "dgd extra nids diging next admm relaxed-admm centralized lbfgs optra pds acc-gt ticopd primal-dual lead";
+    let map = json!({"kind": "edges", "edges": [[0, 1], [1, 2], [2, 3]]});
+    let scenario = json!({
+        "problem": {"loss": "least-squares", "l2": 0.1, "data": {"generator": "regression", "features": 4}},
+        "network": {
+            "topology": {"kind": "ring", "agents": 4},
+            "underlay": {"topology": map, "links": {"latency": "1ms", "bandwidth": "100kbps"}},
+        },
+        "compute": {"time": "1ms"},
+        "algorithms": Vec::from_iter(methods.split(' ')),
+        "stop": {"target": {"worst_gap": 1e-3}},
+        "record": {"metrics": ["worst_gap", "consensus"]},
+        "tune": {"race": true, "trials": 8},
+        "what_if": true,
+    });
+    fs::write(folder.path().join("scenario.json"), scenario.to_string()).unwrap();
+    saddlenet(&["run", "scenario.json", "--out", "out", "--quiet"], folder.path());
+    for width in [1280, 390] {
+        let seen = browse(&folder.path().join("out"), width);
+        let opening = &seen["opening"];
+        let on_first_screen = if width == 1280 { 4 } else { 1 };
+        assert!(
+            seen["firstScreen"].as_array().unwrap()[..on_first_screen].iter().all(|is_on| is_on == true),
+            "{}",
+            seen["firstScreen"]
+        );
+        assert_eq!(seen["copied"], opening["settings"][0]);
+        assert_eq!([&opening["curves"], &seen["added"]["curves"]], [8, 9]);
+        assert_shows(&seen["sections"], r#"["curves","settings","standings","frontier","time","network""#);
+        assert_eq!(seen["savedAs"], "worst_gap-vs-time.svg");
+        let winner = opening["table"][0].as_str().unwrap();
+        assert_shows(&opening["network"], &format!("{winner}: 4 agents"));
+        assert_shows(&opening["holdUp"], "made 2 times as fast");
+        for read_off in ["byKey", "byTouch"] {
+            assert_shows(&seen[read_off], "at ");
+        }
+    }
 }

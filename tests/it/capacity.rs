@@ -280,7 +280,10 @@ fn results_name_the_capacity_that_held_the_run_up_and_draw_the_underlay() {
     );
     assert_eq!(here.rows("out/sites.csv")[2]["agents"], "1");
     let page = here.read("out/report.html");
-    assert_has(&page, &["held the run up most", "link from =Hub&lt;b&gt; to Rome</b>", "83% of the run"]);
+    assert_has(
+        &page,
+        &["No shared capacity is fuller than", "link from =Hub&lt;b&gt; to Rome</b>", "83% of the run"],
+    );
     assert_has(&here.read("out/figures/underlay-0.svg"), &["link of the overlay", "Oslo"]);
     here.ok("run s.json --out out --force --set network.underlay=null");
     assert!(!here.path("out/capacities.csv").exists() && !here.path("out/figures/underlay-0.svg").exists());

@@ -24,4 +24,5 @@ mod slurm;
 mod studies;
 mod topologies;
 mod verdicts;
+mod what_if;
 mod workspace;

@@ -70,7 +70,7 @@ fn a_run_ends_where_its_target_begins_to_hold_whatever_its_limits() {
         json!([verdict["winners"], verdict["not_held"], verdict["undecided"]]),
         json!([["late loss"], ["early loss"], ["short"]])
     );
-    assert_has(&here.read("out/targets.md"), &["not held", "undecided", "until 3 times the time"]);
+    assert_has(&here.read("out/targets.md"), &["not held", "undecided", "must hold until 30 s"]);
 
     let (first_passages, here) = scripted(scripts, json!({"iterations": 9}));
     assert_eq!(first_passages["verdicts"][0]["winners"], json!(["wobbly", "late loss"]));

@@ -10,7 +10,7 @@ use std::cell::RefCell;
 /// Turns the predictions for some rows, the first of which is given, into their weights in place.
 pub(crate) type Slopes<'a> = &'a dyn Fn(usize, &mut [f64]);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Matrix {
     Tall(tall::Tall),
     Wide(wide::Wide),

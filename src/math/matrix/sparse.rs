@@ -7,14 +7,14 @@ use crate::math::SparseRows;
 use crate::math::simd::{Block, LANES};
 use std::sync::OnceLock;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Sparse {
     pub rows: SparseRows,
     /// Built at the first full product; mini-batches and networks never need it.
     sliced: OnceLock<Sliced>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Sliced {
     forward: Slices,
     backward: Slices,
@@ -24,7 +24,7 @@ struct Sliced {
 
 /// The non-empty lines of a matrix, longest first, in slices of eight that are padded to one length.
 /// Padding reads the zero after the input, and writes to the spare place after the output.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Slices {
     /// No place is larger.
     width: usize,

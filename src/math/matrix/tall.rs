@@ -10,7 +10,7 @@ const DEPTH: usize = 5;
 const PANEL_ROWS: usize = DEPTH * LANES;
 
 /// Panels of rows, one after another, each stored column by column and padded with zeros.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Tall {
     pub height: usize,
     pub width: usize,

@@ -9,7 +9,7 @@ use fearless_simd::{Simd, f64x8, prelude::*};
 const GROUP: usize = 5;
 
 /// Rows one after another, each padded with zeros to whole blocks.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Wide {
     pub height: usize,
     pub width: usize,

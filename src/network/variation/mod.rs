@@ -17,7 +17,7 @@ use crate::math::Stream;
 use std::collections::BTreeSet;
 
 /// How each round's matrix W comes about.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Variation {
     /// The phases in turn.
     Cycle(Vec<Phase>),
@@ -30,7 +30,7 @@ pub(crate) enum Variation {
 }
 
 /// A subgraph on the same nodes, with its own weights.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Phase {
     pub graph: Graph,
     pub weights: Weights,

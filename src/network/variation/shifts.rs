@@ -4,7 +4,7 @@ use crate::cancel::checkpoint;
 use crate::math::Stream;
 
 /// Each round links agents that are one of `distances` apart round a ring.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Shifts {
     pub agents: usize,
     /// Each is from 1 to one less than `agents`.

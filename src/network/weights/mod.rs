@@ -18,7 +18,7 @@ use crate::settings::{Key, Settings, Shape};
 const MARGIN: f64 = 1e-12;
 const BY_DEGREES: [&str; 3] = ["metropolis", "lazy", "max-degree"];
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Weights {
     /// wᵢᵢ, by node.
     pub own: Vec<f64>,

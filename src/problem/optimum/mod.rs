@@ -46,6 +46,26 @@ impl Problem {
         once_by_reference(&self.optimum, || self.solve()).as_ref().map_err(String::as_str)
     }
 
+    /// By agent, the minimiser of its own function; `None` if one is not found, or they would take long.
+    pub fn own_minimisers(&self) -> Option<&[Vector]> {
+        let alone = |local: &LocalData| {
+            let own = Self {
+                dimension: self.dimension,
+                local_data: vec![local.clone()],
+                model: self.model.clone(),
+                penalty: self.penalty,
+                constraint: self.constraint,
+                starts: vec![Vector::zeros(self.dimension)],
+                ..Self::empty(&self.loss)
+            };
+            own.optimum_is_cheap().then(|| own.solve().ok()).flatten().map(|optimum| optimum.point)
+        };
+        let side = self.dimension.min(NEWTON_UP_TO) as f64;
+        let is_quick = self.holders() as f64 * (side * side * side + 1e5) <= 10.0 * UNNOTICED;
+        let all = || self.local_data.iter().map(alone).collect();
+        once_by_reference(&self.own_minimisers, || is_quick.then(all).flatten()).as_deref()
+    }
+
     /// Whether some solver takes this problem. If none does, `optimum` says why at once.
     pub fn has_solver(&self) -> bool {
         self.solver().is_ok()

@@ -1,4 +1,4 @@
-//! The network: a link's width is its traffic, and a bottleneck's colour the waiting that it caused.
+//! The network: a link's width is its traffic, and its colour the waiting for it, where that stands out.
 
 use std::collections::BTreeMap;
 
@@ -89,7 +89,7 @@ pub(in crate::report) fn network(
                 let [there, back] = edge.bits.map(|bits| Price::Bits.show(bits));
                 let mut tip = format!("{a} → {b}: {there}\nback: {back}");
                 if edge.delay > 0.0 {
-                    put!(tip, "\nwaiting caused: {}", duration(edge.delay));
+                    put!(tip, "\nwaited for: {}", duration(edge.delay));
                 }
                 canvas.with_tip("", &tip, |canvas| put!(canvas.body, r#"<path d="{}"/>"#, segment(ends)));
             }
@@ -106,12 +106,12 @@ pub(in crate::report) fn network(
         .to_vec();
     amounts.dedup_by(|a, b| a.1 == b.1);
     if most_delay > 0.0 {
-        amounts.push((heat_sample(), format!("up to {} of waiting caused", duration(most_delay))));
+        amounts.push((heat_sample(), format!("up to {} of waiting", duration(most_delay))));
     }
     amounts.extend(
         nodes.iter().any(|node| node.is_hub).then(|| (shape(true, [0.0; 2], 4.5, false), "hub".to_owned())),
     );
-    amounts.extend(straggler.map(|_| (shape(false, [0.0; 2], 4.5, true), "slowest agent".to_owned())));
+    amounts.extend(straggler.map(|_| (shape(false, [0.0; 2], 4.5, true), "busiest agent".to_owned())));
     canvas.legend(20.0, amounts);
     let size = format!(
         "{} and {}",

@@ -1,5 +1,6 @@
 //! The answer in words, as HTML.
 
+use crate::report::advice;
 use crate::report::comparison::Comparison;
 use crate::report::draw::Style;
 use crate::report::fairness;
@@ -40,17 +41,36 @@ fn superlative(price: Price) -> String {
 }
 
 fn paragraphs(answer: &str, remarks: &[String]) -> String {
-    format!(r#"<p class="answer">{answer}</p><p class="remarks">{}</p>"#, remarks.join(" "))
+    with_advice(answer, &[], remarks)
+}
+
+fn with_advice(answer: &str, advice: &[String], remarks: &[String]) -> String {
+    let advice = Some(advice.join(" ")).filter(|text| !text.is_empty());
+    let advice = advice.map(|text| format!(r#"<p class="advice">{}</p>"#, Xml(&text))).unwrap_or_default();
+    format!(r#"<p class="answer">{answer}</p>{advice}<p class="remarks">{}</p>"#, remarks.join(" "))
+}
+
+/// What each built-in metric of the target is.
+pub(super) fn glossary(goal: &Goal) -> String {
+    let known = crate::metrics::built_in();
+    let metrics =
+        goal.target.parts().filter_map(|part| known.iter().find(|metric| metric.name == part.metric));
+    let lines = Vec::from_iter(metrics.map(|metric| format!("<b>{}</b>: {}", metric.name, Xml(metric.doc))));
+    format!(r#"<p class="glossary">{}</p>"#, lines.join(" "))
 }
 
 fn general_remarks(summary: &Overview, goal: &Goal, price: Price, anyone_arrived: bool) -> Vec<String> {
+    let has_time = goal
+        .standings
+        .iter()
+        .all(|standings| deciding_price(summary, std::slice::from_ref(standings)) == Price::Time);
     let cases = [
         (
             goal.is_chosen,
             "The scenario sets no target, so this level was chosen as one that most runs reached.".to_owned(),
         ),
         (
-            price != Price::Time && anyone_arrived && summary.price != Some(price),
+            price != Price::Time && anyone_arrived && summary.price != Some(price) && !has_time,
             format!("No simulated time passed, so the ranking is by {}.", price.name()),
         ),
         (!goal.is_chosen && anyone_arrived, what_counts(summary)),
@@ -66,9 +86,8 @@ fn general_remarks(summary: &Overview, goal: &Goal, price: Price, anyone_arrived
 }
 
 /// Who reached the goal first at one sweep point, at what price, and who was cheapest.
-pub(super) fn at_point(summary: &Overview, goal: &Goal, point: usize) -> String {
+pub(super) fn at_point(summary: &Overview, goal: &Goal, point: usize, price: Price) -> String {
     let standings = &goal.standings[point];
-    let price = deciding_price(summary, &goal.standings[point..=point]);
     let ranking = Ranking::new(standings, price);
     let mut remarks = Vec::new();
     let answer = match ranking.winners.first() {
@@ -132,7 +151,8 @@ pub(super) fn at_point(summary: &Overview, goal: &Goal, point: usize) -> String 
         remarks.extend(summary.skipped.iter().map(|sentence| Xml(sentence).to_string()));
     }
     remarks.extend(general_remarks(summary, goal, price, !ranking.winners.is_empty()));
-    paragraphs(&answer, &remarks)
+    let advice = if price == Price::Time { advice::what_if(summary, goal, point) } else { Vec::new() };
+    with_advice(&answer, &advice, &remarks)
 }
 
 fn first(summary: &Overview, goal: &Goal, standings: &[Standing], price: Price) -> String {
@@ -183,16 +203,8 @@ fn first(summary: &Overview, goal: &Goal, standings: &[Standing], price: Price) 
         let against = Comparison::of(&next.arrivals, &ranking.winners[0].arrivals, price);
         // The medians can be in the other order than the seeds are, one by one.
         let margin = if margin > 1.0 { margin } else { against.ratio };
-        let (verb, more, as_much) = match price {
-            Price::Time => ("took", "longer".to_owned(), "as long".to_owned()),
-            Price::Cost => ("cost", "more".to_owned(), "as much".to_owned()),
-            _ => ("took", format!("more {}", price.name()), format!("as many {}", price.name())),
-        };
-        let gap = match margin {
-            ..1.5 => format!("{}% {more}", significant(100.0 * (margin - 1.0), 2)),
-            _ => format!("{}× {as_much}", significant(margin, 2)),
-        };
-        put!(sentence, "; {} {verb} {gap}", name(summary, next.label));
+        let verb = if price == Price::Cost { "cost" } else { "took" };
+        put!(sentence, "; {} {verb} {}", name(summary, next.label), price.excess(margin));
         if against.seeds > 1 && (against.low < 0.97 * against.ratio || against.cheaper > 0) {
             put!(sentence, ", and {}", seed_by_seed(&against));
         }

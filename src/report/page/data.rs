@@ -56,7 +56,7 @@ pub(super) fn json(findings: &Findings) -> String {
     let mut columns = Columns::default();
     let mut curves = serde_json::Map::new();
     for &point in &findings.detailed {
-        let labels = findings.drawn_labels(point);
+        let labels = Vec::from_iter(summary.groups(point).map(|(label, _)| label));
         for metric in 0..findings.metrics.len() {
             for &price in &prices {
                 let drawn = findings
@@ -90,6 +90,7 @@ pub(super) fn json(findings: &Findings) -> String {
         "prices": prices.iter().map(|price| (price.name(), price.axis_title())).collect::<Value>(),
         "goals": goals.map(|to| json!({"metric": to.metric, "value": to.value, "text": to.show()})).collect::<Value>(),
         "references": references,
+        "best": findings.detailed.iter().map(|&point| (point.to_string(), findings.drawn_labels(point))).collect::<Value>(),
         "curves": curves,
     });
     let rest = rest.to_string().replace('<', r"\u003c");

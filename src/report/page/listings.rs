@@ -6,7 +6,7 @@ use super::answer::name;
 use crate::report::findings::Findings;
 use crate::report::quantity::{Price, count, duration, percent, significant};
 use crate::report::read::{Overview, Run, Sharing, Traffic};
-use crate::report::standings::{Goal, Ranking, deciding_price, in_order};
+use crate::report::standings::{Goal, Ranking, in_order};
 use crate::report::tables::{last_value, range};
 use crate::report::text::{Xml, list, printable, put, shorten};
 
@@ -22,10 +22,9 @@ fn table<'a>(class: &str, header: impl IntoIterator<Item = &'a str>, rows: &str)
 
 /// What each label took, the winner first, with bars to compare by. The deciding price comes first, so that a narrow
 /// screen shows it.
-pub(super) fn standings(summary: &Overview, goal: &Goal, point: usize) -> String {
+pub(super) fn standings(summary: &Overview, goal: &Goal, point: usize, deciding: Price) -> String {
     let standings = &goal.standings[point];
     let has_seeds = summary.seeds() > 1;
-    let deciding = deciding_price(summary, &goal.standings[point..=point]);
     let mut prices = summary.prices();
     prices.sort_by_key(|&price| price != deciding);
     let rankings = Price::ALL.map(|price| Ranking::new(standings, price));
@@ -71,22 +70,48 @@ pub(super) fn standings(summary: &Overview, goal: &Goal, point: usize) -> String
     table("standings", header.chain(has_seeds.then_some("seeds that reached it")), &rows)
 }
 
-/// Which shared capacity held the run up, and the fullest few.
-pub(super) fn capacities(sharing: &Sharing) -> String {
-    /// A capacity that was full for less of the run than this did not hold it up.
-    const NOTABLE: f64 = 0.2;
-    let Some(fullest) = sharing.fullest.first() else { return String::new() };
-    let name = Xml(&fullest.name);
-    let load = percent(fullest.load);
-    let verdict = if fullest.load < NOTABLE {
-        format!(
-            "No shared capacity held the run up: the fullest, {name}, needs only {load} of the run for its traffic."
-        )
-    } else {
-        format!(
-            "The capacity that held the run up most is <b>{name}</b>: at its full rate, its traffic takes {load} of the run."
-        )
+/// What each upgrade was measured to save the label with these runs, if it won.
+pub(super) fn upgrades(summary: &Overview, goal: &Goal, runs: &[usize]) -> String {
+    const SHOWN: usize = 5;
+    let Some(found) = summary.what_if(runs, &goal.target) else { return String::new() };
+    let Some((upgrades, factor)) =
+        found.upgrade.as_ref().filter(|all| !all.is_empty()).zip(found.upgrade_factor)
+    else {
+        return String::new();
     };
+    let mut rows = String::new();
+    for upgrade in upgrades.iter().take(SHOWN) {
+        let saves = if upgrade.saves > 0.0 { duration(upgrade.saves) } else { "nothing".to_owned() };
+        put!(rows, "<tr><th>{}</th><td>{saves}</td></tr>", Xml(&shorten(&printable(&upgrade.what), 160)));
+    }
+    let (factor, target) = (significant(factor, 3), goal.target.show());
+    let table = table("links upgrades", ["upgrade", "saves"], &rows);
+    format!(
+        "<p>Each of these was made {factor} times as fast, and the run to {} was done again.</p>{table}",
+        Xml(&target)
+    )
+}
+
+/// What was assumed in reading the inputs, and what there is to say of single entries.
+pub(super) fn notes(summary: &Overview) -> String {
+    let items =
+        |texts: Vec<String>| String::from_iter(texts.iter().map(|text| format!("<li>{}</li>", Xml(text))));
+    let remarks = summary.remarks.iter().map(|remark| printable(&remark.text)).collect();
+    let lists = [("The data and the network", items(summary.notes.clone())), ("The methods", items(remarks))];
+    lists
+        .iter()
+        .filter(|(_, items)| !items.is_empty())
+        .map(|(title, items)| format!("<h3>{title}</h3><ul>{items}</ul>"))
+        .collect()
+}
+
+/// The fullest few shared capacities. A full one need not be what the run waits for.
+pub(super) fn capacities(sharing: &Sharing) -> String {
+    let Some(fullest) = sharing.fullest.first() else { return String::new() };
+    let (name, load) = (Xml(&fullest.name), percent(fullest.load));
+    let verdict = format!(
+        "No shared capacity is fuller than <b>{name}</b>: at its full rate, its traffic takes {load} of the run."
+    );
     let mut rows = String::new();
     for capacity in &sharing.fullest {
         let cells = [percent(capacity.load), duration(capacity.busy), Price::Bits.show(capacity.bits)];
@@ -100,11 +125,11 @@ pub(super) fn capacities(sharing: &Sharing) -> String {
     format!("<p>{verdict}</p>{}", table("links", ["capacity", "load", "busy", "carried"], &rows))
 }
 
-/// Which link or agent held the rest up.
+/// Which link was waited for longest, and which agent computed longest. Only a run with the change shows what helps.
 pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
     let time = run.spent[Price::Time];
     if time == 0.0 {
-        return "<p>No simulated time passed, so nothing held anyone up.</p>".to_owned();
+        return "<p>No simulated time passed, so nobody waited.</p>".to_owned();
     }
     let node = |id: u64| Xml(&traffic.nodes[&id].show()).to_string();
     let share = |seconds: f64| format!("{}, or {} of the run", duration(seconds), percent(seconds / time));
@@ -115,7 +140,7 @@ pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
         verdicts.push((
             link.delay,
             format!(
-                "The link <b>from {from} to {to}</b> caused the most waiting: about {}.",
+                "Messages were waited for longest on the link <b>from {from} to {to}</b>: about {}.",
                 share(link.delay)
             ),
         ));
@@ -127,7 +152,7 @@ pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
         verdicts.push((
             slowest.working(),
             format!(
-                "The slowest was <b>{who}</b>, which {doing} for {}; the mean is {mean}.",
+                "The busiest was <b>{who}</b>, which {doing} for {}; the mean is {mean}.",
                 share(slowest.working())
             ),
         ));
@@ -135,7 +160,7 @@ pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
     verdicts.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut html: String = verdicts.iter().map(|(_, verdict)| format!("<p>{verdict}</p>")).collect();
     if html.is_empty() {
-        html += "<p>No single link or agent held the rest up.</p>";
+        html += "<p>No link or agent stands out by its waiting or its work.</p>";
     }
     let mut rows = String::new();
     for link in traffic.bottlenecks().iter().take(5) {
@@ -155,9 +180,10 @@ pub(super) fn hold_ups(traffic: &Traffic, run: &Run) -> String {
         );
     }
     if !rows.is_empty() {
-        html += &table("links", ["link", "caused", "waited for", "busy", "sent", "lost"], &rows);
+        html += &table("links", ["link", "under way", "waited for", "busy", "sent", "lost"], &rows);
         html += r#"<p class="aside">“Waited for” is how long the receiver waited with this link's message the last to come.
-            “Caused” estimates the part of that which is due to the link, and not to a late sender.</p>"#;
+            “Under way” estimates the part of that for which it had been sent. Waiting does not show what an upgrade would save;
+            <code>what_if</code> measures that.</p>"#;
     }
     html
 }

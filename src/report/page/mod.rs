@@ -11,7 +11,7 @@ mod shortlist;
 use super::draw::{self, Figure, Layouts, Look, View};
 use super::findings::{Findings, LARGE_FIELD};
 use super::quantity::{Price, counted};
-use super::standings::Goal;
+use super::standings::{Goal, deciding_price, in_order};
 use super::text::{Xml, printable, put, shorten};
 
 const STYLE: &str = include_str!("page.css");
@@ -21,6 +21,8 @@ const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 /// Targets times sweep points, past which the page offers fewer targets. The tables hold them all.
 const GOALS_AT_POINTS: usize = 400;
+/// Rows of all tables by one price, past which the page ranks by no other.
+const RANKED_ROWS: usize = 1000;
 
 struct Page<'a> {
     findings: &'a Findings,
@@ -28,6 +30,8 @@ struct Page<'a> {
     /// Each selector's name and first value.
     opening: [(&'static str, String); 4],
     html: String,
+    /// The id and the title of each so far.
+    sections: Vec<(&'static str, &'static str)>,
 }
 
 pub(super) fn html(findings: &Findings, layouts: &mut Layouts) -> String {
@@ -36,32 +40,39 @@ pub(super) fn html(findings: &Findings, layouts: &mut Layouts) -> String {
     let goals =
         findings.goals.iter().enumerate().filter(|(goal, _)| *goal + 1 < room || *goal == findings.lead);
     let point = findings.lead_point();
+    let lead = findings.goals.get(findings.lead).and_then(|goal| goal.standings.get(point));
+    let leader = lead.and_then(|standings| Some(in_order(standings, findings.lead_price()).first()?.label));
     let opening = [
         ("point", point.to_string()),
         ("goal", findings.lead.to_string()),
         ("rank", findings.lead_price().name().to_owned()),
-        ("label", summary.groups(point).next().map_or(0, |(label, _)| label).to_string()),
+        ("label", leader.or(summary.groups(point).next().map(|(label, _)| label)).unwrap_or(0).to_string()),
     ];
-    let mut page = Page { findings, goals: goals.collect(), opening, html: String::new() };
+    let mut page =
+        Page { findings, goals: goals.collect(), opening, html: String::new(), sections: Vec::new() };
     let name = if summary.name.is_empty() { "Results" } else { &summary.name };
     page.header(name);
     if !summary.runs.is_empty() {
-        page.toolbar();
+        let top = std::mem::take(&mut page.html);
         page.sweep();
+        page.curves_and_settings();
         page.standings();
-        page.curves();
         page.frontier_and_time();
         page.network(layouts);
+        page.notes();
         page.open("runs", "The runs", "");
         page.for_points(|point| listings::runs(findings, point));
         page.html += "</section>";
+        let sections = std::mem::replace(&mut page.html, top);
+        page.toolbar();
+        page.html += &sections;
     }
     format!(
         r#"<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{POLICY}"><link rel="icon" href="data:,">
 <title>{} · saddlenet</title><style>{STYLE}</style></head>
-<body><main>{}<footer>Drawn by saddlenet {}.</footer></main><div id="tip" role="tooltip" hidden></div>
+<body><main>{}<footer>Drawn by saddlenet {}.</footer></main><div id="tip" role="tooltip" aria-live="polite" hidden></div>
 <script id="data" type="application/json">{}</script>
 <script>"use strict";{}</script></body></html>
 "#,
@@ -142,7 +153,32 @@ impl Page<'_> {
         }
     }
 
-    fn open(&mut self, id: &str, title: &str, controls: &str) {
+    /// In a sweep, the selector "Least" chooses the price too. Its first choice leaves each point its own.
+    fn for_each_ranking(&mut self, content: impl Fn(&Goal, usize, Price) -> String) {
+        let findings = self.findings;
+        for price in self.ranks() {
+            let rank = if self.is_sweep() { format!(" rank={}", price.name()) } else { String::new() };
+            for (place, goal) in self.goals.clone() {
+                for &point in &findings.detailed {
+                    let own = deciding_price(&findings.summary, &goal.standings[point..=point]);
+                    let price = if price == findings.lead_price() { own } else { price };
+                    self.panel(&format!("point={point} goal={place}{rank}"), &content(goal, point, price));
+                }
+            }
+        }
+    }
+
+    /// The prices that the page can rank by.
+    fn ranks(&self) -> Vec<Price> {
+        let (summary, lead) = (&self.findings.summary, self.findings.lead_price());
+        let rows = self.goals.len() * self.findings.detailed.len() * summary.labels.len();
+        let has_room =
+            self.is_sweep() && summary.sweep.points.len() <= 5 * GOALS_AT_POINTS && rows <= RANKED_ROWS;
+        if has_room && summary.prices().contains(&lead) { summary.prices() } else { vec![lead] }
+    }
+
+    fn open(&mut self, id: &'static str, title: &'static str, controls: &str) {
+        self.sections.push((id, title));
         put!(
             self.html,
             r#"<section id="{id}"><div class="heading"><h2>{title}</h2><div class="controls">{controls}</div></div>"#
@@ -171,9 +207,9 @@ impl Page<'_> {
             let answer = if self.is_sweep() {
                 answer::overall(summary, goal)
             } else {
-                answer::at_point(summary, goal, 0) + &shortlist::html(self.findings, goal, 0)
+                answer::at_point(summary, goal, 0, deciding_price(summary, &goal.standings))
             };
-            self.panel(&format!("goal={place}"), &answer);
+            self.panel(&format!("goal={place}"), &(answer + &answer::glossary(goal)));
         }
         let instead = match () {
             () if summary.runs.is_empty() => "The folder holds no finished run.",
@@ -201,8 +237,12 @@ impl Page<'_> {
             "Sweep point",
             detailed.iter().map(|&point| (point.to_string(), sweep.show(point))),
         );
-        let hidden = if self.goals.len() > 1 || detailed.len() > 1 { "" } else { " hidden" };
-        put!(self.html, r#"<nav class="controls"{hidden}>{goals}{points}"#);
+        let links = self.sections.iter().map(|(id, title)| format!(r##"<a href="#{id}">{title}</a>"##));
+        put!(
+            self.html,
+            r#"<nav class="controls">{goals}{points}<span class="sections">{}</span>"#,
+            String::from_iter(links)
+        );
         let offers = [
             (detailed.len(), sweep.points.len(), "points"),
             (self.goals.len(), self.findings.goals.len(), "targets"),
@@ -217,19 +257,12 @@ impl Page<'_> {
     }
 
     fn sweep(&mut self) {
-        let findings = self.findings;
         let summary = &self.findings.summary;
         if !self.is_sweep() || self.goals.is_empty() {
             return;
         }
-        let mut prices = summary.prices();
-        prices.retain(|&price| {
-            summary.sweep.points.len() <= 5 * GOALS_AT_POINTS || price == self.findings.lead_price()
-        });
-        let options = self
-            .price_options()
-            .into_iter()
-            .filter(|(name, _)| prices.iter().any(|price| price.name() == name));
+        let prices = self.ranks();
+        let options = prices.iter().map(|price| (price.name().to_owned(), price.name().to_owned()));
         self.open("sweep", "Who wins where", &self.selector("rank", "Least", options));
         self.html += r#"<div class="pair wide-left"><div>"#;
         for (place, goal) in self.goals.clone() {
@@ -241,11 +274,11 @@ impl Page<'_> {
             }
         }
         self.html += r#"</div><div class="verdict">"#;
-        self.for_points_and_goals(|goal, point| {
+        self.for_each_ranking(|goal, point, price| {
             format!(
                 "<h3>At {}</h3>{}",
                 Xml(&summary.sweep.show(point)),
-                answer::at_point(summary, goal, point) + &shortlist::html(findings, goal, point)
+                answer::at_point(summary, goal, point, price)
             )
         });
         self.html += r#"<p class="aside">Pick a point in the figure, and the rest of the page follows.</p></div></div></section>"#;
@@ -262,13 +295,35 @@ impl Page<'_> {
         } else {
             ""
         };
-        self.for_points_and_goals(|goal, point| {
-            let table = listings::standings(summary, goal, point);
+        self.for_each_ranking(|goal, point, price| {
+            let table = listings::standings(summary, goal, point, price);
             let target = goal.target.show();
             let counts = if summary.hold > 1.0 && !goal.is_chosen { "from which the run held" } else { "with" };
             format!(r#"{table}<p class="aside">Spent up to the first recorded iteration {counts} {}. The least, and any that tie with it, are in bold.{seeds}</p>"#, Xml(&target))
         });
         self.html += "</section>";
+    }
+
+    fn curves_and_settings(&mut self) {
+        let findings = self.findings;
+        let summary = &findings.summary;
+        let is_tuned = summary.groups(findings.lead_point()).any(|(_, runs)| summary.tuned(runs).is_some());
+        if !is_tuned || self.goals.is_empty() {
+            return self.curves();
+        }
+        self.html += r#"<div class="pair wide-left">"#;
+        self.curves();
+        self.open("settings", "What to use", "");
+        self.for_each_ranking(|goal, point, price| shortlist::html(findings, goal, point, price));
+        self.html += "</section></div>";
+    }
+
+    fn notes(&mut self) {
+        let notes = listings::notes(&self.findings.summary);
+        if !notes.is_empty() {
+            self.open("assumptions", "Notes", "");
+            put!(self.html, "{notes}</section>");
+        }
     }
 
     fn curves(&mut self) {
@@ -294,6 +349,11 @@ impl Page<'_> {
             );
         }
         let is_large = findings.summary.labels.len() > LARGE_FIELD && !self.goals.is_empty();
+        let adder = if is_large {
+            r#"<select id="add" aria-label="Add a curve" autocomplete="off"></select>"#
+        } else {
+            ""
+        };
         self.open("curves", if is_large { "Convergence of the best" } else { "Convergence" }, &controls);
         // Readers without scripts keep this drawing.
         let point = findings.lead_point();
@@ -303,7 +363,7 @@ impl Page<'_> {
         let (svg, caption) = still.map(|still| (still.svg, still.caption)).unwrap_or_default();
         put!(
             self.html,
-            r#"<div id="legend"></div><figure><div id="chart">{svg}</div><figcaption id="notes">{}</figcaption></figure></section>"#,
+            r#"<figure><div id="chart">{svg}</div><div id="legend"></div>{adder}<figcaption id="notes">{}</figcaption></figure></section>"#,
             Xml(&caption)
         );
     }
@@ -337,7 +397,7 @@ impl Page<'_> {
         let summary = &self.findings.summary;
         let labels = summary.labels.iter().enumerate().map(|(label, name)| (label.to_string(), name.clone()));
         let title = if summary.seeds() > 1 { "First seed of" } else { "Run of" };
-        self.open("network", "The network, and what held it up", &self.selector("label", title, labels));
+        self.open("network", "The network", &self.selector("label", title, labels));
         for &point in &findings.detailed {
             for (label, name) in summary.labels.iter().enumerate() {
                 let content = match findings.traffic(point).find(|(ran, ..)| *ran == label) {
@@ -347,12 +407,17 @@ impl Page<'_> {
                             draw::underlay(sharing, traffic, name, &Look::default(), layouts)
                         });
                         format!(
-                            r#"<div class="pair"><div>{}{}</div><div class="verdict">{}{}</div></div>"#,
+                            r#"<div class="pair"><div>{}{}</div><div class="verdict">{}{}{}</div></div>"#,
                             underlay.map(|drawn| figure(Some(drawn), "")).unwrap_or_default(),
                             figure(
                                 draw::network(traffic, name, &Look::default(), layouts),
                                 "This run has no links."
                             ),
+                            findings
+                                .goals
+                                .get(findings.lead)
+                                .map(|goal| listings::upgrades(summary, goal, summary.runs_of(point, label)))
+                                .unwrap_or_default(),
                             sharing.map(listings::capacities).unwrap_or_default(),
                             listings::hold_ups(traffic, &summary.runs[run])
                         )

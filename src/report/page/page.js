@@ -8,6 +8,7 @@
  * @property {Record<string, string>} prices The title of each one's axis.
  * @property {{metric: string, value: number, text: string}[]} goals
  * @property {Record<string, Reference[]>} references By the names of the metric and the price.
+ * @property {Record<string, number[]>} best By point, the labels that are drawn at first.
  * @property {Record<string, number[][]>} curves By "point metric price". A curve is its label, its
  *   seeds, its diverged seeds, and the columns of its x, median, least and greatest values.
  */
@@ -28,6 +29,10 @@ const data = JSON.parse(byId("data").textContent ?? "");
 const logBoxes = /** @type {HTMLInputElement[]} */ ([byId("log-x"), byId("log-y")]);
 /** @type {Set<Label>} */
 const switchedOff = new Set();
+/** @type {Set<Label>} */
+const added = new Set();
+/** The share of the chart's width at which the keyboard reads the curves. */
+let reading = 0.5;
 /** @type {Chart | undefined} */
 let chart;
 
@@ -38,7 +43,9 @@ const showNumber = (value) => {
   return value.toLocaleString("en", { maximumSignificantDigits: Number.isInteger(value) ? 7 : 5 });
 };
 
-/** @type {(event: MouseEvent, ...content: (Node | string)[]) => void} */
+/** @typedef {{clientX: number, clientY: number}} Spot */
+
+/** @type {(event: Spot, ...content: (Node | string)[]) => void} */
 const showTip = (event, ...content) => {
   const tip = byId("tip");
   tip.replaceChildren(...content);
@@ -50,12 +57,23 @@ const showTip = (event, ...content) => {
 };
 
 /** @returns {Curve[]} */
-const chosenCurves = () => {
+const allCurves = () => {
   const key = ["point", "metric", "price"].map((name) => selector(name).value).join(" ");
   return data.curves[key].map(([label, seeds, diverged, ...columns]) => {
     const [x, median, low, high] = columns.map((column) => data.columns[column].map(Number));
     return { label: data.labels[label], seeds, diverged, x, median, low, high };
   });
+};
+
+/** @type {(curve: Curve) => boolean} */
+const isOffered = ({ label }) =>
+  added.has(label) || data.best[selector("point").value].includes(data.labels.indexOf(label));
+const chosenCurves = () => allCurves().filter(isOffered);
+
+const fillAdder = () => {
+  const others = allCurves().filter((curve) => !isOffered(curve));
+  const options = others.map(({ label }) => new Option(label.name, `${data.labels.indexOf(label)}`));
+  selector("add")?.replaceChildren(new Option("Add a curve…", ""), ...options);
 };
 
 const drawChart = () => {
@@ -93,7 +111,7 @@ const legendButton = (curve) => {
 
 /**
  * Shows each curve's recorded point that is nearest to the pointer, from top to bottom.
- * @type {(shown: Chart, event: MouseEvent) => void}
+ * @type {(shown: Chart, event: Spot) => void}
  */
 const hoverChart = (shown, event) => {
   const box = shown.svg.getBoundingClientRect();
@@ -126,7 +144,40 @@ const refresh = () => {
   }
   if (!byId("chart")) return;
   byId("legend").replaceChildren(...chosenCurves().map(legendButton));
+  fillAdder();
   drawChart();
+};
+
+/**
+ * The like of "worst_gap-vs-time" or "network-extra", with the sweep point if there are several.
+ * @type {(figure: Element) => string}
+ */
+const fileStem = (figure) => {
+  /** @type {(id: string) => string} */
+  const chosen = (id) => selector(id).selectedOptions[0].text;
+  const section = figure.closest("section")?.id ?? "figure";
+  /** @type {Record<string, () => string[]>} */
+  const names = {
+    curves: () => [data.metrics[Number(selector("metric").value)].name, "vs", chosen("price")],
+    sweep: () => ["winners-by", chosen("rank")],
+    network: () => [figure.nextElementSibling ? "underlay" : "network", chosen("label")],
+  };
+  const point = section !== "sweep" && selector("point").options.length > 1 ? ["at", chosen("point")] : [];
+  return [...(names[section]?.() ?? [section]), ...point].join("-").replace(/[^\p{L}\p{N}_.]+/gu, "-").slice(0, 120);
+};
+
+/**
+ * A page in a frame may not write to the clipboard, and then the text is left selected.
+ * @type {(code: Element, button: HTMLElement) => Promise<void>}
+ */
+const copy = async (code, button) => {
+  getSelection()?.selectAllChildren(code);
+  try {
+    if (!document.execCommand("copy")) await navigator.clipboard.writeText(code.textContent ?? "");
+    button.textContent = "Copied";
+  } catch {
+    button.textContent = "Selected";
+  }
 };
 
 /** @type {(figure: Element) => void} */
@@ -136,7 +187,7 @@ const save = (figure) => {
   if (!svg) return;
   const link = document.createElement("a");
   link.href = `data:image/svg+xml;charset=utf-8,${encodeURIComponent(new XMLSerializer().serializeToString(svg))}`;
-  link.download = `${figure.closest("section")?.id}.svg`;
+  link.download = `${fileStem(figure)}.svg`;
   link.click();
 };
 
@@ -150,6 +201,31 @@ for (const figure of document.querySelectorAll("figure")) {
   button.className = "save";
   button.addEventListener("click", () => save(figure));
 }
+for (const code of document.querySelectorAll(".shortlist code")) {
+  const button = element("button", "Copy");
+  button.className = "copy";
+  button.addEventListener("click", () => copy(code, button));
+  code.parentElement?.prepend(button);
+}
+// In a frame a link would load the page around it.
+for (const link of document.querySelectorAll(".sections a")) {
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    byId(link.getAttribute("href")?.slice(1) ?? "").scrollIntoView();
+  });
+}
+byId("chart")?.setAttribute("tabindex", "0");
+byId("chart")?.setAttribute("aria-label", "The curves. The left and right arrows read off their values.");
+byId("chart")?.addEventListener("keydown", (event) => {
+  const step = { ArrowLeft: -0.02, ArrowRight: 0.02, Home: -1, End: 1 }[event.key];
+  if (!chart || step === undefined) return;
+  event.preventDefault();
+  reading = Math.min(Math.max(reading + step, 0), 1);
+  const box = chart.svg.getBoundingClientRect();
+  byId("cursor")?.remove();
+  hoverChart(chart, { clientX: box.left + (chart.xAt(reading) * box.width) / chart.width, clientY: box.top });
+});
+byId("chart")?.addEventListener("blur", () => byId("tip").toggleAttribute("hidden", true));
 const offered = new Set([...document.querySelectorAll("#point option")].map((point) => point.getAttribute("value")));
 for (const area of document.querySelectorAll("[data-go-to]")) {
   const point = area.getAttribute("data-go-to") ?? "";
@@ -162,15 +238,21 @@ for (const area of document.querySelectorAll("[data-go-to]")) {
 }
 document.addEventListener("change", (event) => {
   if (event.target === byId("metric")) logBoxes[1].checked = data.metrics[Number(selector("metric").value)].logs[1];
+  if (event.target === byId("add") && selector("add").value) added.add(data.labels[Number(selector("add").value)]);
   refresh();
 });
-document.addEventListener("pointermove", (event) => {
+
+/** @type {(event: PointerEvent) => void} */
+const follow = (event) => {
   byId("cursor")?.remove();
   const target = event.target instanceof Element ? event.target : null;
   const tip = target?.closest("[data-tip]")?.getAttribute("data-tip");
   if (chart && target?.closest("#chart")) hoverChart(chart, event);
   else showTip(event, ...(tip ? [tip] : []));
-});
+};
+// A finger taps without moving.
+document.addEventListener("pointerdown", follow);
+document.addEventListener("pointermove", follow);
 addEventListener("scroll", () => byId("tip").toggleAttribute("hidden", true));
 addEventListener("resize", () => chart && drawChart());
 refresh();

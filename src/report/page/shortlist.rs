@@ -1,12 +1,11 @@
 //! What to use after tuning: the best few methods, their settings, and why the first one wins.
 
-use serde_json::{Map, Value};
-
 use super::answer::name;
+use crate::report::advice;
 use crate::report::findings::Findings;
 use crate::report::quantity::{Price, percent, significant};
 use crate::report::read::ACTIVITIES;
-use crate::report::standings::{Goal, Ranking, Standing, deciding_price, in_order};
+use crate::report::standings::{Goal, Ranking, Standing, in_order};
 use crate::report::text::{Xml, list, printable, put};
 
 /// Methods shown, unless more tie; never more than the second.
@@ -16,10 +15,10 @@ const MOST_SHOWN: usize = 5;
 const NOTABLE: f64 = 1.15;
 
 /// Empty unless the study was tuned and somebody held the goal at this point.
-pub(super) fn html(findings: &Findings, goal: &Goal, point: usize) -> String {
+pub(super) fn html(findings: &Findings, goal: &Goal, point: usize, price: Price) -> String {
     let summary = &findings.summary;
     let standings = &goal.standings[point];
-    let ranking = Ranking::new(standings, deciding_price(summary, &goal.standings[point..=point]));
+    let ranking = Ranking::new(standings, price);
     let mut order = in_order(standings, ranking.price);
     order.retain(|standing| standing.arrived());
     order.sort_by_key(|standing| !ranking.is_winner(standing));
@@ -28,14 +27,12 @@ pub(super) fn html(findings: &Findings, goal: &Goal, point: usize) -> String {
     for standing in &order {
         let runs = summary.runs_of(point, standing.label);
         let Some(tuned) = summary.tuned(runs) else { continue };
-        let method = ("method".to_owned(), summary.runs[runs[0]].record.method.clone().into());
-        let entry = Value::from(Map::from_iter([method].into_iter().chain(tuned.values.clone())));
         let price = ranking.price.phrase(standing.took[ranking.price].median);
         let flag = if ranking.is_winner(standing) { r#" <span class="flag chosen">use</span>"# } else { "" };
-        let settings = printable(&entry.to_string().replace(",\"", ", \"").replace("\":", "\": "));
+        let settings = advice::entry(summary, point, standing).unwrap_or_default();
         put!(
             items,
-            "<li><p>{}{flag} <b>{price}</b></p><code>{}</code><p>",
+            "<li><p>{}{flag} <b>{price}</b></p><code>{}</code><p class=\"why\">",
             name(summary, standing.label),
             Xml(&settings)
         );

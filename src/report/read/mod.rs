@@ -13,6 +13,7 @@ pub(super) use crate::results::Target;
 pub(super) use capacities::Sharing;
 pub(super) use overview::{Arrival, Overview, Run};
 pub(super) use sweep::{Sweep, SweptKey};
+pub(crate) use trace::over_seeds;
 pub(super) use trace::{Curve, Trace, TraceHead};
 pub(super) use traffic::{ACTIVITIES, Node, Traffic};
 

@@ -10,7 +10,9 @@ use crate::Result;
 use crate::metrics::MetricInfo;
 use crate::report::quantity::{PerPrice, Price, significant};
 use crate::report::text::{list, printable};
-use crate::results::{Reached, RunSummary, Skipped, SpentAt, Stop, Summary, Target, Tuned};
+use crate::results::{
+    Baseline, Reached, Remark, RunSummary, Skipped, SpentAt, Stop, Summary, Target, Tuned, WhatIf,
+};
 
 /// Its own text has been through [`printable`]. That of the records which it holds has not.
 #[derive(Clone)]
@@ -37,6 +39,10 @@ pub(in crate::report) struct Overview {
     pub report: Value,
     /// Those of its `names` that nothing here is called.
     pub unused_names: Vec<String>,
+    pub notes: Vec<String>,
+    pub remarks: Vec<Remark>,
+    pub baselines: Vec<Baseline>,
+    pub(super) what_ifs: Vec<WhatIf>,
     /// By the number of an entry's first run.
     pub(super) tunings: BTreeMap<usize, Tuned>,
     /// Places in `runs`, by sweep point and label: the runs that differ only in their seed.
@@ -143,6 +149,10 @@ impl Overview {
             hold: summary.hold.unwrap_or(1.0),
             price: summary.price,
             tunings: summary.tuning.into_iter().map(|tuned| (tuned.run, tuned)).collect(),
+            notes: summary.notes.iter().map(|note| printable(note)).collect(),
+            remarks: summary.remarks,
+            baselines: summary.baselines,
+            what_ifs: summary.what_ifs,
             report: summary.report,
             unused_names: Vec::new(),
             places: summary.runs.iter().enumerate().map(|(place, run)| (run.run as u64, place)).collect(),
@@ -178,6 +188,14 @@ impl Overview {
     /// What tuning found for the entry whose runs are at these places.
     pub fn tuned(&self, runs: &[usize]) -> Option<&Tuned> {
         runs.iter().find_map(|&place| self.tunings.get(&self.runs[place].record.run))
+    }
+
+    /// What was measured on other networks, where the label with these runs won.
+    pub fn what_if(&self, runs: &[usize], target: &Target) -> Option<&WhatIf> {
+        self.what_ifs.iter().find(|what_if| {
+            self.targets.get(what_if.target) == Some(target)
+                && self.place(what_if.run as u64).is_some_and(|place| runs.contains(&place))
+        })
     }
 
     /// The place in `runs` of the run with this number.

@@ -29,7 +29,7 @@ struct KeptRow {
 }
 
 /// One label's metric against one price.
-pub(in crate::report) struct Curve {
+pub(crate) struct Curve {
     pub label: usize,
     pub x: Vec<f64>,
     pub median: Vec<f64>,
@@ -135,22 +135,16 @@ impl Trace {
         (metric, name): (usize, &str),
         price: Price,
     ) -> Vec<Curve> {
-        let worst = if summary.metric(name).higher_is_better { f64::NEG_INFINITY } else { f64::INFINITY };
+        let higher_is_better = summary.metric(name).higher_is_better;
         let seed = |&run: &usize| {
             let points =
                 self.runs[run].iter().filter_map(|row| Some((row.spent[price], row.metrics[metric]?)));
-            let (x, y): (Vec<f64>, Vec<f64>) = points.unzip();
-            let diverged = summary.runs[run].diverged();
-            Some(Seed {
-                afterwards: if diverged { worst } else { *y.last()? },
-                end: *x.last()?,
-                diverged,
-                x,
-                y,
-            })
+            let (x, y) = points.unzip();
+            (x, y, summary.runs[run].diverged())
         };
-        let curve =
-            |(label, runs): (usize, &[usize])| over_seeds(label, runs.iter().filter_map(seed).collect());
+        let curve = |(label, runs): (usize, &[usize])| {
+            Some(Curve { label, ..over_seeds(runs.iter().map(seed).collect(), higher_is_better)? })
+        };
         summary.groups(point).filter_map(curve).collect()
     }
 }
@@ -187,15 +181,22 @@ impl Seed {
     }
 }
 
-/// Seeds spend at different rates, so all are read off at the rows of the one whose end is the median.
-fn over_seeds(label: usize, mut seeds: Vec<Seed>) -> Option<Curve> {
+/// Each seed has its x, its y and whether it diverged. They spend at different rates, so all are read off at the rows
+/// of the one whose end is the median.
+pub(crate) fn over_seeds(seeds: Vec<(Vec<f64>, Vec<f64>, bool)>, higher_is_better: bool) -> Option<Curve> {
+    let worst = if higher_is_better { f64::NEG_INFINITY } else { f64::INFINITY };
+    let seed = |(x, y, diverged): (Vec<f64>, Vec<f64>, bool)| {
+        let afterwards = if diverged { worst } else { *y.last()? };
+        (x.len() == y.len()).then_some(Seed { afterwards, end: *x.last()?, diverged, x, y })
+    };
+    let mut seeds = Vec::from_iter(seeds.into_iter().filter_map(seed));
     seeds.sort_by(|a, b| a.end.total_cmp(&b.end));
     let middle = seeds.get(seeds.len() / 2)?;
     let diverged = seeds.iter().filter(|seed| seed.diverged).count();
     let x = middle.x.clone();
     let median = middle.y.clone();
     let mut curve =
-        Curve { label, x, median, low: Vec::new(), high: Vec::new(), seeds: seeds.len(), diverged };
+        Curve { label: 0, x, median, low: Vec::new(), high: Vec::new(), seeds: seeds.len(), diverged };
     if seeds.len() > 1 {
         for (row, &x) in middle.x.iter().enumerate() {
             let spread = Spread::of(
@@ -214,17 +215,15 @@ mod tests {
     use super::*;
 
     /// y = 2^(−x / pace), recorded at multiples of the pace.
-    fn halving(pace: f64, rows: i32, diverged: bool) -> Seed {
-        let (x, y): (Vec<f64>, Vec<f64>) =
-            (0..rows).map(|k| (pace * f64::from(k), libm::ldexp(1.0, -k))).unzip();
-        let last = x.len() - 1;
-        Seed { end: x[last], afterwards: if diverged { f64::INFINITY } else { y[last] }, diverged, x, y }
+    fn halving(pace: f64, rows: i32, diverged: bool) -> (Vec<f64>, Vec<f64>, bool) {
+        let (x, y) = (0..rows).map(|k| (pace * f64::from(k), libm::ldexp(1.0, -k))).unzip();
+        (x, y, diverged)
     }
 
     #[test]
     fn seeds_are_compared_at_equal_spending_and_not_at_equal_iterations() {
         let curve =
-            over_seeds(0, vec![halving(4.0, 9, false), halving(1.0, 9, false), halving(2.0, 9, false)])
+            over_seeds(vec![halving(4.0, 9, false), halving(1.0, 9, false), halving(2.0, 9, false)], false)
                 .unwrap();
         assert_eq!((curve.x[3], curve.low[3], curve.median[3]), (6.0, 1.0 / 64.0, 1.0 / 8.0));
         assert!((curve.high[3] - libm::exp2(-1.5)).abs() < 1e-15);
@@ -234,7 +233,7 @@ mod tests {
     #[test]
     fn a_diverged_seed_counts_as_infinite_afterwards() {
         let curve =
-            over_seeds(0, vec![halving(1.0, 2, true), halving(1.0, 5, false), halving(1.0, 5, false)])
+            over_seeds(vec![halving(1.0, 2, true), halving(1.0, 5, false), halving(1.0, 5, false)], false)
                 .unwrap();
         assert_eq!((curve.median[4], curve.high[4], curve.diverged), (1.0 / 16.0, f64::INFINITY, 1));
     }

@@ -30,7 +30,7 @@ pub(super) struct Grid {
 }
 
 /// Lines that fit the terminal.
-fn wrapped(note: &str) -> String {
+pub(in crate::report) fn wrapped(note: &str) -> String {
     let mut lines: Vec<String> = Vec::new();
     for word in note.split_whitespace().map(|word| shorten(word, TERMINAL_COLUMNS)) {
         match lines.last_mut().filter(|line| line.width() + word.width() < TERMINAL_COLUMNS) {

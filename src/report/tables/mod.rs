@@ -5,6 +5,7 @@ mod latex;
 mod spreadsheet;
 mod tex_text;
 
+pub(super) use grid::wrapped;
 pub(crate) use spreadsheet::looks_like_formula;
 
 use super::fairness;
@@ -37,7 +38,7 @@ const MOST_VERDICTS: usize = 12;
 pub(super) fn targets(summary: &Overview, goals: &[Goal], style: TableStyle) -> String {
     let goals = &easiest_first(goals);
     let to_publish = || {
-        let mut grid = target_grid(summary, goals);
+        let mut grid = target_grid(summary, goals, usize::MAX);
         let price = deciding_price(summary, goals.last().map_or(&[], |goal| &goal.standings));
         grid.notes
             .extend(fairness::unlike_rounds(summary, price).into_iter().chain(fairness::hindsight(summary)));
@@ -46,10 +47,30 @@ pub(super) fn targets(summary: &Overview, goals: &[Goal], style: TableStyle) -> 
     match style {
         TableStyle::Csv => spreadsheet::targets(summary, goals),
         // The terminal has had those remarks as warnings.
-        TableStyle::Text => target_grid(summary, goals).text(),
+        TableStyle::Text => target_grid(summary, goals, usize::MAX).text(),
         TableStyle::Markdown => to_publish().markdown(),
         TableStyle::Latex => latex::latex(&to_publish()),
     }
+}
+
+/// The text form, with at most so many rows for each target and point.
+pub(super) fn best(summary: &Overview, goals: &[Goal], rows: usize) -> String {
+    target_grid(summary, &easiest_first(goals), rows).text()
+}
+
+/// Names those that have no row, where one verdict is all there is.
+fn behind(summary: &Overview, ranking: &Ranking, rest: &[&Standing]) -> String {
+    let kinds =
+        rest.iter().map(|standing| ranking.miss(standing).map_or("Behind them, in order", Miss::name));
+    let mut named: Vec<(&str, Vec<&str>)> = Vec::new();
+    for (kind, standing) in kinds.zip(rest) {
+        let place = named.iter().position(|(known, _)| *known == kind).unwrap_or_else(|| {
+            named.push((kind, Vec::new()));
+            named.len() - 1
+        });
+        named[place].1.push(&summary.labels[standing.label]);
+    }
+    Vec::from_iter(named.iter().map(|(kind, names)| format!("{kind}: {}", names.join(", ")))).join("; ") + "."
 }
 
 /// The levels of one metric stay together.
@@ -67,7 +88,7 @@ fn first_column(summary: &Overview) -> &str {
     if summary.compares_methods() { "label" } else { &summary.rival }
 }
 
-fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
+fn target_grid(summary: &Overview, goals: &[&Goal], most_rows: usize) -> Grid {
     let prices = summary.prices();
     let has_seeds = summary.seeds() > 1;
     let mut grid = Grid::new(
@@ -78,6 +99,7 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
             .chain(prices.iter().map(|p| p.name())),
     );
     let mut misses = Vec::new();
+    let (mut has_others, mut has_mark) = (false, false);
     let mut free = std::collections::BTreeSet::new();
     for goal in goals {
         for (point, standings) in goal.standings.iter().enumerate() {
@@ -94,11 +116,18 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
                 row
             };
             let place = place(summary, point);
-            let order = if standings.len() > LARGE_FIELD {
+            let mut order = if standings.len() > LARGE_FIELD.min(most_rows) {
                 in_order(standings, ranking.price)
             } else {
                 standings.iter().collect()
             };
+            let rest = order.split_off(most_rows.min(order.len()));
+            if !rest.is_empty() && goals.len() * goal.standings.len() == 1 {
+                grid.notes.push(behind(summary, &ranking, &rest));
+            }
+            has_others |= !rest.is_empty() && goals.len() * goal.standings.len() > 1;
+            has_mark |= order.iter().any(|standing| standing.is_cut_short && standing.arrived());
+            misses.extend(order.iter().filter_map(|standing| ranking.miss(standing)));
             grid.sections.push((
                 format!("To reach {}{place}", goal.target.show()),
                 order.into_iter().map(row).collect(),
@@ -117,7 +146,6 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
             free.extend(
                 computed_for_free(standings, ranking.price).map(|label| summary.labels[label].clone()),
             );
-            misses.extend(standings.iter().filter_map(|standing| ranking.miss(standing)));
         }
     }
     if goals.iter().map(|goal| goal.standings.len()).sum::<usize>() > MOST_VERDICTS
@@ -146,9 +174,9 @@ fn target_grid(summary: &Overview, goals: &[&Goal]) -> Grid {
             .any(|standings| Ranking::rests_on_one_draw(standings))
             .then(|| ONE_DRAW.to_owned()),
     );
-    let mut standings = goals.iter().flat_map(|goal| &goal.standings).flatten();
+    grid.notes.extend(has_mark.then(|| CUT_SHORT.to_owned()));
     grid.notes.extend(
-        standings.any(|standing| standing.is_cut_short && standing.arrived()).then(|| CUT_SHORT.to_owned()),
+        has_others.then(|| "These are the best few; targets.md has a row for every entry.".to_owned()),
     );
     if has_seeds {
         grid.notes.push(
@@ -229,11 +257,9 @@ pub(super) fn among_neighbours(
 /// Which row's price the tables give.
 pub(super) fn what_counts(summary: &Overview) -> String {
     if summary.hold > 1.0 {
-        let price = summary.price.unwrap_or(Price::Time).name();
-        format!(
-            "A target counts from where it stayed met until {} times the {price}.",
-            significant(summary.hold, 3)
-        )
+        let [met, until] =
+            [10.0, 10.0 * summary.hold].map(|amount| summary.price.unwrap_or(Price::Time).phrase(amount));
+        format!("A target counts only if it stays met: one that is met after {met} must hold until {until}.")
     } else {
         "These are first passages; set stop.hold to 3 to count only targets that stay met.".to_owned()
     }

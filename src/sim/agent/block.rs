@@ -134,7 +134,9 @@ impl Agent {
                 for (Member { account, .. }, (agent, local)) in block.members.iter_mut().zip(locals) {
                     let Processor { time, cost, .. } = config.compute.processor(agent);
                     let done = account.clock.saturating_add(time.constant().unwrap_or(0));
-                    account.time_use.computing += done - std::mem::replace(&mut account.clock, done);
+                    let began = std::mem::replace(&mut account.clock, done);
+                    account.time_use.computing += done - began;
+                    account.work.gradient_time = account.work.gradient_time.saturating_add(done - began);
                     account.work.gradients += 1;
                     account.work.samples += local.labels.len() as u64;
                     account.work.cost += cost;

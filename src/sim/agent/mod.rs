@@ -369,6 +369,7 @@ impl Agent {
     #[inline]
     fn spend(&mut self, work: Nanos) {
         let elapsed = self.done_at(self.account.clock, work) - self.account.clock;
+        self.account.work.gradient_time = self.account.work.gradient_time.saturating_add(work);
         self.account.time_use.computing += work.min(elapsed);
         self.account.time_use.paused += elapsed.saturating_sub(work);
         self.account.clock += elapsed;

@@ -11,13 +11,13 @@ use super::{Folder, Manifest, Record};
 use crate::files::write_atomically;
 use crate::methods::Registry;
 use crate::metrics::MetricInfo;
-use crate::results::{FORMAT, Failed, SUMMARY, Summary, Target, Tuned, VERSION};
+use crate::results::{Baseline, FORMAT, Failed, SUMMARY, Summary, Target, Tuned, VERSION, WhatIf};
 use crate::scenario::{FROZEN, Hashes, Rewrite, assign, lookup};
 use crate::settings::Validator;
 use crate::study::{Job, Plan, Tuning};
 use crate::{Error, Result, Scenario};
 use serde_json::{Value, json};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::Path;
@@ -37,6 +37,7 @@ pub(in crate::study) struct Results<'a> {
     pub failures: BTreeMap<usize, Error>,
     /// By group.
     pub tunings: BTreeMap<usize, Tuning>,
+    pub what_ifs: Vec<WhatIf>,
 }
 
 impl<'a> Results<'a> {
@@ -44,8 +45,8 @@ impl<'a> Results<'a> {
     pub fn new(plan: &'a Plan, registry: &'a Registry, folder: &'a Folder, source: &Path) -> Self {
         let theirs = (folder.manifest.version != VERSION).then(|| Summary::read(source).ok()).flatten();
         let targets = theirs.map_or_else(|| plan.targets.clone(), |summary| summary.targets);
-        let (records, failures, tunings) = Default::default();
-        Self { plan, registry, folder, targets, records, failures, tunings }
+        let (records, failures, tunings, what_ifs) = Default::default();
+        Self { plan, registry, folder, targets, records, failures, tunings, what_ifs }
     }
 
     /// Brings every file at the top up to date, and gives the report's warnings. A shard gets no report, since it
@@ -58,13 +59,17 @@ impl<'a> Results<'a> {
         completed.map(|()| warnings)
     }
 
-    /// The summary goes last, so that every run in it is in the tables too.
-    pub fn gather(&self) -> Result<()> {
+    fn recorded_metrics(&self) -> Vec<&str> {
         let mut metrics: Vec<&str> = Vec::new();
         for metric in self.records.values().flat_map(|record| &record.metrics) {
             metrics.extend((!metrics.contains(&metric.as_str())).then_some(metric.as_str()));
         }
-        let trace = with_sweep(&trace_columns(&metrics), self.plan);
+        metrics
+    }
+
+    /// The summary goes last, so that every run in it is in the tables too.
+    pub fn gather(&self) -> Result<()> {
+        let trace = with_sweep(&trace_columns(&self.recorded_metrics()), self.plan);
         let trace = Vec::from_iter(trace.iter().map(String::as_str));
         self.save(TRACE, |out| self.join_tables(TRACE, &trace, self.plan.points[0].swept.len(), out))?;
         for (name, columns) in [(LINKS, link_columns()), (AGENTS, agent_columns())] {
@@ -80,7 +85,7 @@ impl<'a> Results<'a> {
         if !self.tunings.is_empty() {
             self.save(TUNING, |out| self.write_trials(out))?;
         }
-        let summary = self.summary(&metrics)?;
+        let summary = self.summary()?;
         self.save(SUMMARY, |out| {
             serde_json::to_writer_pretty(&mut *out, &summary)?;
             writeln!(out)
@@ -145,7 +150,27 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    fn summary(&self, recorded: &[&str]) -> Result<Summary> {
+    /// Means over the seeds. Empty unless all runs of a seed have the same.
+    fn baselines(&self) -> Vec<Baseline> {
+        let mut by_seed = BTreeMap::new();
+        for record in self.records.values() {
+            let Some(run) = record.done() else { continue };
+            if *by_seed.entry(run.seed).or_insert(&record.asides.baselines) != &record.asides.baselines {
+                return Vec::new();
+            }
+        }
+        let mean = |first: &Baseline| {
+            let is_same = |other: &&Baseline| (&other.name, &other.metric) == (&first.name, &first.metric);
+            let sum: Option<f64> = by_seed.values().map(|all| Some(all.iter().find(is_same)?.value)).sum();
+            Some(Baseline { value: sum? / by_seed.len() as f64, ..first.clone() })
+        };
+        by_seed.values().take(1).copied().flatten().filter_map(mean).collect()
+    }
+
+    pub fn summary(&self) -> Result<Summary> {
+        let recorded = self.recorded_metrics();
+        let asides = || self.records.values().map(|record| &record.asides);
+        let of_tuning = self.tunings.values().flat_map(|tuning| tuning.remarks(self.plan));
         let Self { plan, folder, registry, .. } = self;
         let failed = self.failures.iter().map(|(&run, error)| {
             let job = &plan.jobs[run];
@@ -157,6 +182,7 @@ impl<'a> Results<'a> {
                 run: job.number,
                 label: plan.label(job).to_owned(),
                 values: tuning.values(),
+                entry: entry_to_paste(plan, job, tuning),
                 trials: tuning.trials.len(),
                 dropped: tuning.is_dropped,
                 cut_short: tuning.is_cut_short,
@@ -191,6 +217,12 @@ impl<'a> Results<'a> {
             price: plan.stated_price(),
             report: plan.setting("report").value().clone(),
             tuning: tuned.collect(),
+            notes: first_distinct(asides().flat_map(|asides| asides.notes.iter().cloned())),
+            remarks: first_distinct(
+                of_tuning.chain(asides().flat_map(|asides| asides.remarks.iter().cloned())),
+            ),
+            baselines: self.baselines(),
+            what_ifs: self.what_ifs.clone(),
             runs: self.records.values().filter_map(Record::done).cloned().collect(),
             ..Summary::default()
         };
@@ -297,4 +329,42 @@ impl<'a> Results<'a> {
         rewrite.remove("tune");
         Ok(rewrite)
     }
+}
+
+/// A sweep may repeat a remark at every point, in other words each time.
+fn first_distinct<T: Ord + Clone>(items: impl Iterator<Item = T>) -> Vec<T> {
+    const MOST: usize = 1000;
+    let mut seen = BTreeSet::new();
+    items.filter(|item| seen.insert(item.clone())).take(MOST).collect()
+}
+
+/// The entry as it was written, with the winner's values and any topology or weights that the sweep chose.
+fn entry_to_paste(plan: &Plan, job: &Job, tuning: &Tuning) -> Value {
+    let point = &plan.points[job.point];
+    let mut entry = match &point.written_algorithms[job.entry] {
+        Value::Object(keys) => {
+            let kept = keys.iter().filter(|(key, _)| !["label", "tune"].contains(&key.as_str()));
+            kept.map(|(key, value)| (key, value.clone())).collect()
+        }
+        _ => json!({"method": plan.entry(job)["method"]}),
+    };
+    for (key, value) in &tuning.values() {
+        assign(&mut entry, key, value).ok();
+    }
+    for key in ["topology", "weights"] {
+        let path = format!("network.{key}");
+        let value = |point: &crate::scenario::Point| point.resolved.value["network"][key].clone();
+        if entry[key].is_null()
+            && !plan.choices().is_empty()
+            && plan.points.iter().any(|other| value(other) != value(point))
+        {
+            entry[key] = point
+                .swept
+                .get(&path)
+                .filter(|swept| swept.is_object())
+                .cloned()
+                .unwrap_or_else(|| value(point));
+        }
+    }
+    entry
 }

@@ -5,8 +5,10 @@ use super::tables::{
     self, AGENTS, CAPACITIES, LINKS, MULTIPLIERS, SITES, SOLUTION, TEST, TIMELINE, TRACE, Tables,
 };
 use super::{Folder, RUNS, cannot_write, read_json};
+use crate::results::{Baseline, Remark};
 use crate::results::{RunSummary, Skipped};
 use crate::study::recorder::Watcher;
+use crate::study::{Instance, diagnostics};
 use crate::study::{Job, Outcome, Plan, Tuning};
 use crate::{Executor, Result, files};
 use serde::{Deserialize, Serialize};
@@ -28,8 +30,19 @@ pub(in crate::study) struct Record {
     pub metrics: Vec<String>,
     /// The keys among its parameters that were worked out for it.
     pub derived: Vec<String>,
+    #[serde(flatten)]
+    pub asides: Asides,
     /// The size of each other file, by which one that a power cut has left short is noticed.
     pub bytes: BTreeMap<String, u64>,
+}
+
+/// Its part in the summary's lists of these names.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(in crate::study) struct Asides {
+    pub notes: Vec<String>,
+    pub remarks: Vec<Remark>,
+    pub baselines: Vec<Baseline>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -176,7 +189,13 @@ impl Folder {
                 super::timeline::write(&title, &run.instance, &outcome.accounts, out)
             })?;
         }
+        let Instance { problem, network, .. } = &run.instance;
         let record = Record {
+            asides: Asides {
+                notes: problem.notes.iter().chain(&problem.warnings).chain(&network.notes).cloned().collect(),
+                remarks: diagnostics::of_setup(run).chain(outcome.remarks.iter().cloned()).collect(),
+                baselines: crate::metrics::baselines(problem, &run.metrics),
+            },
             summary: Entry::Done(tables.entry(&outcome, executor).into()),
             metrics: run.metrics.iter().map(|metric| metric.name.to_owned()).collect(),
             derived: run.setup.derived.keys().cloned().collect(),
@@ -194,7 +213,13 @@ impl Folder {
             sweep: plan.points[job.point].swept.clone(),
             reason: reason.to_owned(),
         });
-        let record = Record { summary, metrics: Vec::new(), derived: Vec::new(), bytes: BTreeMap::new() };
+        let record = Record {
+            summary,
+            metrics: Vec::new(),
+            derived: Vec::new(),
+            asides: Asides::default(),
+            bytes: BTreeMap::new(),
+        };
         Draft::create(run_path(&self.path, job.number))?.publish(&record).map(|()| record)
     }
 

@@ -64,6 +64,7 @@ impl EntryTuner<'_> {
             held,
             is_dropped,
             is_cut_short: is_dropped || (self.is_cut_short && !self.space.axes.is_empty()),
+            work: self.scorer.work,
             usual_trials: self.usual_trials,
             edge_of_stability,
         })

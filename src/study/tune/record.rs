@@ -25,6 +25,9 @@ pub(crate) struct Tuning {
     /// A race ended its search early.
     #[serde(default)]
     pub is_cut_short: bool,
+    /// The gradients and rounds of all its trials.
+    #[serde(default)]
+    pub work: f64,
     /// Those of a full search.
     #[serde(default)]
     pub(super) usual_trials: usize,

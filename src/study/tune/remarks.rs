@@ -3,7 +3,7 @@
 use super::Tunings;
 use super::record::Tuning;
 use super::score::Charge;
-use crate::results::Stop;
+use crate::results::{Remark, Stop};
 use crate::study::{Job, Outcome, Plan, Runner};
 
 pub(super) fn tell_of(runner: &Runner, found: &Tunings) {
@@ -21,7 +21,7 @@ pub(super) fn tell_of(runner: &Runner, found: &Tunings) {
             Vec::from_iter(dropped.map(|(job, _)| format!("\"{}\"", runner.plan.label(job)))).join(", ");
         if !dropped.is_empty() {
             let place = runner.plan.points[leader.0.point].place();
-            runner.reporter.warn(&format!(
+            runner.about_entries().warn(&format!(
                 "tuning dropped {dropped}{place}: no trial was on course to hold the target near the leader's {}",
                 runner.plan.price().name()
             ));
@@ -32,10 +32,21 @@ pub(super) fn tell_of(runner: &Runner, found: &Tunings) {
     }
 }
 
+impl Tuning {
+    pub fn remarks<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = Remark> {
+        let job = &plan.group(self.group)[0];
+        self.warnings.iter().map(move |warning| Remark {
+            label: plan.label(job).to_owned(),
+            text: format!("tuning {}: {warning}", plan.describe_group(job)),
+            is_warning: true,
+        })
+    }
+}
+
 fn tell_of_entry(runner: &Runner, job: &Job, tuning: &Tuning, may_be_chosen: bool) {
     let Runner { plan, reporter, .. } = runner;
     let name = plan.describe_group(job);
-    tuning.warnings.iter().for_each(|warning| reporter.warn(&format!("tuning {name}: {warning}")));
+    tuning.remarks(plan).for_each(|remark| runner.about_entries().warn(&remark.text));
     if plan.targets.is_empty() && !plan.setting("tune").at("metric").is_set() {
         reporter.note(&format!("there is no target, so trials are ranked by their last {}", tuning.metric));
     }

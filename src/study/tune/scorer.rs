@@ -61,6 +61,7 @@ pub(super) struct TrialScorer<'a> {
     known: BTreeMap<String, usize>,
     /// Of all its runs.
     pub effort: f64,
+    pub work: f64,
 }
 
 impl<'a> TrialScorer<'a> {
@@ -77,6 +78,7 @@ impl<'a> TrialScorer<'a> {
             best: 0,
             known: BTreeMap::new(),
             effort: 0.0,
+            work: 0.0,
         })
     }
 
@@ -180,6 +182,7 @@ impl<'a> TrialScorer<'a> {
             attempt => attempt.unwrap_or_else(|error| Attempt::ended(End::Failed(error))),
         };
         self.effort += attempt.whole_effort;
+        self.work += attempt.whole_work;
         Ok(attempt)
     }
 

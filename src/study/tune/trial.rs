@@ -92,13 +92,15 @@ pub(super) struct Attempt {
     pub spent: Outlay,
     /// With what it took to see that the target held.
     pub whole_effort: f64,
+    /// The same in gradients and rounds.
+    pub whole_work: f64,
     pub is_random: bool,
 }
 
 impl Attempt {
     /// One of which only the end is known.
     pub fn ended(end: End) -> Self {
-        Self { end, spent: Outlay::NOTHING, whole_effort: 0.0, is_random: false }
+        Self { end, spent: Outlay::NOTHING, whole_effort: 0.0, whole_work: 0.0, is_random: false }
     }
 
     pub fn has_held(&self) -> bool {
@@ -281,7 +283,7 @@ pub(super) fn attempt(run: Run, target: &TuningTarget, pruner: Pruner, lane: &La
         Ending::Stuck { .. } => (latest.effort, true),
     };
     // Its metric is measured in full a few times.
-    Ok(Attempt { end, spent, whole_effort: effort + 8.0 * rates.plain, is_random })
+    Ok(Attempt { end, spent, whole_effort: effort + 8.0 * rates.plain, whole_work: latest.work, is_random })
 }
 
 /// On a log scale for an error, which tends to fall by the same factor in each stretch.

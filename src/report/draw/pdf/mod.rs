@@ -19,6 +19,12 @@ use painter::Painter;
 pub(in crate::report) fn pdf(svg: &str, width: f64, lacking: &mut BTreeSet<char>) -> Result<Vec<u8>> {
     let document = roxmltree::Document::parse(svg).map_err(failed)?;
     let root = document.root_element();
+    let mut attributes = root.descendants().flat_map(|node| node.attributes());
+    if let Some(unknown) =
+        attributes.find(|attribute| !paint::ATTRIBUTES.split(' ').any(|known| known == attribute.name()))
+    {
+        return Err(failed(format!("the attribute {} is not painted", unknown.name())));
+    }
     let zoom = width as f32 / paint::number(root, "width");
     let height = zoom * paint::number(root, "height");
     let mut painter = Painter::new(lacking);

@@ -9,6 +9,10 @@ pub(super) struct Paint<'a> {
     attributes: Vec<(&'a str, &'a str)>,
 }
 
+/// Those that are painted, or that mean nothing on paper. Any other would be lost in silence.
+pub(super) const ATTRIBUTES: &str = "aria-label class cx cy d data-go-to dy fill fill-opacity font-family font-size height opacity r \
+    role stroke stroke-dasharray stroke-linecap stroke-linejoin stroke-opacity stroke-width style text-anchor transform viewBox width x y";
+
 /// An attribute of this element alone, or 0.
 pub(super) fn number(node: Node, name: &str) -> f32 {
     node.attribute(name).and_then(|text| text.parse().ok()).unwrap_or(0.0)

@@ -50,15 +50,16 @@ fn the_default_gain_is_safe_where_a_gain_of_one_diverges() {
         json!({"kind": "rand-k", "k": 2, "unbiased": true}),
     ];
     let rows = vec![star(3), ("problem.inequality", json!({"rows": 8}))];
-    for (rates, mut changes, distance) in [
+    for (rates, changes, slowest) in [
         (json!([4, [1, 2]]), vec![two_layers()], 0.01),
         (json!(1), vec![uneven_tree()], 0.01),
         (json!(2), vec![], 0.01),
         // Here the default is very slow with rand-k, whose errors are larger than its input.
         (json!([1, 2]), rows, 0.2),
     ] {
-        changes.push(("stop.target", json!({"distance": distance})));
         for compressor in &compressors {
+            let distance = if compressor["kind"] == "rand-k" { slowest } else { 0.01 };
+            let changes = [&changes[..], &[("stop.target", json!({"distance": distance}))]].concat();
             let mut entry = entry(json!({"compressor": compressor}));
             entry["rates"] = rates.clone();
             let result = run_with(entry, 200_000, &changes);
