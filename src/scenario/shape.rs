@@ -253,7 +253,7 @@ pub(crate) fn shape(registry: &Registry) -> Shape {
         adjust,
         Key::new("tune", tune(registry), "Makes `run` tune every entry first, and then run the winners."),
         Key::new("what_if", what_if(), "Runs the finalists again on other networks, with their settings and seeds. `false` asks nothing.")
-            .derived("after a tuned race for time: an upgrade by 2, bandwidths from 0.01 to 100, and latencies from 0.1 to 10"),
+            .derived("after tuning for the time to a target: an upgrade by 2, bandwidths from 0.01 to 100, and latencies from 0.1 to 10"),
         Key::new("inputs", Shape::map(Shape::text()), "In a stored scenario, each input file's BLAKE3 hash."),
         Key::new("stored_by", Shape::text(), "In a stored scenario, the release that wrote it."),
         Key::new(

@@ -192,10 +192,13 @@ impl Plan {
         self.setting("tune").is_set()
     }
 
+    pub fn is_tuned_to_target(&self) -> bool {
+        self.is_tuned() && !self.targets.is_empty() && !self.setting("tune").at("metric").is_set()
+    }
+
     /// Whether an entry's search depends on the others at its point.
     pub fn is_race(&self) -> bool {
-        let tune = self.setting("tune");
-        tune.value()["race"] == true && !self.targets.is_empty() && !tune.at("metric").is_set()
+        self.setting("tune").value()["race"] == true && self.is_tuned_to_target()
     }
 
     /// The first job of each entry at this point.

@@ -138,7 +138,7 @@ pub(crate) fn run_study(
     if !results.records.is_empty() {
         reporter.note(&format!("{} of {} runs are finished already", results.records.len(), jobs.len()));
     }
-    // A stored scenario is no longer a race, and asks nothing again.
+    // A stored scenario is no longer tuned, and asks nothing again.
     results.what_ifs =
         Summary::read(&path).ok().filter(|_| left.is_empty()).map(|old| old.what_ifs).unwrap_or_default();
     if !path.join(super::folder::SCENARIO).exists() {

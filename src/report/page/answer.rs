@@ -7,7 +7,7 @@ use crate::report::fairness;
 use crate::report::quantity::{Price, count, significant};
 use crate::report::read::Overview;
 use crate::report::standings::{Goal, Miss, Ranking, Standing, deciding_price};
-use crate::report::tables::{CUT_SHORT, ONE_DRAW, among_neighbours, what_counts};
+use crate::report::tables::{ONE_DRAW, among_neighbours, what_counts};
 use crate::report::text::{Xml, list, put, shorten};
 
 /// A label with its marker.
@@ -112,12 +112,6 @@ pub(super) fn at_point(summary: &Overview, goal: &Goal, point: usize, price: Pri
         among_neighbours(summary, &ranking, standings).map(|(who, what)| {
             format!("Without an all-reduce or a server the best is {}, {what}.", Xml(&who))
         }),
-    );
-    remarks.extend(
-        standings
-            .iter()
-            .any(|standing| standing.is_cut_short && standing.arrived())
-            .then(|| CUT_SHORT.to_owned()),
     );
     for (miss, how) in [
         (

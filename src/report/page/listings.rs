@@ -82,7 +82,7 @@ pub(super) fn upgrades(summary: &Overview, goal: &Goal, runs: &[usize]) -> Strin
     let mut rows = String::new();
     for upgrade in upgrades.iter().take(SHOWN) {
         let saves = if upgrade.saves > 0.0 { duration(upgrade.saves) } else { "nothing".to_owned() };
-        put!(rows, "<tr><th>{}</th><td>{saves}</td></tr>", Xml(&shorten(&printable(&upgrade.what), 160)));
+        put!(rows, "<tr><th>{}</th><td>{saves}</td></tr>", Xml(&shorten(&printable(&upgrade.what), 400)));
     }
     let (factor, target) = (significant(factor, 3), goal.target.show());
     let table = table("links upgrades", ["upgrade", "saves"], &rows);

@@ -12,6 +12,7 @@ use super::draw::{self, Figure, Layouts, Look, View};
 use super::findings::{Findings, LARGE_FIELD};
 use super::quantity::{Price, counted};
 use super::standings::{Goal, deciding_price, in_order};
+use super::tables::CUT_SHORT;
 use super::text::{Xml, printable, put, shorten};
 
 const STYLE: &str = include_str!("page.css");
@@ -298,8 +299,10 @@ impl Page<'_> {
         self.for_each_ranking(|goal, point, price| {
             let table = listings::standings(summary, goal, point, price);
             let target = goal.target.show();
+            let has_mark = goal.standings[point].iter().any(|standing| standing.is_cut_short && standing.arrived());
+            let mark = if has_mark { CUT_SHORT } else { "" };
             let counts = if summary.hold > 1.0 && !goal.is_chosen { "from which the run held" } else { "with" };
-            format!(r#"{table}<p class="aside">Spent up to the first recorded iteration {counts} {}. The least, and any that tie with it, are in bold.{seeds}</p>"#, Xml(&target))
+            format!(r#"{table}<p class="aside">Spent up to the first recorded iteration {counts} {}. The least, and any that tie with it, are in bold.{seeds} {mark}</p>"#, Xml(&target))
         });
         self.html += "</section>";
     }

@@ -48,7 +48,7 @@ impl Questions {
         match key.value().as_bool() {
             Some(is_wanted) => Ok(is_wanted.then_some(Self::USUAL)),
             None if key.is_set() => key.read().map(Some),
-            None => Ok((plan.is_race() && plan.price() == Price::Time).then_some(Self::USUAL)),
+            None => Ok((plan.is_tuned_to_target() && plan.price() == Price::Time).then_some(Self::USUAL)),
         }
     }
 }
