@@ -184,4 +184,4 @@ def test_a_notebook_gets_the_report_as_text_in_a_frame():
     results = run({"method": "extra", "label": '"><script>'})
     page = results._repr_html_()
     assert page.count("<") == 2 and "Convergence" in page
-    assert "To reach" in repr(results)
+    assert '"><script>  iterations' in repr(results)

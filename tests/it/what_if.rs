@@ -101,6 +101,25 @@ fn a_saving_is_that_of_the_scenario_with_the_faster_link() {
 }
 
 #[test]
+fn an_upgrade_on_a_random_graph_is_that_of_the_first_seed() {
+    let upgrades = |seeds: usize| {
+        let topology = json!({"kind": "erdos-renyi", "agents": 9, "probability": 0.5});
+        let (_, mut summary, _) = studied(&json!({
+            "problem": problem(4),
+            "network": {"topology": topology, "links": {"bandwidth": "10kbps"}},
+            "algorithms": ["nids"],
+            "seeds": seeds,
+            "stop": {"target": {"gap": 1e-3}},
+            "what_if": {"upgrade": 2},
+        }));
+        summary["verdicts"][0]["what_if"]["upgrade"].take()
+    };
+    let alone = upgrades(1);
+    assert!(alone[0]["saves"].as_f64() > Some(0.0));
+    assert_eq!(upgrades(4), alone);
+}
+
+#[test]
 fn merging_and_resuming_answer_and_shards_do_not() {
     let (here, whole, _) = studied(&two_routes(json!(true)));
     for shard in ["1/2", "2/2"] {

@@ -85,11 +85,8 @@ impl<'a> Finalists<'a> {
     /// The winner first. `None` unless there is one by time.
     pub fn field(&self, target: usize) -> Option<Vec<&'a Job>> {
         let entries = self.entries();
-        let runs = || {
-            Vec::from_iter(
-                entries.iter().flat_map(|job| self.seeds(job)).filter_map(|job| self.done(job).cloned()),
-            )
-        };
+        let runs =
+            || Vec::from_iter(self.jobs_of(&entries).into_iter().filter_map(|job| self.done(job).cloned()));
         let verdict =
             self.judge(runs(), target, self.summary.price).filter(|verdict| verdict.price == Price::Time)?;
         let mut labels = vec![verdict.winners.first()?.clone()];
@@ -156,12 +153,28 @@ impl<'a> Finalists<'a> {
         Ok(outcome)
     }
 
-    /// Every seed of these entries.
-    fn replayed(&mut self, field: &[&Job], speedup: &Speedup) -> Tried<Vec<RunSummary>> {
+    /// Every seed of these entries that ran.
+    fn jobs_of(&self, field: &[&Job]) -> Vec<&'a Job> {
+        field.iter().flat_map(|job| self.seeds(job)).filter(|job| self.done(job).is_some()).collect()
+    }
+
+    /// The seeds of an entry that have the links and capacities of its first. A random graph's differ.
+    pub fn seeds_alike(&mut self, first: &Job) -> Result<Vec<&'a Job>> {
+        let usual = self.network(first)?;
+        let names =
+            |network: &Network| Vec::from_iter(network.capacities.list.iter().map(|one| one.name.clone()));
+        let mut alike = Vec::new();
+        for job in self.jobs_of(&[first]) {
+            let own = self.network(job)?;
+            alike.extend(
+                (own.graph.edges() == usual.graph.edges() && names(&own) == names(&usual)).then_some(job),
+            );
+        }
+        Ok(alike)
+    }
+
+    fn replayed(&mut self, jobs: &[&Job], speedup: &Speedup) -> Tried<Vec<RunSummary>> {
         let mut runs = Vec::new();
-        let jobs = Vec::from_iter(
-            field.iter().flat_map(|job| self.seeds(job)).filter(|job| self.done(job).is_some()),
-        );
         for job in jobs {
             let key = (format!("{speedup:?}"), job.number);
             if !self.known.contains_key(&key) {
@@ -174,7 +187,7 @@ impl<'a> Finalists<'a> {
 
     /// In the order of the alphabet, so that a tie is the same whoever leads it.
     pub fn winners(&mut self, field: &[&Job], target: usize, speedup: &Speedup) -> Tried<Vec<String>> {
-        let runs = self.replayed(field, speedup)?;
+        let runs = self.replayed(&self.jobs_of(field), speedup)?;
         let winners =
             self.judge(runs, target, Some(Price::Time)).into_iter().flat_map(|verdict| verdict.winners);
         let mut labels = Vec::from_iter(winners.filter_map(|label| label.as_str().map(str::to_owned)));
@@ -183,17 +196,17 @@ impl<'a> Finalists<'a> {
     }
 
     /// The median time to the target, which is infinite if most seeds miss it.
-    pub fn time(&mut self, job: &Job, target: usize, speedup: &Speedup) -> Tried<f64> {
+    pub fn time(&mut self, seeds: &[&Job], target: usize, speedup: &Speedup) -> Tried<f64> {
         let held = |run: RunSummary| Some(run.reached.get(target).copied()??.held?.price(Price::Time));
         Ok(Spread::of(
-            self.replayed(&[job], speedup)?.into_iter().map(|run| held(run).unwrap_or(f64::INFINITY)),
+            self.replayed(seeds, speedup)?.into_iter().map(|run| held(run).unwrap_or(f64::INFINITY)),
         )
         .median)
     }
 
     /// The median at the runs' ends, with every rate multiplied by `factor`.
     pub fn utilization(&mut self, job: &Job, factor: f64) -> Tried<f64> {
-        let runs = self.replayed(&[job], &Speedup::Rates(factor))?;
+        let runs = self.replayed(&self.jobs_of(&[job]), &Speedup::Rates(factor))?;
         Ok(Spread::of(runs.iter().map(|run| run.last(UTILIZATION).unwrap_or(0.0))).median)
     }
 }

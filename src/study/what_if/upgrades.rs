@@ -91,9 +91,10 @@ pub(super) fn measure(
     target: usize,
     factor: f64,
 ) -> Tried<Vec<Upgrade>> {
+    let seeds = finalists.seeds_alike(winner)?;
     let unchanged = Speedup::Rates(1.0);
     let links = finalists.play(winner, &unchanged)?.accounts.links;
-    let before = finalists.time(winner, target, &unchanged)?;
+    let before = finalists.time(&seeds, target, &unchanged)?;
     let suspects = suspects(&*finalists.network(winner)?, &finalists.names(winner)?, &links);
     let mut tried = Vec::from_iter(suspects.iter().take(MOST_ALONE).cloned());
     let mut rest = &suspects[..];
@@ -118,7 +119,7 @@ pub(super) fn measure(
     }
     let mut upgrades = Vec::new();
     for Suspect { what, parts, count, .. } in tried {
-        let saves = before - finalists.time(winner, target, &Speedup::Parts(parts, factor))?;
+        let saves = before - finalists.time(&seeds, target, &Speedup::Parts(parts, factor))?;
         // The clock counts nanoseconds, so finer digits are only those of the subtraction.
         upgrades.extend(saves.is_finite().then(|| Upgrade {
             what,
