@@ -142,7 +142,7 @@ impl Words<'_> {
         let (wanted, name) = (percent(found.wanted_utilization?), self.shown(self.winner));
         Some(match found.utilization.as_ref()?.get(self.winner)? {
             Some(factor) => format!(
-                "With {} times the bandwidth, {name} computes for {wanted} of the time.",
+                "With {} times the bandwidth, {name} computes for at least {wanted} of the time.",
                 significant(*factor, 3)
             ),
             None => format!("At no bandwidth that was tried does {name} compute for {wanted} of the time."),

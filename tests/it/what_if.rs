@@ -53,7 +53,7 @@ fn the_winner_changes_where_the_times_cross() {
     assert_near(&found["utilization"]["tree"], 4.0);
     assert_near(&summary["runs"][1]["utilization"], 2.0 / 22.0);
     let range = "tree wins from 0.5 to 50 times the bandwidth (below that, ring";
-    assert_has(&said.replace('\n', " "), &[range, "tree computes for 20% of the time"]);
+    assert_has(&said.replace('\n', " "), &[range, "tree computes for at least 20% of the time"]);
     assert_has(&here.read("out/report.html"), &[range]);
 }
 
