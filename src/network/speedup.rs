@@ -4,7 +4,7 @@ use super::{Delay, LinkSpec, Network};
 use crate::settings::Nanos;
 
 /// Something that has a rate of its own.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Part {
     Link(usize),
     Capacity(usize),
@@ -12,7 +12,7 @@ pub(crate) enum Part {
     Uplink(usize),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, PartialEq)]
 pub(crate) enum Speedup {
     /// Every finite rate is multiplied by this.
     Rates(f64),

@@ -3,6 +3,7 @@
 use super::quantity::{Price, duration, percent, significant};
 use super::read::Overview;
 use super::standings::{Goal, Ranking, Standing, deciding_price};
+use super::tables::wrapped;
 use super::text::{list, printable};
 use crate::results::{Stretch, Upgrade, WhatIf};
 use serde_json::{Map, Value};
@@ -35,23 +36,24 @@ fn spaced(value: &Value) -> String {
 }
 
 /// The winner's price and margin, its entry, and how far that holds. Empty unless somebody won.
-pub(super) fn lines(summary: &Overview, goal: &Goal, point: usize) -> Vec<String> {
+pub(super) fn for_terminal(summary: &Overview, goal: &Goal, point: usize) -> String {
     let ranking =
         Ranking::new(&goal.standings[point], deciding_price(summary, &goal.standings[point..=point]));
-    let Some((&winner, least)) = ranking.winners.first().zip(ranking.least()) else { return Vec::new() };
+    let Some((&winner, least)) = ranking.winners.first().zip(ranking.least()) else { return String::new() };
     let name = &summary.labels[winner.label];
-    let mut lines = Vec::new();
+    let mut text = String::new();
     if let Some(entry) = entry(summary, point, winner) {
         let next =
             ranking.runner_up.zip(ranking.margin().filter(|&margin| margin > 1.0)).map(|(next, margin)| {
                 format!("; {} takes {}", summary.labels[next.label], ranking.price.excess(margin))
             });
         let price = ranking.price.phrase(least);
-        lines.push(format!("Use {name}, which takes {price}{}. Its entry:", next.unwrap_or_default()));
-        lines.push(entry);
+        text += &wrapped(&format!("Use {name}, which takes {price}{}. Its entry:", next.unwrap_or_default()));
+        // It stays on one line, so that it can be copied.
+        text += &format!("  {entry}\n");
     }
-    lines.extend(what_if(summary, goal, point));
-    lines
+    text.extend(what_if(summary, goal, point).iter().map(|sentence| wrapped(sentence)));
+    text
 }
 
 /// The sentences on what was measured on other networks.

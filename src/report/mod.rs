@@ -166,11 +166,8 @@ pub(crate) fn closing_table(folder: &Path) -> Result<String> {
     }
     if let Some(goal) = goals.get(standings::leading_goal(&goals)) {
         blocks.push(tables::best(&summary, &goals, if is_large { BEST_FEW } else { usize::MAX }));
-        let lines = if goal.standings.len() == 1 { advice::lines(&summary, goal, 0) } else { Vec::new() };
-        // An entry stays on one line, so that it can be copied.
-        let line =
-            |line: &String| if line.starts_with('{') { format!("  {line}\n") } else { tables::wrapped(line) };
-        blocks.extend((!lines.is_empty()).then(|| lines.iter().map(line).collect()));
+        let advice = (goal.standings.len() == 1).then(|| advice::for_terminal(&summary, goal, 0));
+        blocks.extend(advice.filter(|text| !text.is_empty()));
     }
     Ok(blocks.join("\n"))
 }

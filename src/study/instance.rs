@@ -147,6 +147,15 @@ impl<'a> Instances<'a> {
         networks.into_iter().for_each(|key| self.networks.release(key));
     }
 
+    /// Keeps the instances of every seed of these entries for as long as `work` takes.
+    pub fn holding<T>(&self, entries: &[&Job], work: impl FnOnce() -> T) -> T {
+        let all_seeds = || entries.iter().flat_map(|job| self.plan.group(job.group));
+        all_seeds().for_each(|job| self.reserve(job));
+        let result = work();
+        all_seeds().for_each(|job| self.release(job));
+        result
+    }
+
     /// Whether every seed at the job's point meets the same problem and network.
     pub fn is_one_for_all(&self, job: &Job) -> bool {
         !self.sources[job.point].problem_uses_seed

@@ -139,11 +139,9 @@ pub(crate) fn run_study(
         reporter.note(&format!("{} of {} runs are finished already", results.records.len(), jobs.len()));
     }
     // A stored scenario is no longer tuned, and asks nothing again.
-    results.what_ifs = Summary::read(&path)
-        .ok()
-        .filter(|_| left.is_empty() && !plan.setting("what_if").is_set())
-        .map(|old| old.what_ifs)
-        .unwrap_or_default();
+    if left.is_empty() && !plan.setting("what_if").is_set() {
+        results.what_ifs = Summary::read(&path).map(|old| old.what_ifs).unwrap_or_default();
+    }
     if !path.join(super::folder::SCENARIO).exists() {
         results.store_scenario(&hashes)?;
         results.gather()?;

@@ -19,9 +19,12 @@ pub(super) fn read(bytes: &[u8]) -> Result<Option<Vec<Variable>>> {
     if ["format", "shape", "data"].iter().all(|wanted| names.iter().any(|name| name == wanted)) {
         return Ok(Some(vec![sparse(&mut member)?]));
     }
-    let variable = |name: &String| match array(&member(name)?) {
-        Ok(array) => Variable::dense(name, &array),
-        Err(why) => Ok(Variable::unread(name, unread_kind(&member(name)?), why)),
+    let variable = |name: &String| {
+        let bytes = member(name)?;
+        match array(&bytes) {
+            Ok(array) => Variable::dense(name, &array),
+            Err(why) => Ok(Variable::unread(name, unread_kind(&bytes), why)),
+        }
     };
     names.iter().map(variable).collect::<Result<_>>().map(Some)
 }

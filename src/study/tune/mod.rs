@@ -61,12 +61,6 @@ pub(crate) fn tune_all(
     let mut end = |job: &Job, tuning: Result<Tuning>| {
         found.entry(job.group).or_insert_with(|| tuning.and_then(|tuning| keep(&tuning).map(|()| tuning)));
     };
-    let holding = |entries: &[&Job], search: &mut dyn FnMut()| {
-        let all_seeds = || entries.iter().flat_map(|job| plan.group(job.group));
-        all_seeds().for_each(|job| runner.instances.reserve(job));
-        search();
-        all_seeds().for_each(|job| runner.instances.release(job));
-    };
     if plan.is_race() {
         let points = Vec::from_iter(BTreeSet::from_iter(open.iter().map(|job| job.point)));
         let cores = runner
@@ -77,13 +71,15 @@ pub(crate) fn tune_all(
         let share = 1.0 / together.len() as f64;
         for (number, points) in together.enumerate().take_while(|_| !crate::cancel::is_requested()) {
             let entries = Vec::from_iter(points.iter().flat_map(|&point| plan.entries_at(point)));
-            holding(&entries, &mut || race::race(runner, &entries, [number as f64 * share, share], &mut end));
+            runner
+                .instances
+                .holding(&entries, || race::race(runner, &entries, [number as f64 * share, share], &mut end));
         }
     } else {
         let (open, lanes) = runner.arrange(&open);
         // A search goes trial by trial on one lane, so its result does not depend on the threads.
         let tune = |job: &&Job, lane: &Lane| EntryTuner::new(runner, job)?.tune_alone(lane);
-        holding(&open, &mut || {
+        runner.instances.holding(&open, || {
             lanes.run(&open, (runner.reporter, "tuning"), tune, |ended| {
                 ended.into_iter().for_each(|(job, tuning)| end(job, tuning))
             });

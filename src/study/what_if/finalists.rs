@@ -40,8 +40,8 @@ pub(super) struct Finalists<'a> {
     work: f64,
     /// By job. Each is set up on the scenario's network, so that what it derives from that stays too.
     runs: BTreeMap<usize, Run>,
-    /// By the change and the job, since one run answers for every target.
-    known: BTreeMap<(String, usize), RunSummary>,
+    /// By job, its runs under each change so far, since one run answers for every target.
+    known: BTreeMap<usize, Vec<(Speedup, RunSummary)>>,
 }
 
 impl<'a> Finalists<'a> {
@@ -71,10 +71,6 @@ impl<'a> Finalists<'a> {
     /// The first job of each entry that ran.
     pub fn entries(&self) -> Vec<&'a Job> {
         self.runner.plan.entries_at(self.point).into_iter().filter(|job| self.done(job).is_some()).collect()
-    }
-
-    fn seeds(&self, job: &Job) -> &'a [Job] {
-        self.runner.plan.group(job.group)
     }
 
     fn judge(&self, runs: Vec<RunSummary>, target: usize, price: Option<Price>) -> Option<Verdict> {
@@ -149,13 +145,17 @@ impl<'a> Finalists<'a> {
         let outcome = lane.execute(run, &mut |_| Ok(()))?;
         let entry = Tables { plan: runner.plan, job, run }.entry(&outcome, runner.engine.executor);
         self.work -= work(&entry);
-        self.known.insert((format!("{speedup:?}"), job.number), entry);
+        self.known.entry(job.number).or_default().push((speedup.clone(), entry));
         Ok(outcome)
     }
 
     /// Every seed of these entries that ran.
     fn jobs_of(&self, field: &[&Job]) -> Vec<&'a Job> {
-        field.iter().flat_map(|job| self.seeds(job)).filter(|job| self.done(job).is_some()).collect()
+        field
+            .iter()
+            .flat_map(|job| self.runner.plan.group(job.group))
+            .filter(|job| self.done(job).is_some())
+            .collect()
     }
 
     /// The seeds of an entry that have the links and capacities of its first. A random graph's differ.
@@ -173,14 +173,17 @@ impl<'a> Finalists<'a> {
         Ok(alike)
     }
 
+    fn recall(&self, job: &Job, speedup: &Speedup) -> Option<&RunSummary> {
+        self.known.get(&job.number)?.iter().find(|(known, _)| known == speedup).map(|(_, run)| run)
+    }
+
     fn replayed(&mut self, jobs: &[&Job], speedup: &Speedup) -> Tried<Vec<RunSummary>> {
         let mut runs = Vec::new();
         for job in jobs {
-            let key = (format!("{speedup:?}"), job.number);
-            if !self.known.contains_key(&key) {
+            if self.recall(job, speedup).is_none() {
                 self.play(job, speedup)?;
             }
-            runs.push(self.known[&key].clone());
+            runs.extend(self.recall(job, speedup).cloned());
         }
         Ok(runs)
     }

@@ -88,13 +88,11 @@ pub(super) fn answer(runner: &Runner, results: &Results) -> Result<Option<Vec<Wh
         } else {
             UNASKED_SHARE * tunings.map(|tuning| tuning.work).sum::<f64>()
         };
-        let jobs = || entries.iter().flat_map(|job| plan.group(job.group));
-        jobs().for_each(|job| runner.instances.reserve(job));
-        let mut finalists = Finalists::new(runner, results, &summary, job.point, lane, work);
-        let answers = (0..summary.targets.len()).map(|target| ask(&mut finalists, questions, target));
-        let answers = answers.collect::<Result<Vec<_>>>();
-        jobs().for_each(|job| runner.instances.release(job));
-        answers
+        runner.instances.holding(&entries, || {
+            let mut finalists = Finalists::new(runner, results, &summary, job.point, lane, work);
+            let answers = (0..summary.targets.len()).map(|target| ask(&mut finalists, questions, target));
+            answers.collect::<Result<Vec<_>>>()
+        })
     };
     let firsts = Vec::from_iter((0..plan.points.len()).map(|point| plan.entries_at(point)[0]));
     let mut answers = BTreeMap::new();
