@@ -177,6 +177,7 @@ impl Simulator {
 #[doc(hidden)]
 pub mod __binding {
     pub use crate::cli::{Code, Program};
+    pub use crate::problem::{Trainable, Training};
     use crate::{Error, Setup, Simulator};
 
     /// Like [`Simulator::main_with`], and gives the error that it has printed too.
@@ -200,6 +201,15 @@ pub mod __binding {
 
     pub fn has_whole_vectors(message: &crate::Message) -> bool {
         message.has_whole_vectors()
+    }
+
+    pub fn decoding_time(message: &crate::Message) -> u64 {
+        message.decoding_time()
+    }
+
+    /// The buffers for each agent's output, and then those for their mean; none unless the problem has some.
+    pub fn buffers<'a>(outputs: &crate::Outputs<'a>) -> &'a [crate::Vector] {
+        outputs.buffers
     }
 
     /// Whether all its messages have parts of the same lengths.

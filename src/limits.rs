@@ -12,6 +12,8 @@ pub(crate) const LINKS: usize = 400_000_000;
 pub(crate) const THREADS: usize = 10_000;
 /// Entries of the variable x.
 pub(crate) const DIMENSION: usize = 100_000_000;
+/// Entries of the model that x stands in for.
+pub(crate) const PARAMETERS: u64 = 10_000_000_000_000;
 /// Levels of brackets or tags.
 pub(crate) const NESTING: usize = 64;
 /// Bytes of a scenario file.

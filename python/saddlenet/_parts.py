@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any, overload
 
@@ -52,15 +52,17 @@ def summary_of(code: Any) -> str:
 class Metric(Decorated):
     """What `metric` makes. It stands in `record.metrics`, or as a key of `stop.target` or `record.targets`."""
 
-    def __init__(self, function: Callable[[Array], Any], name: str | None, higher_is_better: bool) -> None:
+    def __init__(self, function: Callable[..., Any], name: str | None, higher_is_better: bool) -> None:
         self.function = function
         self.name = name or getattr(function, "__name__", "")
         self.higher_is_better = higher_is_better
         if not self.name.isidentifier():
             raise InputError(f"{self.name!r} cannot name a metric\n  help: use saddlenet.metric(function, name=...)")
 
-    def __call__(self, outputs: Array) -> float:
-        return number(self.function(outputs), f"the metric {self.name}")
+    def __call__(self, outputs: Array, buffers: Sequence[Array] = ()) -> float:
+        # Only a problem's own metrics know what its buffers mean.
+        is_own = isinstance(getattr(self.function, "__self__", None), Part)
+        return number(self.function(*(outputs, buffers)[: 1 + is_own]), f"the metric {self.name}")
 
     def _usual_name(self) -> str:
         return self.name

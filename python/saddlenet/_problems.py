@@ -54,6 +54,10 @@ class Problem(Part):
             raise InputError(f"problem.{self._source}: {found}\n  help: give one for each agent")
         return self._known
 
+    def _training(self) -> tuple[list[float], bool] | None:
+        """If its gradients differ in training: its buffers as they start, and whether it draws."""
+        return None
+
     def _value(self, agent: int, x: Array) -> float:
         raise NotImplementedError
 

@@ -164,6 +164,13 @@ class Results:
             raise InputError(f"run {run!r} has no multipliers\n  help: give problem.equality or problem.inequality")
         return np.loadtxt(file, ndmin=1)
 
+    def buffers(self, run: int | str = 0) -> Array:
+        """For each row of that run's solution, the module's buffers that training changes, end to end."""
+        file = self._solution_file(run).with_name("buffers.csv")
+        if not file.exists():
+            raise InputError(f"run {run!r} has no buffers\n  help: only a module with the like of BatchNorm has some")
+        return np.loadtxt(file, delimiter=",", ndmin=2)
+
     def _solution_file(self, run: int | str) -> Path:
         found = next((one for one in self.summary["runs"] if run in (one["run"], one["label"])), None)
         if found is None:

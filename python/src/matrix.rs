@@ -231,9 +231,10 @@ impl AgentRow<'_> {
                     [_] => agent.pack(&[Part::Vector(input(0))]),
                     _ => {
                         let sizes = command.inputs.get(parts).map_or(&[][..], |_| input(parts));
-                        let encoded = Vec::from_iter(
-                            sizes.iter().map(|&bits| (bits >= 0.0).then_some(Encoded(bits as u64))),
-                        );
+                        let decoding_time = self.tools.prepared.compressor.coding_times()[1];
+                        let encoded = Vec::from_iter(sizes.iter().map(|&bits| {
+                            (bits >= 0.0).then_some(Encoded { bits: bits as u64, decoding_time })
+                        }));
                         let part = |part: usize| match encoded.get(part) {
                             Some(Some(size)) => Part::Compressed(input(part), size),
                             _ => Part::Vector(input(part)),

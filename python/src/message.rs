@@ -119,7 +119,10 @@ impl Piece {
             if has_whole_vectors(&message) {
                 return Ok(Self::Vector(message.vector(0).to_vec()));
             }
-            let size = Encoded(message.bits());
+            let size = Encoded {
+                bits: message.bits(),
+                decoding_time: saddlenet::__binding::decoding_time(&message),
+            };
             Self::Encoded(message, size)
         } else if let Ok(integer) = given.cast::<Integer>() {
             Self::Integer(integer.get().0, integer.get().1)

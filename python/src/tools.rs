@@ -142,7 +142,11 @@ pub fn combine(round: &Round, operator: Option<Operator>, part: usize, out: &mut
 }
 
 /// Puts a vector that was compressed earlier into a message, at the size that its encoder wrote then.
-pub struct Encoded(pub u64);
+pub struct Encoded {
+    pub bits: u64,
+    /// Its encoding has been paid for already.
+    pub decoding_time: u64,
+}
 
 impl Compressor for Encoded {
     fn encode(&self, _: &[f64], _: &mut Stream, _: &mut BitWriter) {
@@ -157,8 +161,16 @@ impl Compressor for Encoded {
         1.0
     }
 
+    fn bits_as_if(&self, _: usize, _: u64, _: Precision) -> Option<u64> {
+        Some(self.bits)
+    }
+
+    fn coding_times(&self) -> [u64; 2] {
+        [0, self.decoding_time]
+    }
+
     fn transmit(&self, x: &[f64], _: &mut Stream, _: Precision, out: &mut [f64]) -> u64 {
         out.copy_from_slice(x);
-        self.0
+        self.bits
     }
 }

@@ -14,6 +14,7 @@ mod json;
 mod market;
 mod matrix;
 mod mps;
+mod nodes;
 mod number;
 mod options;
 mod source;
@@ -23,6 +24,7 @@ mod table;
 mod tests;
 mod text;
 mod typed;
+mod units;
 mod unpack;
 #[cfg(any(feature = "npz", feature = "xlsx"))]
 mod zip;
@@ -32,6 +34,7 @@ pub(crate) use dataset::{Coded, Dataset, Request, column_shape, dataset_keys, re
 pub(crate) use graph::{FileEdge, GraphFile, graph_keys, read_graph};
 pub(crate) use matrix::{MatrixFile, read_matrix};
 pub(crate) use mps::{Mps, read_mps};
+pub(crate) use nodes::{NodeColumn, NodeTable, Wanted, node_table_keys, read_node_table};
 pub(crate) use number::integer;
 pub(crate) use square::{Square, read_latency_matrix, read_weights};
 pub(crate) use text::{Text, read_scenario_text, twins};

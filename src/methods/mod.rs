@@ -24,6 +24,7 @@ pub(crate) use api::setup::{AGREEMENT, Pins, REVISION, SetupRecord};
 pub use api::spec::{Ability, MethodSpec, Need};
 pub use api::surroundings::LinkInfo;
 pub use common::chebyshev::Chebyshev;
+pub(crate) use common::server::ANSWER_COUNTS;
 
 /// What the built-in methods are made of, for use in your own.
 pub mod parts {

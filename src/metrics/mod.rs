@@ -11,7 +11,7 @@ pub(crate) use baselines::baselines;
 pub(crate) use built_in::UTILIZATION;
 pub(crate) use built_in::{FEASIBILITY, built_in};
 pub(crate) use test_rows::{AGENT_SCORES, AgentScores, agent_scores};
-pub(crate) use view::View;
+pub(crate) use view::{Companion, View};
 
 use crate::Result;
 use crate::problem::Problem;
@@ -29,6 +29,7 @@ pub struct Outputs<'a> {
     pub mean: &'a [f64],
     /// The iterations done.
     pub iteration: u64,
+    pub(crate) buffers: &'a [crate::Vector],
 }
 
 type Measure = dyn Fn(&View) -> Result<f64> + Send + Sync;
@@ -135,8 +136,12 @@ impl Metric {
         measure: impl Fn(&Outputs) -> Result<f64> + Send + Sync + 'static,
     ) -> Self {
         Self::of_view(name, doc, move |view| {
-            let outputs =
-                Outputs { agents: &view.outputs, mean: view.mean(), iteration: view.snapshot.iteration };
+            let outputs = Outputs {
+                agents: &view.outputs,
+                mean: view.mean(),
+                iteration: view.snapshot.iteration,
+                buffers: view.buffers(),
+            };
             measure(&outputs).map_err(|error| error.within(&format!("the metric {name} failed")))
         })
     }

@@ -17,8 +17,27 @@ pub(crate) struct View<'a> {
     /// The method's answer at each agent that holds data, or a linear program's x.
     pub outputs: Vec<&'a [f64]>,
     mean: OnceLock<Vector>,
+    buffers: OnceLock<Vec<Vector>>,
     /// By [`Where`].
     objectives: [OnceLock<f64>; 3],
+}
+
+/// A table of numbers that belongs to a solution.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Companion {
+    /// A row for each linear constraint.
+    Multipliers,
+    /// A row for each agent.
+    Buffers,
+}
+
+impl Companion {
+    pub const fn file(self) -> &'static str {
+        match self {
+            Self::Multipliers => "multipliers.csv",
+            Self::Buffers => "buffers.csv",
+        }
+    }
 }
 
 /// The largest, or NaN if any is.
@@ -38,7 +57,15 @@ impl<'a> View<'a> {
     ) -> Self {
         let agents = 0..problem.holders().max(1);
         let outputs = agents.map(|agent| snapshot.output(speaker.unwrap_or(agent))).collect();
-        Self { problem, network, snapshot, outputs, mean: OnceLock::new(), objectives: Default::default() }
+        Self {
+            problem,
+            network,
+            snapshot,
+            outputs,
+            mean: OnceLock::new(),
+            buffers: OnceLock::new(),
+            objectives: Default::default(),
+        }
     }
 
     pub fn check_lengths(&self) -> Result<()> {
@@ -66,13 +93,45 @@ impl<'a> View<'a> {
 
     pub fn objective(&self, at: Where) -> f64 {
         let Self { problem, outputs, .. } = self;
+        let buffers = |place: usize| self.buffers().get(place).map_or(&[][..], |buffers| buffers);
         *self.objectives[at as usize].get_or_init(|| match at {
-            Where::Mean => problem.value(self.mean()),
+            Where::Mean => problem.value_with(self.mean(), buffers(outputs.len())),
             Where::WorstAgent => {
-                worst(outputs.chunk_by(|one, other| one == other).map(|alike| problem.value(alike[0])))
+                let model = |agent: usize| (outputs[agent], buffers(agent));
+                let distinct =
+                    (0..outputs.len()).filter(|&agent| agent == 0 || model(agent) != model(agent - 1));
+                worst(distinct.map(|agent| problem.value_with(outputs[agent], buffers(agent))))
             }
-            Where::EachOwn => problem.sum_over_agents(|agent| problem.local_value(agent, outputs[agent])),
+            Where::EachOwn => problem
+                .sum_over_agents(|agent| problem.local_value_with(agent, outputs[agent], buffers(agent))),
         })
+    }
+
+    /// The buffers that each output is measured with, and then those for their mean; none unless the problem has some. A model
+    /// that all share takes the mean of those of the agents that have trained, and so does an agent that has not.
+    pub fn buffers(&self) -> &[Vector] {
+        self.buffers.get_or_init(|| {
+            let first = self.problem.trainable().map(|trainable| trainable.buffers());
+            let Some(mut mean) = first.filter(|first| !first.is_empty()) else { return Vec::new() };
+            let trained = &self.snapshot.buffers;
+            if !trained.is_empty() {
+                let share = 1.0 / trained.len() as f64;
+                math::weighted_sum(&mut mean, trained.iter().map(|(_, own)| (share, &**own)));
+            }
+            let mut all = vec![mean; self.outputs.len() + 1];
+            if self.outputs.iter().any(|output| *output != self.outputs[0]) {
+                trained.iter().for_each(|(agent, own)| all[*agent].assign(own));
+            }
+            all
+        })
+    }
+
+    /// What is kept beside the solution.
+    pub fn companions(&self) -> Vec<(Companion, Vec<Vector>)> {
+        let multipliers = self.multipliers().iter().map(|&z| Vector::from(&[z][..])).collect();
+        let buffers = self.buffers().split_last().map_or(Vec::new(), |(_, own)| own.to_vec());
+        let all = [(Companion::Multipliers, multipliers), (Companion::Buffers, buffers)];
+        all.into_iter().filter(|(_, rows)| !rows.is_empty()).collect()
     }
 
     /// The duals of so many rows, which are the outputs of a star's leaves once they have done an iteration.
@@ -84,7 +143,7 @@ impl<'a> View<'a> {
     }
 
     /// z in F(x) + z·(Ax − b), for each row of the linear constraints or of a linear program.
-    pub fn multipliers(&self) -> Vec<f64> {
+    fn multipliers(&self) -> Vec<f64> {
         match (&self.problem.linear, &self.problem.program) {
             (Some(linear), _) => self.duals(linear.height()).into(),
             (_, Some(program)) => self.duals(program.rows.height()).iter().map(|y| 0.0 - y).collect(),

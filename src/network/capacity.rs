@@ -116,13 +116,15 @@ impl Capacities {
         used.extend(capacities);
     }
 
+    /// `listed` has the rates up and down that the table of nodes gives.
     pub(super) fn add_access(
         &mut self,
         settings: &Settings,
+        listed: [&[Option<u64>]; 2],
         topology: &Topology,
         notes: &mut Vec<String>,
     ) -> Result<()> {
-        if !settings.is_set() {
+        if !settings.is_set() && listed.iter().all(|rates| rates.is_empty()) {
             return Ok(());
         }
         let graph = &topology.graph;
@@ -134,8 +136,9 @@ impl Capacities {
         }
         limits::check_memory(Self::bytes_for(2 * graph.nodes(), graph.links()), "the nodes' capacities")
             .map_err(|error| error.at_key(settings.path()))?;
-        for way in ["up", "down"] {
+        for (way, listed) in ["up", "down"].into_iter().zip(listed) {
             let mut rates = vec![settings.at(way).bit_rate(notes); graph.nodes()];
+            rates.iter_mut().zip(listed).for_each(|(rate, listed)| *rate = listed.or(*rate));
             for entry in entries.iter().filter(|entry| entry.at(way).is_set()) {
                 let rate = entry.at(way).bit_rate(notes);
                 selection::nodes(entry, topology)?.iter().for_each(|&node| rates[node as usize] = rate);

@@ -3,9 +3,9 @@
 use super::delay::{nanos, positive_nanos};
 use super::graph::{LinkEnds, all_links};
 use super::links::Links;
-use super::selection;
 use super::topology::Topology;
-use super::{Churn, Interval, Pauses};
+use super::{Churn, Interval, Pauses, Presence};
+use super::{presence, selection};
 use crate::Result;
 use crate::settings::{Key, Nanos, Settings, Shape, Variant};
 
@@ -25,6 +25,7 @@ pub(super) fn key() -> Key {
             "The selected nodes, or else all agents, pause and return at random.",
             selection::node_keys().into_iter().chain(spells),
         ),
+        presence::variant(),
     ];
     key_of(link_faults().into_iter().chain(of_nodes))
 }
@@ -88,6 +89,7 @@ pub(super) fn build(settings: &Settings, topology: &Topology, links: &mut Links)
                     pauses[node as usize].churn = Some(Churn { mean_up, mean_down });
                 }
             }
+            "availability" => {}
             kind => {
                 let failing = match kind {
                     "partition" => cut(&fault.at("groups"), topology)?,
@@ -99,6 +101,20 @@ pub(super) fn build(settings: &Settings, topology: &Topology, links: &mut Links)
         }
     }
     Ok(pauses)
+}
+
+/// When the clients are online, by the faults that say so.
+pub(super) fn presence(
+    settings: &Settings,
+    topology: &Topology,
+    notes: &mut Vec<String>,
+) -> Result<Presence> {
+    let mut presence = Presence::default();
+    for fault in settings.items().iter().filter(|fault| fault.word("kind") == "availability") {
+        presence.add(fault, topology, notes)?;
+    }
+    topology.graph.star_centre().into_iter().for_each(|server| presence.keep_online(server, notes));
+    Ok(presence)
 }
 
 fn interval(fault: &Settings) -> Result<Interval> {

@@ -54,6 +54,17 @@ impl Adjacency {
 }
 
 impl Graph {
+    /// The centre, if the graph is a star: its one hub, or else the first agent that is linked to all.
+    pub(crate) fn star_centre(&self) -> Option<usize> {
+        let others = self.nodes() - 1;
+        let mut candidates =
+            if self.nodes() > self.agents() { self.agents()..self.nodes() } else { 0..self.nodes() };
+        let centre = candidates.find(|&node| self.receivers(node).len() == others);
+        centre.filter(|_| {
+            !self.is_directed() && self.links() == 2 * others && self.nodes() <= self.agents() + 1
+        })
+    }
+
     /// `edges` holds no self-loop and no repeat; an undirected edge is given once.
     pub(crate) fn new(agents: usize, hubs: usize, edges: Vec<(u32, u32)>, directed: bool) -> Self {
         let nodes = agents + hubs;

@@ -3,9 +3,18 @@
 use crate::Result;
 use crate::settings::{Settings, did_you_mean};
 
+const LISTED: usize = 40;
+
+/// The few of `names` that are most like `name`.
+pub(super) fn closest<'a>(name: &str, names: &'a [String]) -> Vec<&'a str> {
+    let mut close: Vec<&str> = names.iter().map(String::as_str).collect();
+    close.sort_by_cached_key(|other| strsim::damerau_levenshtein(other, name));
+    close.truncate(LISTED);
+    close
+}
+
 /// The one place of `name` in `names`.
 pub(super) fn named(place: &Settings, name: &str, names: &[String]) -> Result<usize> {
-    const LISTED: usize = 40;
     let found: Vec<usize> = (0..names.len()).filter(|&index| names[index] == name).collect();
     match found[..] {
         [only] => Ok(only),
@@ -13,9 +22,7 @@ pub(super) fn named(place: &Settings, name: &str, names: &[String]) -> Result<us
             Err(place.error("there are no names here").cure("give a number, counted from 0"))
         }
         [] => {
-            let mut close: Vec<&str> = names.iter().map(String::as_str).collect();
-            close.sort_by_cached_key(|other| strsim::damerau_levenshtein(other, name));
-            let cure = did_you_mean(name, close.into_iter().take(LISTED));
+            let cure = did_you_mean(name, closest(name, names));
             Err(place.error(format!("nothing is named {name:?}")).cure(cure))
         }
         _ => {

@@ -11,6 +11,8 @@ mod lookup;
 mod matchings;
 mod measured;
 mod named_rows;
+mod nodes;
+mod presence;
 mod rewiring;
 mod routes;
 mod seed;
@@ -28,6 +30,7 @@ mod weights;
 
 pub(crate) use capacity::{Capacities, CapacityKind};
 pub use graph::Graph;
+pub(crate) use presence::{Presence, Spell};
 pub(crate) use spec::{Budget, Delay, Interval, LinkSpec, LossModel, OnLoss};
 pub(crate) use speedup::{Part, Speedup};
 pub(crate) use underlay::SiteMap;
@@ -39,6 +42,7 @@ use crate::settings::{Key, Nanos, Settings, Shape};
 use crate::wire::Precision;
 use links::Links;
 use lookup::counted;
+use nodes::NodeValues;
 use rewiring::Wiring;
 use seed::Seed;
 use spectrum::Spectra;
@@ -69,6 +73,9 @@ pub(crate) struct Network {
     pub underlay: Option<SiteMap>,
     /// By node; empty if no node ever pauses.
     pub pauses: Vec<Pauses>,
+    pub presence: Presence,
+    /// By agent, what the table of nodes gives for `compute.time`; empty if it gives none.
+    pub gradient_times: Vec<Option<Nanos>>,
     /// By node, for tables and drawings; each is empty if unknown.
     pub names: Vec<String>,
     /// In any unit, with y pointing up; on a map, longitude and latitude.
@@ -167,6 +174,7 @@ impl Network {
             .default(64),
             links::key(|_| true),
             links::overrides_key(|_| true),
+            nodes::key(),
             capacity::access_key(),
             capacity::shared_key(),
             underlay::key(),
@@ -194,10 +202,11 @@ impl Network {
         let spectra = Spectra::new(topology.closed_form);
         let (weights, weighting) = weights::build(&wiring.weights, &mut topology, &spectra, &mut notes)?;
 
-        let mut links = Links::build(settings, &topology, seed, &mut notes)?;
+        let nodes = NodeValues::read(&settings.at("nodes"), &mut topology, &mut notes)?;
+        let mut links = Links::build(settings, &topology, &nodes.latency, seed, &mut notes)?;
         let pauses = faults::build(&settings.at("faults"), &topology, &mut links)?;
         let mut capacities = Capacities::default();
-        capacities.add_access(&settings.at("access"), &topology, &mut notes)?;
+        capacities.add_access(&settings.at("access"), [&nodes.up, &nodes.down], &topology, &mut notes)?;
         capacities.add_shared(&settings.at("shared"), &topology, &mut notes)?;
         let underlay = underlay
             .map(|underlay| underlay.carry(&physical, &topology, &mut links, &mut capacities))
@@ -215,6 +224,8 @@ impl Network {
         Ok(Self {
             kind: wiring.topology.word("kind").to_owned(),
             uplinks: uplink::build(&settings.at("uplink"), &topology, &mut notes)?,
+            presence: faults::presence(&settings.at("faults"), &topology, &mut notes)?,
+            gradient_times: nodes.time,
             variation: topology.variation,
             graph: topology.graph,
             hierarchy: topology.hierarchy,
@@ -267,18 +278,6 @@ impl Network {
     /// Whether some link can lose a message for good.
     pub fn drops_messages(&self) -> bool {
         self.specs.iter().any(LinkSpec::drops_messages)
-    }
-
-    /// The centre, if the graph is a star: its one hub, or else the first agent that is linked to all.
-    pub fn star_centre(&self) -> Option<usize> {
-        let graph = &self.graph;
-        let others = self.graph.nodes() - 1;
-        let mut candidates =
-            if graph.nodes() > graph.agents() { graph.agents()..graph.nodes() } else { 0..graph.nodes() };
-        let centre = candidates.find(|&node| graph.receivers(node).len() == others);
-        centre.filter(|_| {
-            !graph.is_directed() && graph.links() == 2 * others && graph.nodes() <= graph.agents() + 1
-        })
     }
 
     /// 1 − |λ₂| of the weights 1/(in-degree + 1) on a directed graph, or what a round of a changing one amounts

@@ -68,7 +68,7 @@ impl Underlay {
         let mut own_notes = Vec::new();
         let underlay = seed.for_part("underlay", |seed| {
             let topology = Topology::build(&settings.at("topology"), None, seed, &mut own_notes)?;
-            let mut links = Links::build(settings, &topology, seed, &mut own_notes)?;
+            let mut links = Links::build(settings, &topology, &[], seed, &mut own_notes)?;
             faults::build(&settings.at("faults"), &topology, &mut links)?;
             let (specs, spec_of) = links.finish();
             let graph = &topology.graph;

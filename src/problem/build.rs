@@ -11,6 +11,7 @@ use super::{
     Constraint, Custom, CustomLoss, LinearConstraints, LinearProgram, Loss, OwnFunctions, Penalty, Problem,
     split, start,
 };
+use crate::wire::ModelSize;
 use crate::{Result, Settings};
 use std::sync::Arc;
 
@@ -27,6 +28,17 @@ fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Op
             _ => return Err(settings.at("loss").error(format!("there is no loss \"{name}\""))),
         },
     }))
+}
+
+fn model_size(key: &Settings, dimension: usize) -> Result<Option<ModelSize>> {
+    match key.read::<Option<u64>>()? {
+        Some(parameters) if parameters < dimension as u64 => Err(key
+            .error(format!("x itself has {dimension} entries"))
+            .cure("give at least as many, or leave it out")),
+        parameters => Ok(parameters
+            .filter(|&all| all > dimension as u64)
+            .map(|parameters| ModelSize { parameters, dimension })),
+    }
 }
 
 impl Problem {
@@ -62,6 +74,12 @@ impl Problem {
         } else {
             problem.load(settings, agents, names, seed, custom, cache)?;
         }
+        if problem.is_pooled {
+            let agents = problem.holders().max(1) as f64;
+            let Penalty { l2, l1, nonconvex } = &mut problem.penalty;
+            [l2, l1, nonconvex].into_iter().for_each(|weight| *weight /= agents);
+        }
+        problem.model_size = model_size(&settings.at("parameters"), problem.dimension)?;
         let holders = problem.holders();
         let Self { dimension, constraint, linear, model, notes, .. } = &mut problem;
         *linear = LinearConstraints::build(settings, *dimension, *constraint, seed, notes)?;
@@ -78,6 +96,7 @@ impl Problem {
     pub(super) fn empty(loss: &str) -> Self {
         Self {
             dimension: 0,
+            model_size: None,
             local_data: Vec::new(),
             model: Arc::new(Linear(Box::new(LeastSquares))),
             penalty: Penalty::default(),
@@ -116,10 +135,6 @@ impl Problem {
             Some(_) => Task::Regression,
         };
         let data = data::load(settings, task, agents, names, seed, cache)?;
-        if self.is_pooled {
-            let Penalty { l2, l1, nonconvex } = &mut self.penalty;
-            [l2, l1, nonconvex].into_iter().for_each(|weight| *weight /= data.local_data.len() as f64);
-        }
         if let Some(loss) = loss {
             self.dimension = data.features;
             self.model = Arc::new(Linear(loss));

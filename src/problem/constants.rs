@@ -107,7 +107,7 @@ impl Problem {
     /// One node's smoothness constant, penalties included.
     pub fn local_smoothness(&self, node: usize) -> Option<f64> {
         let of_loss = match &self.functions {
-            Some(own) => (node < own.agents).then(|| own.functions.smoothness(node))??,
+            Some(own) => (node < own.agents).then(|| own.functions.smoothness(node))?? * own.weight(node),
             None => self.model.curvature()? * weighted_norm(self.local_data.get(node)?, 0.0),
         };
         Some(self.with_penalties(of_loss))
@@ -139,10 +139,12 @@ impl Problem {
             let size = |local: &LocalData, known| {
                 scaled_norm(local.weight * rows / local.labels.len() as f64, &local.matrix, known)
             };
-            Some(
-                self.model.curvature()? * self.largest(size)
-                    + self.holders() as f64 * self.with_penalties(0.0),
-            )
+            let of_losses = match &self.functions {
+                Some(own) => (0..own.agents)
+                    .try_fold(0.0, |most, agent| Some(larger(most, own.functions.smoothness(agent)?)))?,
+                None => self.model.curvature()? * self.largest(size),
+            };
+            Some(of_losses + self.holders() as f64 * self.with_penalties(0.0))
         })
     }
 
@@ -188,7 +190,10 @@ impl Problem {
                 if known < 0.0 { -weighted_least_eigenvalue(local, -known) } else { 0.0 }
             };
             let data = match &self.functions {
-                Some(own) => own.functions.strong_convexity().unwrap_or(0.0),
+                Some(own) => {
+                    let lightest = (0..own.agents).map(|agent| own.weight(agent)).fold(1.0, f64::min);
+                    lightest * own.functions.strong_convexity().unwrap_or(0.0)
+                }
                 None if counts => -self.largest(negated),
                 None => 0.0,
             };

@@ -1,5 +1,6 @@
 //! A problem of the user's own, whose functions are code rather than a loss on rows of data.
 
+use super::{Trainable, Training};
 use crate::math::Vector;
 use crate::settings::{Key, Settings};
 use crate::{Error, Result};
@@ -54,6 +55,11 @@ pub trait Functions: Send + Sync + 'static {
     fn optimum(&self) -> Option<Vector> {
         None
     }
+
+    #[doc(hidden)]
+    fn trainable(&self) -> Option<&dyn Trainable> {
+        None
+    }
 }
 
 /// Makes the functions from the keys under `problem`, the number of agents and the seed.
@@ -79,6 +85,8 @@ pub(crate) enum Custom {
 pub(crate) struct OwnFunctions {
     pub functions: Box<dyn Functions>,
     pub agents: usize,
+    /// If the problem is pooled, the rows of all agents.
+    pooled_rows: Option<f64>,
 }
 
 impl OwnFunctions {
@@ -86,7 +94,7 @@ impl OwnFunctions {
     pub fn build(build: &BuildFunctions, settings: &Settings, agents: usize, seed: u64) -> Result<Self> {
         let is_given = |key: &&str| match *key {
             "split" => settings.at(key).word("kind") != "contiguous",
-            "reduction" => settings.word(key) != "mean",
+            "reduction" => settings.word(key) == "sum",
             "scale" => settings.at(key).value().as_f64() != Some(1.0),
             _ => settings.at(key).is_set() && *settings.at(key).value() != false,
         };
@@ -109,8 +117,45 @@ impl OwnFunctions {
         } else if let Some(point) = functions.optimum().filter(|point| point.len() != dimension) {
             format!("its optimum has {} entries, and x has {dimension}", point.len())
         } else {
-            return Ok(Self { functions, agents });
+            let rows = || (0..agents).map(|agent| functions.rows(agent) as f64).sum();
+            return Ok(Self { pooled_rows: super::data::is_pooled(settings).then(rows), functions, agents });
         };
         Err(settings.at("loss").error(fault).cure("mend its `Functions`"))
+    }
+
+    /// What an agent's function is multiplied by.
+    pub fn weight(&self, agent: usize) -> f64 {
+        self.pooled_rows.map_or(1.0, |all| self.functions.rows(agent) as f64 / all)
+    }
+
+    /// `buffers` are empty unless a metric asks, and the functions have some.
+    pub fn value(&self, agent: usize, x: &[f64], buffers: &[f64]) -> Result<f64> {
+        let value = match self.functions.trainable().filter(|_| !buffers.is_empty()) {
+            Some(trainable) => trainable.measure(agent, x, buffers),
+            None => self.functions.value(agent, x),
+        };
+        Ok(self.weight(agent) * value?)
+    }
+
+    /// `out` = `share` times the mean gradient of these rows, or of all.
+    pub fn gradient(
+        &self,
+        (agent, training): (usize, Option<&mut Training>),
+        rows: Option<&[u32]>,
+        share: f64,
+        x: &[f64],
+        out: &mut [f64],
+    ) -> Result<()> {
+        out.fill(0.0);
+        match (self.functions.trainable().zip(training), rows) {
+            (Some((trainable, training)), _) => trainable.train(agent, rows, x, training, out),
+            (None, Some(rows)) => self.functions.gradient_on_rows(agent, rows, x, out),
+            (None, None) => self.functions.gradient(agent, x, out),
+        }?;
+        let factor = share * self.weight(agent);
+        if factor != 1.0 {
+            crate::each!((entry in &mut *out) { *entry *= factor });
+        }
+        Ok(())
     }
 }

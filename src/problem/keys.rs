@@ -54,6 +54,11 @@ impl Problem {
             Key::new("constraint", Constraint::shape(), "The set that x must lie in."),
             equality,
             inequality,
+            Key::new(
+                "parameters",
+                Shape::integer(1, limits::PARAMETERS),
+                "N, the size of the model that x stands in for. Links are charged for vectors N/d times as long; the iterates stay.",
+            ),
             Key::new("start", start::shape(), "Where the agents start.")
                 .derived("zero; for mlp one random draw that all share"),
         ];

@@ -33,6 +33,7 @@ mod start;
 mod test_file;
 #[cfg(test)]
 pub(crate) mod tests;
+mod training;
 mod uniqueness;
 
 pub(crate) use constraint::Constraint;
@@ -42,16 +43,20 @@ pub(crate) use functions::{Custom, CustomLoss, OwnFunctions};
 pub(crate) use linear_constraints::LinearConstraints;
 pub use loss::Loss;
 pub(crate) use model::{LocalData, Model};
-pub(crate) use objective::Penalty;
+pub(crate) use objective::{Penalty, Trainee};
 pub(crate) use program::LinearProgram;
 pub(crate) use scores::TestScore;
+pub use training::{Trainable, Training};
 
 use crate::math::Vector;
+use crate::wire::ModelSize;
 use std::sync::{Arc, OnceLock};
 
 /// Everything under a scenario's `problem`, loaded and split among the agents.
 pub(crate) struct Problem {
     pub dimension: usize,
+    /// If x stands in for a larger model.
+    pub model_size: Option<ModelSize>,
     /// By agent. Under `linear` constraints there is only the centre's, and with a `program` none.
     pub local_data: Vec<LocalData>,
     pub model: Arc<dyn Model>,
@@ -113,7 +118,7 @@ impl Problem {
 
     /// The rows of data that all agents hold together.
     pub fn total_rows(&self) -> usize {
-        self.local_data.iter().map(|local| local.labels.len()).sum()
+        (0..self.holders()).map(|agent| self.rows(agent)).sum()
     }
 
     /// Whether every gradient is continuous, even if no constant is known.

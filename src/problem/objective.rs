@@ -1,6 +1,6 @@
 //! Values, gradients and proximal steps of the local functions and of their sum.
 
-use super::{Constraint, Problem};
+use super::{Constraint, Problem, Training};
 use crate::cancel::checkpoint;
 use crate::math::{self, Vector};
 use crate::parallel::in_pool;
@@ -38,6 +38,9 @@ impl Penalty {
     }
 }
 
+/// An agent, and what it keeps if a method is training.
+pub(crate) type Trainee<'a> = (usize, Option<&'a mut Training>);
+
 /// Sums over agents are cut into this many runs whatever the number of threads, and the runs are added in order.
 const RUNS: usize = 32;
 
@@ -47,9 +50,9 @@ const PARALLEL_FROM: usize = 1_000_000;
 impl Problem {
     /// The part of fᵢ(x) that is no penalty.
     #[inline]
-    fn loss_value(&self, agent: usize, x: &[f64]) -> Result<f64> {
+    fn loss_value(&self, agent: usize, x: &[f64], buffers: &[f64]) -> Result<f64> {
         if let Some(own) = &self.functions {
-            return own.functions.value(agent, x);
+            return own.value(agent, x, buffers);
         }
         let local = &self.local_data[agent];
         Ok(local.weight * self.model.total_loss(local, x))
@@ -57,20 +60,30 @@ impl Problem {
 
     /// fᵢ(x) without the l1 term.
     pub fn smooth_value(&self, agent: usize, x: &[f64]) -> Result<f64> {
-        Ok(self.loss_value(agent, x)? + Penalty { l1: 0.0, ..self.penalty }.value(x))
+        Ok(self.loss_value(agent, x, &[])? + Penalty { l1: 0.0, ..self.penalty }.value(x))
     }
 
     /// fᵢ(x). Here and below, a user's function that fails gives NaN, and `failure_at` tells why.
     pub fn local_value(&self, agent: usize, x: &[f64]) -> f64 {
-        self.loss_value(agent, x).unwrap_or(f64::NAN) + self.penalty.value(x)
+        self.local_value_with(agent, x, &[])
+    }
+
+    /// The same with the [buffers](Training) that belong to x.
+    pub fn local_value_with(&self, agent: usize, x: &[f64], buffers: &[f64]) -> f64 {
+        self.loss_value(agent, x, buffers).unwrap_or(f64::NAN) + self.penalty.value(x)
     }
 
     /// ∇fᵢ(x), without the l1 term.
     #[inline]
     pub fn try_local_gradient(&self, agent: usize, x: &[f64], out: &mut [f64]) -> Result<()> {
+        self.training_gradient((agent, None), x, out)
+    }
+
+    /// The same as a method gets it.
+    #[inline]
+    pub fn training_gradient(&self, (agent, training): Trainee, x: &[f64], out: &mut [f64]) -> Result<()> {
         if let Some(own) = &self.functions {
-            out.fill(0.0);
-            own.functions.gradient(agent, x, out)?;
+            own.gradient((agent, training), None, 1.0, x, out)?;
         } else {
             let local = &self.local_data[agent];
             self.model.gradient(local, x, local.weight, out);
@@ -98,16 +111,14 @@ impl Problem {
     #[inline]
     pub fn loss_gradient_on_rows(
         &self,
-        agent: usize,
+        (agent, training): Trainee,
         rows: &[u32],
         batch: usize,
         x: &[f64],
         out: &mut [f64],
     ) -> Result<()> {
         if let Some(own) = &self.functions {
-            out.fill(0.0);
-            own.functions.gradient_on_rows(agent, rows, x, out)?;
-            out.iter_mut().for_each(|entry| *entry *= rows.len() as f64 / batch as f64);
+            own.gradient((agent, training), Some(rows), rows.len() as f64 / batch as f64, x, out)?;
         } else {
             let local = &self.local_data[agent];
             let scale = local.weight * local.labels.len() as f64 / batch as f64;
@@ -121,17 +132,22 @@ impl Problem {
         let mut gradient = Vector::zeros(x.len());
         (0..self.functions.as_ref()?.agents).find_map(|agent| {
             let result =
-                self.loss_value(agent, x).and_then(|_| self.try_local_gradient(agent, x, &mut gradient));
+                self.loss_value(agent, x, &[]).and_then(|_| self.try_local_gradient(agent, x, &mut gradient));
             result.err().map(|error| error.within(&format!("the function of agent {agent} failed")))
         })
     }
 
     /// F(x).
     pub fn value(&self, x: &[f64]) -> f64 {
+        self.value_with(x, &[])
+    }
+
+    /// The same with the [buffers](Training) that belong to x.
+    pub fn value_with(&self, x: &[f64], buffers: &[f64]) -> f64 {
         if let Some(program) = &self.program {
             return program.value(x);
         }
-        let loss = |agent: usize| self.loss_value(agent, x).unwrap_or(f64::NAN);
+        let loss = |agent: usize| self.loss_value(agent, x, buffers).unwrap_or(f64::NAN);
         self.sum_over_agents(loss) + self.holders() as f64 * self.penalty.value(x)
     }
 

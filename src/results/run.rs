@@ -131,6 +131,7 @@ pub(crate) enum Stop {
     Diverged,
     Budget,
     LinkDown,
+    NoClients,
 }
 
 impl Stop {
@@ -146,12 +147,13 @@ impl Stop {
             Self::Diverged => "diverged",
             Self::Budget => "budget",
             Self::LinkDown => "link-down",
+            Self::NoClients => "no-clients",
         }
     }
 
     /// Whether the scenario ended the run, which could have gone on.
     pub fn is_by_rule(self) -> bool {
-        !matches!(self, Self::Diverged | Self::Budget | Self::LinkDown)
+        !matches!(self, Self::Diverged | Self::Budget | Self::LinkDown | Self::NoClients)
     }
 }
 

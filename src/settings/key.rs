@@ -59,6 +59,10 @@ impl Key {
         Self { presence: Presence::Required, ..self }
     }
 
+    pub(crate) fn optional(self) -> Self {
+        if self.is_required() { Self { presence: Presence::Optional, ..self } } else { self }
+    }
+
     pub(crate) fn is_required(&self) -> bool {
         matches!(self.presence, Presence::Required)
     }

@@ -72,6 +72,8 @@ impl RunConfig {
         };
         !self.is_ordered()
             && self.timeline == 0
+            && !self.modifiers.codes_slowly
+            && self.problem.trainable().is_none()
             && self.problem.holders() == network.graph.nodes()
             && !network.graph.is_directed()
             && network.variation.is_none()

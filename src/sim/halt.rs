@@ -31,6 +31,10 @@ pub(crate) enum Obstacle {
         sent: Nanos,
     },
     TooMuchWork,
+    /// From this time on, no client is ever online.
+    AllOffline(Nanos),
+    /// So many jobs in a row have missed their deadline.
+    NoAnswers(u64),
 }
 
 impl Halt {
@@ -40,7 +44,7 @@ impl Halt {
         let cause = match self.cause {
             Cause::TooManyWorkers => (1, 0),
             Cause::Stuck(Obstacle::Link { refusal, ends, .. }) => (2 + refusal as u8, ends[1]),
-            Cause::Stuck(Obstacle::TooMuchWork) => (4, 0),
+            Cause::Stuck(_) => (4, 0),
             Cause::Failure(_) => (5, 0),
         };
         (self.iteration, self.time, self.node, cause)
@@ -49,15 +53,26 @@ impl Halt {
 
 impl Obstacle {
     pub fn describe(self) -> String {
-        let Self::Link { refusal, ends: [from, to], sent } = self else {
-            return "it did more work than it was allowed".to_owned();
-        };
-        let (what, cure) = match refusal {
-            Refusal::BudgetSpent => ("had no budget left for", ""),
-            Refusal::NeverDelivers => {
-                ("gave up on", "; to go on without it, set on_loss to \"stale\" or \"self\"")
+        match self {
+            Self::Link { refusal, ends: [from, to], sent } => {
+                let (what, cure) = match refusal {
+                    Refusal::BudgetSpent => ("had no budget left for", ""),
+                    Refusal::NeverDelivers => {
+                        ("gave up on", "; to go on without it, set on_loss to \"stale\" or \"self\"")
+                    }
+                };
+                format!("the link from {from} to {to} {what} the message sent at {} s{cure}", seconds(sent))
             }
-        };
-        format!("the link from {from} to {to} {what} the message sent at {} s{cure}", seconds(sent))
+            Self::TooMuchWork => "it did more work than it was allowed".to_owned(),
+            Self::AllOffline(time) => {
+                format!(
+                    "no client is online after {} s; to repeat the trace, give it a period",
+                    seconds(time)
+                )
+            }
+            Self::NoAnswers(jobs) => {
+                format!("{jobs} jobs in a row got no answer in time; lengthen the deadline")
+            }
+        }
     }
 }

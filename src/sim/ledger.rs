@@ -147,5 +147,6 @@ pub(crate) struct Span {
 pub(crate) enum Activity {
     Gradient { rows: u64 },
     FunctionValue,
+    Coding,
     Message { to: u32, bits: u64, delivered: bool },
 }

@@ -3,6 +3,9 @@
 use super::run_queue::{RunQueue, Wait};
 use crate::settings::Nanos;
 use crate::wire::Message;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
 
 /// A message on its way, or the news that it was lost.
 #[derive(Debug)]
@@ -60,7 +63,12 @@ struct Entry {
     next: u32,
 }
 
+/// The arrival and the mailbox of each envelope that has come for one actor. Those that have been taken stay until they are on top.
+type Arrivals = BinaryHeap<Reverse<(Nanos, u32)>>;
+
 pub(super) struct Mailboxes {
+    /// By actor, if it receives from any neighbour. A server then need not look through the mailboxes of all its clients.
+    listeners: Vec<Option<Arrivals>>,
     mailboxes: Vec<Mailbox>,
     /// All mailboxes share them. The one freed last is used next, since it is still in cache.
     entries: Vec<Entry>,
@@ -72,6 +80,7 @@ pub(super) struct Mailboxes {
 impl Mailboxes {
     pub fn new(mailboxes: usize, run_queue: RunQueue) -> Self {
         Self {
+            listeners: Vec::new(),
             mailboxes: vec![Mailbox { head: NONE, tail: NONE }; mailboxes],
             entries: Vec::new(),
             first_free: NONE,
@@ -83,6 +92,13 @@ impl Mailboxes {
     pub fn deliver<M>(&mut self, to: MailboxAddress, envelope: Envelope<M>, open: impl FnOnce(M) -> Message) {
         if envelope.supersedes {
             self.drop_superseded(to, envelope.timing.sent);
+        }
+        if let Some(Some(arrivals)) = self.listeners.get_mut(to.actor as usize) {
+            // Lost messages pass a listener unnoticed.
+            if envelope.message.is_none() {
+                return;
+            }
+            arrivals.push(Reverse((envelope.timing.arrival, to.mailbox)));
         }
         if self.first_free == NONE {
             self.add_entry();
@@ -128,6 +144,35 @@ impl Mailboxes {
                 *newer = older;
             }
             self.run_queue.notify(to.actor, false);
+        }
+    }
+
+    /// From now on [`Self::earliest`] follows these mailboxes, which are the actor's.
+    pub fn listen(&mut self, actor: u32, mailboxes: Range<u32>) {
+        let mut arrivals = Arrivals::new();
+        for mailbox in mailboxes {
+            let mut place = self.mailboxes[mailbox as usize].head;
+            while let Some(Entry { envelope, next }) = self.entries.get(place as usize) {
+                arrivals
+                    .extend(envelope.message.as_ref().map(|_| Reverse((envelope.timing.arrival, mailbox))));
+                place = *next;
+            }
+        }
+        self.listeners.resize_with(self.listeners.len().max(actor as usize + 1), || None);
+        self.listeners[actor as usize] = Some(arrivals);
+    }
+
+    /// The mailbox whose next message is a listener's first to arrive; of several, the lowest.
+    pub fn earliest(&mut self, actor: u32) -> Option<u32> {
+        loop {
+            let &Reverse((arrival, mailbox)) = self.listeners[actor as usize].as_ref()?.peek()?;
+            while self.peek(mailbox).is_some_and(|envelope| envelope.message.is_none()) {
+                self.take(mailbox);
+            }
+            if self.peek(mailbox).is_some_and(|envelope| envelope.timing.arrival <= arrival) {
+                return Some(mailbox);
+            }
+            self.listeners[actor as usize].as_mut()?.pop();
         }
     }
 

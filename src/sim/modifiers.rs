@@ -9,6 +9,8 @@ pub(crate) struct Modifiers {
     pub codecs: [Option<Codec>; 2],
     /// The share of its usual step that compressed gossip takes.
     pub gamma: f64,
+    /// Some compressor, of these or of the method's own, takes time.
+    pub codes_slowly: bool,
     /// Each pass takes an agent's rows once, in a new order.
     pub reshuffles: bool,
     /// What SAGA multiplies the difference from its table by, if batches go through that.

@@ -132,6 +132,7 @@ impl<'a> Scheduler<'a> {
             for (actor, state) in row.actors.iter_mut().zip(&world.published) {
                 let state = &mut *state.lock();
                 std::mem::swap(&mut state.output, &mut actor.output);
+                std::mem::swap(&mut state.buffers, &mut actor.buffers);
                 std::mem::swap(&mut state.logged, &mut actor.logged);
                 state.tallies[0].work = actor.account.work;
                 state.tallies[0].clock = actor.account.clock;

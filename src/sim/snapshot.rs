@@ -9,6 +9,8 @@ use parking_lot::Mutex;
 #[derive(Default)]
 pub(super) struct PublishedState {
     pub output: Vector,
+    /// Those of its [`Training`](crate::problem::Training), once it has trained.
+    pub buffers: Vector,
     /// One for each agent that it stands for.
     pub tallies: Box<[Tally]>,
     /// The squared distance between its mirror and its neighbours' copies.
@@ -37,6 +39,8 @@ pub(crate) struct Snapshot {
     pub logged: Vec<f64>,
     /// By node.
     pub clocks: Vec<Nanos>,
+    /// Those of each node that has trained any, rising.
+    pub buffers: Vec<(usize, Vector)>,
     /// All outputs in one run of memory, since metrics pass over them several times.
     values: Vec<f64>,
     /// Where each node's output starts in `values`, and where the last ends.
@@ -49,6 +53,7 @@ impl Snapshot {
         self.counters = Counters::default();
         self.drift = 0.0;
         self.clocks.clear();
+        self.buffers.clear();
         let mut logs: Vec<(f64, f64)> = Vec::new();
         self.values.clear();
         self.bounds.clear();
@@ -56,6 +61,8 @@ impl Snapshot {
         for state in published {
             let state = state.lock();
             self.drift += state.drift;
+            self.buffers
+                .extend((!state.buffers.is_empty()).then(|| (self.clocks.len(), state.buffers.clone())));
             let (first, width) = (self.values.len(), state.output.len() / state.tallies.len());
             self.values.extend_from_slice(&state.output);
             logs.resize(logs.len().max(state.logged.len()), (0.0, 0.0));

@@ -49,7 +49,7 @@ pub(super) fn links_with_ends<'a>(
     ends.zip(links)
 }
 
-pub(super) const AGENT_NUMBERS: [&str; 12] = [
+pub(super) const AGENT_NUMBERS: [&str; 13] = [
     "gradients",
     "samples",
     "rounds",
@@ -62,9 +62,10 @@ pub(super) const AGENT_NUMBERS: [&str; 12] = [
     "waiting",
     "paused",
     "function_values",
+    "gradient_time",
 ];
 
-pub(super) fn agent_numbers(ActorAccount { work, clock, time_use }: &ActorAccount) -> [Number; 12] {
+pub(super) fn agent_numbers(ActorAccount { work, clock, time_use }: &ActorAccount) -> [Number; 13] {
     [
         Whole(work.gradients),
         Whole(work.samples),
@@ -78,5 +79,6 @@ pub(super) fn agent_numbers(ActorAccount { work, clock, time_use }: &ActorAccoun
         Real(seconds(time_use.waiting)),
         Real(seconds(time_use.paused)),
         Whole(work.function_values),
+        Real(seconds(work.gradient_time)),
     ]
 }

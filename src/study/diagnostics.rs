@@ -68,7 +68,7 @@ pub(super) fn after(plan: &Plan, job: &Job, run: &Run, outcome: &Outcome) -> Vec
     let warnings = [ended.cut_short(), ended.timeless_limit(), ended.timeless_faults(), ended.not_held()];
     let cause = ended.astray().or_else(|| ended.short_of_its_rules());
     let warnings = warnings.into_iter().chain([cause, ended.infinite(), ended.computes_for_free()]);
-    let warnings = warnings.chain([ended.unmodified(), ended.misses_mirrors()]);
+    let warnings = warnings.chain([ended.unmodified(), ended.misses_mirrors(), ended.uncountable()]);
     let remark = |is_warning| move |text| Remark { label: run.label.clone(), text, is_warning };
     warnings.flatten().map(remark(true)).chain(ended.short_of_its_horizon().map(remark(false))).collect()
 }
@@ -240,6 +240,15 @@ impl Ended<'_> {
             format!(
                 "\"{}\" sends changes to mirrors on a time-varying graph, so its neighbours miss some and their copies \
                  part; use a fixed graph",
+                self.label
+            )
+        })
+    }
+
+    fn uncountable(&self) -> Option<String> {
+        (self.outcome.last.counters.bits == u64::MAX).then(|| {
+            format!(
+                "\"{}\" sent more than the 1.8e19 bits that can be counted, so its `bits` is too low",
                 self.label
             )
         })

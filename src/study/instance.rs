@@ -27,7 +27,7 @@ impl Instance {
         let seed = scenario.get("seed")?;
         let network = Network::build(&scenario.at("network"), seed)?;
         let agents = network.graph.agents();
-        let compute = Compute::build(&scenario.at("compute"), agents)?;
+        let compute = Compute::build(&scenario.at("compute"), &network)?;
         let problem =
             Problem::build(&scenario.at("problem"), agents, &network.names, seed, &registry.losses, cache)?;
         Ok(Self { problem: problem.into(), network: network.into(), compute: compute.into(), seed })
@@ -54,7 +54,7 @@ fn problem_size(problem: &Problem) -> f64 {
 }
 
 fn network_size(network: &Network) -> f64 {
-    30.0 * (network.graph.nodes() + network.graph.links()) as f64
+    30.0 * (network.graph.nodes() + network.graph.links()) as f64 + network.presence.bytes()
 }
 
 /// A problem depends on the number of agents, and on their names where those say who owns which rows.
@@ -174,17 +174,17 @@ impl<'a> Instances<'a> {
             None => usual.clone(),
         };
         let agents = network.graph.agents();
-        let compute = Compute::build(&settings.at("compute"), agents)?;
-        // A stored study has run, so it is not refused.
-        if !settings.at("inputs").is_set() {
-            check_churn(&network, &compute).map_err(|error| error.at_key("network.faults"))?;
-        }
+        let compute = Compute::build(&settings.at("compute"), &network)?;
         let mut is_new = false;
         let problem = self.problems.get(problem, variant(agents, &usual.names), || {
             is_new = true;
             let files = self.files.lock().clone();
             Problem::build(&settings.at("problem"), agents, &usual.names, seed, &self.registry.losses, &files)
         })?;
+        // A stored study has run, so it is not refused.
+        if !settings.at("inputs").is_set() {
+            check_churn(&network, &compute, &problem).map_err(|error| error.at_key("network.faults"))?;
+        }
         if is_new && self.problems.holds_all_wanted() {
             // The agents have their copies of the rows.
             *self.files.lock() = Arc::default();
@@ -216,13 +216,14 @@ fn own_wiring<'a>(entry: &Settings<'a>, registry: &Registry) -> Option<[Settings
 }
 
 /// Each pause is drawn in turn, so a gradient that spans countless ones would never end.
-fn check_churn(network: &Network, compute: &Compute) -> Result<()> {
+fn check_churn(network: &Network, compute: &Compute, problem: &Problem) -> Result<()> {
     const MOST_PAUSES: f64 = 1e5;
     for (agent, pauses) in network.pauses.iter().enumerate() {
         let Some(churn) = pauses.churn else { continue };
         let processor = compute.processor(agent);
         let (chance, slowdown) = processor.straggling;
-        let count = processor.time.mean() * (1.0 + chance * (slowdown - 1.0)) / churn.mean_up as f64;
+        let count = processor.full_time(problem.rows(agent)) * (1.0 + chance * (slowdown - 1.0))
+            / churn.mean_up as f64;
         if count >= MOST_PAUSES {
             let slowed = crate::settings::three_digits(1.0 + churn.mean_down as f64 / churn.mean_up as f64);
             let error =

@@ -1,7 +1,7 @@
 //! The runs of a scenario, numbered: by point of the sweep, then entry of `algorithms`, then seed.
 
 use super::rules::Rules;
-use crate::methods::Registry;
+use crate::methods::{ANSWER_COUNTS, Registry};
 use crate::metrics::FEASIBILITY;
 use crate::problem::Problem;
 use crate::results::{Price, Shard, Target};
@@ -169,8 +169,9 @@ impl Plan {
         };
         let Some(section) = self.points[0].resolved.value.get("report") else { return Ok(()) };
         let recorded = registry.metrics.iter().map(|metric| metric.name).filter(may_be_recorded);
-        let recorded =
-            Vec::from_iter(recorded.chain(registry.methods.iter().flat_map(|spec| spec.logs.clone())));
+        let recorded = Vec::from_iter(
+            recorded.chain(registry.methods.iter().flat_map(|spec| spec.logs.clone())).chain(ANSWER_COUNTS),
+        );
         crate::report::check(section, &recorded, self.points.iter().map(|point| &point.swept))
     }
 

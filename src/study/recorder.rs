@@ -4,7 +4,7 @@ use super::monitor::{Measuring, Monitor, Sample};
 use super::{Run, TraceRow};
 use crate::Result;
 use crate::math::Vector;
-use crate::metrics::{AgentScores, Subject, View, agent_scores};
+use crate::metrics::{AgentScores, Companion, Subject, View, agent_scores};
 use crate::results::{Reached, Stop};
 use crate::sim::{Accounts, Ending, Executor, Obstacle, Refusal, Snapshot, Witness, Workers};
 
@@ -21,8 +21,8 @@ pub(crate) struct Outcome {
     /// For each of the rules' targets, where it was met, if it was.
     pub reached: Vec<Option<Reached>>,
     pub solution: Option<Vec<Vector>>,
-    /// Empty without linear constraints, or if the solution is not kept.
-    pub multipliers: Vec<f64>,
+    /// Empty if the solution is not kept.
+    pub companions: Vec<(Companion, Vec<Vector>)>,
     /// By agent; empty unless some metric uses the test rows.
     pub agent_scores: Vec<AgentScores>,
     pub accounts: Accounts,
@@ -35,7 +35,7 @@ struct Kept {
     iteration: u64,
     /// Empty unless the solution or the agents' scores are wanted.
     outputs: Vec<Vector>,
-    multipliers: Vec<f64>,
+    companions: Vec<(Companion, Vec<Vector>)>,
     /// `None` at the row where the actors were stopped, since they hand theirs in then.
     accounts: Option<Accounts>,
 }
@@ -85,8 +85,11 @@ pub(super) fn record(run: &Run, machine: (Executor, Workers), watcher: Watcher) 
                 .config
                 .rerun(machine, &last_row, iterations, |snapshot| visited = recorder.revisit(snapshot));
             visited?;
-            let is_spent = matches!(met, Obstacle::Link { refusal: Refusal::BudgetSpent, .. });
-            recorder.monitor.halt(if is_spent { Stop::Budget } else { Stop::LinkDown });
+            recorder.monitor.halt(match met {
+                Obstacle::Link { refusal: Refusal::BudgetSpent, .. } => Stop::Budget,
+                Obstacle::AllOffline(_) | Obstacle::NoAnswers(_) => Stop::NoClients,
+                Obstacle::Link { .. } | Obstacle::TooMuchWork => Stop::LinkDown,
+            });
             obstacle = Some(met);
             accounts.map_err(locate)?
         }
@@ -128,8 +131,8 @@ impl<'a> Recorder<'a> {
     fn keep(&mut self, view: &View, accounts: Option<Accounts>) {
         let are_wanted = self.run.keeps_solution || self.scores_agents();
         let outputs = view.outputs.iter().filter(|_| are_wanted).map(|&x| x.into()).collect();
-        let multipliers = if self.run.keeps_solution { view.multipliers() } else { Vec::new() };
-        self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, multipliers, accounts });
+        let companions = if self.run.keeps_solution { view.companions() } else { Vec::new() };
+        self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, companions, accounts });
     }
 
     /// `judge` shows it to the monitor, once it is measured.
@@ -179,7 +182,7 @@ impl<'a> Recorder<'a> {
         self.show_rows(end)?;
         let scores_agents = self.scores_agents();
         let kept = self.kept.into_iter().rfind(|kept| kept.iteration == end);
-        let Kept { outputs, multipliers, accounts, .. } =
+        let Kept { outputs, companions, accounts, .. } =
             kept.expect("every row that can be the last is kept");
         let accounts = match accounts {
             None => handed_in,
@@ -207,7 +210,7 @@ impl<'a> Recorder<'a> {
                 Vec::new()
             },
             solution: run.keeps_solution.then_some(outputs),
-            multipliers,
+            companions,
             accounts,
             remarks: Vec::new(),
         })

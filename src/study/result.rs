@@ -3,6 +3,7 @@
 use super::accounts::{AGENT_NUMBERS, LINK_NUMBERS, agent_numbers, link_numbers, links_with_ends};
 use super::{Job, Outcome, Plan, Run, TraceRow};
 use crate::Vector;
+use crate::metrics::Companion;
 use crate::network::Network;
 use crate::sim::{ActorAccount, LinkAccount};
 use serde_json::{Map, Value};
@@ -43,7 +44,13 @@ impl RunResult {
             last: outcome.last,
             trace,
             solution: outcome.solution.unwrap_or_default(),
-            multipliers: outcome.multipliers,
+            multipliers: outcome
+                .companions
+                .iter()
+                .filter(|(kind, _)| *kind == Companion::Multipliers)
+                .flat_map(|(_, rows)| rows)
+                .map(|row| row[0])
+                .collect(),
             parameters: run.parameters.clone(),
             tuned,
             network: run.instance.network.clone(),

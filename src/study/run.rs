@@ -88,9 +88,11 @@ impl Run {
         let mut rules = Rules::read(scenario, &algorithm, registry)?;
         let record = scenario.at("record");
         let Instance { problem, network, compute, seed } = instance.clone();
-        let setup =
+        let mut setup =
             Setup::new(&problem, &network, &compute, registry, algorithm.clone(), rules.iterations, &pins);
+        setup.is_tuned = scenario.at("tune").is_set();
         let (method, modifiers, mut learnt) = spec.set_up(setup)?;
+        let logs = [&spec.logs[..], &learnt.logs].concat();
         let references = algorithm.at("relative_to");
         let mut named = references.value().as_object().into_iter().flat_map(Map::keys);
         if let Some(key) =
@@ -105,7 +107,7 @@ impl Run {
         let mut metrics = match &recorded {
             None => measured::choose(scenario, &problem, &rules.targets, registry)?,
             Some(names) => {
-                let names = names.iter().filter(|name| !spec.logs.contains(&name.as_str()));
+                let names = names.iter().filter(|name| !logs.contains(&name.as_str()));
                 names.map(|name| measured::named(name, &problem, registry)).collect::<Result<_>>()?
             }
         };
@@ -117,7 +119,7 @@ impl Run {
         if let Some(Ok(optimum)) = metrics.iter().any(Metric::uses_optimum).then(|| problem.optimum()) {
             learnt.constants.insert("optimum".into(), json!(optimum.value));
         }
-        let logged = spec.logs.iter().enumerate().map(|(place, name)| Metric::logged(name, place));
+        let logged = logs.iter().enumerate().map(|(place, name)| Metric::logged(name, place));
         metrics.extend(
             logged.filter(|log| {
                 recorded.as_ref().is_none_or(|names| names.iter().any(|name| name == log.name))
@@ -153,7 +155,7 @@ impl Run {
                 progress: Default::default(),
                 token: cancel::Token::current(),
                 most_work: MostWork::UNLIMITED,
-                logs: spec.logs.clone(),
+                logs,
                 has_one_worker: learnt.has_one_worker,
                 around_workers: registry.around_workers.clone(),
             },

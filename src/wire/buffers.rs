@@ -81,6 +81,7 @@ impl SharedPacketPool {
         copy.parts = original.parts;
         copy.whole = original.whole;
         copy.bits = original.bits;
+        copy.decoding = original.decoding;
         copy.values.assign(&original.values);
         self.sent.push_back(shared.clone());
         SharedPacket(shared)

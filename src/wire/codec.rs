@@ -1,6 +1,6 @@
 //! A compressor for vectors of any length, and what a sender remembers to make up for its errors.
 
-use super::{Compressor, CompressorKind, Precision, checked};
+use super::{Compressor, CompressorKind, ModelSize, Precision, charged_bits, checked};
 use crate::math::{Stream, Vector, add_scaled, dot, squared_distance};
 use crate::settings::Settings;
 use crate::{Result, each};
@@ -72,7 +72,7 @@ impl Codec {
             }
         }
         // Built outside the lock, since a user's code may wait for an interpreter.
-        let built = (self.kind.build)(&Settings::placed(&keys, &self.path), length, self.precision);
+        let built = self.kind.build(&Settings::placed(&keys, &self.path), length, self.precision);
         let built = built.map_err(|error| match length == self.dimension {
             true => error,
             false => error.within(&format!("scaled to a piece of {length} entries")),
@@ -80,15 +80,16 @@ impl Codec {
         Ok(self.built.lock().entry(length).or_insert(built.into()).clone())
     }
 
-    /// The size of one vector of this length, found by encoding one.
-    pub fn bits(&self, length: usize) -> Result<u64> {
+    /// The size that one vector of this length is charged, found by encoding one.
+    pub fn bits(&self, length: usize, size: Option<ModelSize>) -> Result<u64> {
         if length == 0 {
             return Ok(0);
         }
         let (compressor, mut stream) = (self.compressor(length)?, Stream::new(0, "size", 0));
-        checked(|| {
+        let bits = checked(|| {
             compressor.transmit(&vec![1.0; length], &mut stream, self.precision, &mut vec![0.0; length])
-        })
+        })?;
+        Ok(charged_bits(&*compressor, (length, bits), self.precision, size))
     }
 
     /// E‖Q(z) − z‖²/‖z‖² for normal z. Changes to mirrors look like those, and far less like the worst case.

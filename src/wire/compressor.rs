@@ -1,6 +1,6 @@
 //! The compressor interface, and the list of those built in.
 
-use super::{BitReader, BitWriter, Precision, integers, natural, quantize, sparsify};
+use super::{BitReader, BitWriter, ModelSize, Precision, integers, natural, quantize, sparsify, timed};
 use crate::Result;
 use crate::math::Stream;
 use crate::settings::{Key, Settings, Shape};
@@ -29,11 +29,36 @@ pub trait Compressor: Send + Sync + 'static {
         false
     }
 
+    /// The size of a vector of `length` that stands in for one of so many `entries`, unless that is in proportion.
+    #[doc(hidden)]
+    fn bits_as_if(&self, _length: usize, _entries: u64, _precision: Precision) -> Option<u64> {
+        None
+    }
+
+    /// The nanoseconds to encode and to decode a vector as long as x.
+    #[doc(hidden)]
+    fn coding_times(&self) -> [u64; 2] {
+        [0; 2]
+    }
+
     /// Encodes and decodes, and returns the size in bits. Override it only to skip the packing,
     /// with the same values, size and draws; that is checked before a run.
     fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
         through_bits(self, x, stream, precision, out)
     }
+}
+
+/// What the links are charged for a vector of `length` that was compressed to so many `bits`.
+#[inline]
+pub(crate) fn charged_bits(
+    compressor: &dyn Compressor,
+    (length, bits): (usize, u64),
+    precision: Precision,
+    size: Option<ModelSize>,
+) -> u64 {
+    size.map_or(bits, |size| {
+        compressor.bits_as_if(length, size.entries(length), precision).unwrap_or_else(|| size.scale(bits))
+    })
 }
 
 /// δ of an unbiased compressor with this ω. A coarse one contracts only once it is divided by 1 + ω, and
@@ -92,7 +117,9 @@ pub(crate) struct CompressorKind {
     pub name: &'static str,
     pub doc: &'static str,
     pub keys: Vec<Key>,
-    pub build: Arc<Build>,
+    /// Its error grows with the vector's length, so a small problem flatters it.
+    pub worsens_with_length: bool,
+    build: Arc<Build>,
 }
 
 impl CompressorKind {
@@ -105,7 +132,21 @@ impl CompressorKind {
         let build = move |settings: &Settings, dimension, precision| {
             Ok(Box::new(build(settings, dimension, precision)?) as Box<dyn Compressor>)
         };
-        Self { name, doc, keys: keys.into_iter().collect(), build: Arc::new(build) }
+        Self {
+            name,
+            doc,
+            keys: keys.into_iter().collect(),
+            worsens_with_length: false,
+            build: Arc::new(build),
+        }
+    }
+
+    pub(super) fn worsening_with_length(self) -> Self {
+        Self { worsens_with_length: true, ..self }
+    }
+
+    pub fn build(&self, keys: &Settings, length: usize, precision: Precision) -> Result<Box<dyn Compressor>> {
+        timed::timed((self.build)(keys, length, precision)?, keys, &self.keys)
     }
 }
 
@@ -114,7 +155,7 @@ pub(crate) fn built_in_compressors() -> Vec<CompressorKind> {
         CompressorKind::new("none", "Every entry, at the network's precision.", [], |_, _, _| Ok(Whole));
     vec![
         none,
-        quantize::qsgd(),
+        quantize::qsgd().worsening_with_length(),
         sparsify::top_k(),
         sparsify::rand_k(),
         quantize::sign(),
@@ -172,6 +213,10 @@ impl Compressor for Whole {
         Some(0.0)
     }
 
+    fn bits_as_if(&self, _: usize, entries: u64, precision: Precision) -> Option<u64> {
+        Some(entries * precision.bits())
+    }
+
     fn transmit(&self, x: &[f64], _: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
         transmit_whole(x, precision, out)
     }
@@ -192,7 +237,7 @@ mod tests {
 
     fn build(kind: &str, keys: &Value, dimension: usize, precision: u32) -> Result<Box<dyn Compressor>> {
         let kind = built_in_compressors().into_iter().find(|known| known.name == kind).unwrap();
-        (kind.build)(&Settings::root(keys), dimension, Precision::new(precision))
+        kind.build(&Settings::root(keys), dimension, Precision::new(precision))
     }
 
     /// Each with its size for 37 entries: so many numbers, and so many other bits.
@@ -241,6 +286,21 @@ mod tests {
                 assert_eq!(charged, numbers * u64::from(bits) + other_bits, "{kind}");
                 assert_eq!((short, first.uniform()), (long, second.uniform()), "{kind}");
             }
+        }
+    }
+
+    #[test]
+    fn a_stand_in_is_charged_what_the_long_vector_really_takes() {
+        let size = ModelSize { parameters: 37 * 50, dimension: 37 };
+        let precision = Precision::new(32);
+        for (kind, keys, ..) in examples().into_iter().chain([("natural", json!({}), 0, 0)]) {
+            let mut long_keys = keys.clone();
+            keys["k"].as_u64().into_iter().for_each(|k| long_keys["k"] = json!(50 * k));
+            let (x, mut stream) = (vec![1.0; 37 * 50], Stream::new(0, "test", 0));
+            let long = build(kind, &long_keys, x.len(), 32).unwrap();
+            let real = through_bits(&*long, &x, &mut stream, precision, &mut x.clone());
+            let short = build(kind, &keys, 37, 32).unwrap();
+            assert_eq!(charged_bits(&*short, (37, 1), precision, Some(size)), real, "{kind} {keys}");
         }
     }
 

@@ -28,6 +28,7 @@ pub(super) fn integers() -> CompressorKind {
         Ok(Integers {
             width: settings.get("width")?,
             block: settings.get::<usize>("block")?.min(dimension).max(1),
+            stated_block: settings.get("block")?,
             is_random: settings.word("round") != "nearest",
             scale: Scale(settings.optional("scale_bits")?.unwrap_or(precision.bits() as u32)),
         })
@@ -65,7 +66,9 @@ impl Scale {
 
 struct Integers {
     width: u32,
+    /// No longer than the vector.
     block: usize,
+    stated_block: u64,
     is_random: bool,
     scale: Scale,
 }
@@ -144,6 +147,10 @@ impl Compressor for Integers {
         }
     }
 
+    fn bits_as_if(&self, _: usize, entries: u64, _: Precision) -> Option<u64> {
+        Some(entries * u64::from(self.width) + entries.div_ceil(self.stated_block) * u64::from(self.scale.0))
+    }
+
     /// Rounded to the nearest, a lone entry among zeros is the worst case.
     fn contraction(&self) -> f64 {
         let to_nearest = self.block as f64 / (4.0 * self.half() * self.half());
@@ -171,7 +178,7 @@ mod tests {
 
     #[test]
     fn an_entry_goes_to_the_midpoint_of_its_cell() {
-        let nearest = Integers { width: 2, block: 4, is_random: false, scale: Scale(16) };
+        let nearest = Integers { width: 2, block: 4, stated_block: 4, is_random: false, scale: Scale(16) };
         let mut out = [0.0; 6];
         let x = [4.0, -4.0, 1.9, -2.1, 0.0, 0.0];
         assert_eq!(

@@ -2,8 +2,9 @@
 
 use super::buffers::{Buffer, SharedPacket};
 use super::compressor::transmit_whole;
-use super::{Compressor, Precision};
+use super::{Compressor, Precision, VectorFormat};
 use crate::math::Vector;
+use crate::settings::Nanos;
 
 /// One piece of a [`Message`].
 #[derive(Clone, Copy)]
@@ -30,6 +31,8 @@ pub(super) struct Packet {
     /// A bit for each part that is a whole vector.
     pub whole: u16,
     pub bits: u64,
+    /// The time that a receiver needs for it.
+    pub decoding: Nanos,
     /// In a block's message with compressed parts, the size of each agent's share. Otherwise these are equal.
     pub sizes: Vec<u64>,
 }
@@ -85,7 +88,7 @@ impl Message {
         Self(Buffer::filled(|packet| {
             packet.parts = self.0.parts + 1;
             packet.whole = self.0.whole;
-            packet.bits = self.bits() + u64::from(bits);
+            (packet.bits, packet.decoding) = (self.bits() + u64::from(bits), self.0.decoding);
             packet.sizes.clear();
             packet.bounds = self.0.bounds;
             packet.bounds[self.parts() + 1] = length as u32 + 1;
@@ -99,6 +102,11 @@ impl Message {
     #[inline]
     pub fn bits(&self) -> u64 {
         self.0.bits
+    }
+
+    /// The nanoseconds that a receiver needs to decode it.
+    pub(crate) fn decoding_time(&self) -> u64 {
+        self.0.decoding
     }
 
     /// The size of each agent's share, in the message of a block of so many.
@@ -127,29 +135,36 @@ impl Message {
 
     /// A message of one whole vector, which is the usual kind. `write` must fill all of it.
     #[inline(always)]
-    pub(crate) fn written(length: usize, precision: Precision, write: impl FnOnce(&mut [f64])) -> Self {
+    pub(crate) fn written(
+        length: usize,
+        format: impl Into<VectorFormat>,
+        write: impl FnOnce(&mut [f64]),
+    ) -> Self {
+        let format = format.into();
         Self(Buffer::filled(|packet| {
             packet.values.reshape(length);
             (packet.parts, packet.whole) = (1, 1);
             packet.bounds[1] = length as u32;
-            packet.bits = length as u64 * precision.bits();
+            (packet.bits, packet.decoding) = (format.bits(length), 0);
             packet.sizes.clear();
             write(&mut packet.values);
-            precision.round_all(&mut packet.values);
+            format.precision.round_all(&mut packet.values);
         }))
     }
 
-    /// `compress` encodes a vector into the place given, and adds the size of each of its `rows` to their list.
+    /// `compress` encodes a vector into the place given, adds the size of each of its rows to their list, and returns
+    /// the time to decode it.
     pub(crate) fn of_parts(
         parts: &[Part],
-        [of_vectors, of_numbers]: [Precision; 2],
-        rows: usize,
-        mut compress: impl FnMut(&[f64], &dyn Compressor, &mut [f64], &mut [u64]),
+        of_vectors: VectorFormat,
+        of_numbers: Precision,
+        mut compress: impl FnMut(&[f64], &dyn Compressor, &mut [f64], &mut [u64]) -> Nanos,
     ) -> Self {
+        let rows = of_vectors.rows;
         assert!(parts.len() <= MOST_PARTS, "a message has at most {MOST_PARTS} parts");
         Self(Buffer::filled(|packet| {
             (packet.parts, packet.whole) = (parts.len() as u16, 0);
-            packet.bits = 0;
+            (packet.bits, packet.decoding) = (0, 0);
             packet.sizes.clear();
             for (index, part) in parts.iter().enumerate() {
                 let length = if let Part::Vector(x) | Part::Compressed(x, _) = part { x.len() } else { 1 };
@@ -160,11 +175,14 @@ impl Message {
             for (part, bounds) in parts.iter().zip(packet.bounds.windows(2)) {
                 let out = &mut packet.values[bounds[0] as usize..bounds[1] as usize];
                 packet.bits += match *part {
-                    Part::Vector(x) => transmit_whole(x, of_vectors, out),
+                    Part::Vector(x) => {
+                        transmit_whole(x, of_vectors.precision, out);
+                        of_vectors.bits(x.len())
+                    }
                     Part::Number(x) => transmit_whole(&[x], of_numbers, out),
                     Part::Compressed(x, compressor) => {
                         packet.sizes.resize(rows, 0);
-                        compress(x, compressor, out, &mut packet.sizes);
+                        packet.decoding += compress(x, compressor, out, &mut packet.sizes);
                         0
                     }
                     Part::Integer(value, bits) => {
@@ -181,14 +199,15 @@ impl Message {
         }))
     }
 
-    /// A copy whose whole vectors, which were packed at `precision`, are compressed as in [`Self::of_parts`].
+    /// A copy whose whole vectors, which were packed in `format`, are compressed as in [`Self::of_parts`].
     pub(crate) fn recoded(
         &self,
-        precision: Precision,
-        rows: usize,
-        mut compress: impl FnMut(usize, &[f64], &mut [f64], &mut [u64]),
+        format: VectorFormat,
+        mut compress: impl FnMut(usize, &[f64], &mut [f64], &mut [u64]) -> Nanos,
     ) -> Self {
+        let rows = format.rows;
         Self(Buffer::filled(|packet| {
+            packet.decoding = self.0.decoding;
             (packet.parts, packet.whole, packet.bounds) = (self.0.parts, 0, self.0.bounds);
             packet.values.reshape(self.values().len());
             packet.sizes.clear();
@@ -200,9 +219,9 @@ impl Message {
                     out.copy_from_slice(x);
                     continue;
                 }
-                let whole = (x.len() / rows) as u64 * precision.bits();
+                let whole = format.bits(x.len()) / rows as u64;
                 packet.sizes.iter_mut().for_each(|size| *size -= whole);
-                compress(part, x, out, &mut packet.sizes);
+                packet.decoding += compress(part, x, out, &mut packet.sizes);
             }
             packet.bits = packet.sizes.iter().sum();
         }))

@@ -32,6 +32,10 @@ impl Compressor for Natural {
         out.fill_with(|| self.0.number(input.integer(1 + exponent_bits) << mantissa_bits));
     }
 
+    fn bits_as_if(&self, _: usize, entries: u64, precision: Precision) -> Option<u64> {
+        Some(entries * u64::from(1 + precision.exponent_bits))
+    }
+
     fn contraction(&self) -> f64 {
         unbiased_contraction(VARIANCE)
     }

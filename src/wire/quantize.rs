@@ -20,7 +20,7 @@ pub(super) fn qsgd() -> CompressorKind {
     ];
     let doc = "The norm, then each entry's sign and its size, rounded at random to a level.";
     CompressorKind::new("qsgd", doc, keys, |settings, dimension, precision| {
-        let size = |levels| Qsgd::size(levels, dimension, precision);
+        let size = |levels| Qsgd::size(levels, dimension as u64, precision);
         let levels = given_or_fitted(settings, "levels", MOST_LEVELS, size)?.unwrap_or(15);
         let d = dimension as f64;
         let s = levels as f64;
@@ -36,8 +36,8 @@ struct Qsgd {
 }
 
 impl Qsgd {
-    fn size(levels: u64, dimension: usize, precision: Precision) -> u64 {
-        precision.bits() + dimension as u64 * u64::from(1 + bits_for(levels + 1))
+    fn size(levels: u64, entries: u64, precision: Precision) -> u64 {
+        precision.bits() + entries * u64::from(1 + bits_for(levels + 1))
     }
 
     /// What one level stands for.
@@ -92,6 +92,10 @@ impl Compressor for Qsgd {
         self.unbiased.then_some(self.variance)
     }
 
+    fn bits_as_if(&self, _: usize, entries: u64, precision: Precision) -> Option<u64> {
+        Some(Self::size(self.levels, entries, precision))
+    }
+
     fn has_shrunk_form(&self) -> bool {
         true
     }
@@ -99,7 +103,7 @@ impl Compressor for Qsgd {
     fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
         let norm = precision.round(math::norm(x));
         self.quantize(x, norm, self.unit(norm), stream, out);
-        Self::size(self.levels, x.len(), precision)
+        Self::size(self.levels, x.len() as u64, precision)
     }
 }
 
@@ -129,6 +133,10 @@ impl Compressor for Sign {
     fn decode(&self, input: &mut BitReader, _: &mut Stream, out: &mut [f64]) {
         let size = input.number();
         out.fill_with(|| signed(size, input));
+    }
+
+    fn bits_as_if(&self, _: usize, entries: u64, precision: Precision) -> Option<u64> {
+        Some(precision.bits() + entries)
     }
 
     fn contraction(&self) -> f64 {

@@ -34,6 +34,14 @@ impl Compressor for Shrunk {
         self.factor
     }
 
+    fn bits_as_if(&self, length: usize, entries: u64, precision: Precision) -> Option<u64> {
+        self.unbiased.bits_as_if(length, entries, precision)
+    }
+
+    fn coding_times(&self) -> [u64; 2] {
+        self.unbiased.coding_times()
+    }
+
     fn transmit(&self, x: &[f64], stream: &mut Stream, precision: Precision, out: &mut [f64]) -> u64 {
         let bits = self.unbiased.transmit(x, stream, precision, out);
         self.shrink(out);

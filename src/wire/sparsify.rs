@@ -2,7 +2,8 @@
 
 use super::bits::bits_for;
 use super::compressor::{bits_key, given_or_fitted, unbiased_contraction};
-use super::{BitReader, BitWriter, Compressor, CompressorKind};
+use super::model_size::in_proportion;
+use super::{BitReader, BitWriter, Compressor, CompressorKind, Precision};
 use crate::Result;
 use crate::math::Stream;
 use crate::settings::{Key, Settings, Shape};
@@ -75,6 +76,12 @@ impl Compressor for TopK {
         }
     }
 
+    fn bits_as_if(&self, length: usize, entries: u64, precision: Precision) -> Option<u64> {
+        Some(
+            in_proportion(self.k as u64, entries, length) * (precision.bits() + u64::from(bits_for(entries))),
+        )
+    }
+
     fn contraction(&self) -> f64 {
         self.k as f64 / self.dimension as f64
     }
@@ -127,6 +134,10 @@ impl Compressor for RandK {
         out.fill(0.0);
         let scale = self.scale();
         self.draw_places(stream, |place| out[place] = scale * input.number());
+    }
+
+    fn bits_as_if(&self, length: usize, entries: u64, precision: Precision) -> Option<u64> {
+        Some(in_proportion(self.k as u64, entries, length) * precision.bits())
     }
 
     fn contraction(&self) -> f64 {

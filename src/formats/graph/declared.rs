@@ -1,12 +1,13 @@
 //! What GML and GraphML share: nodes that are declared, with named attributes, and edges between them.
 
-use super::attributes::{Attributes, Field, plain};
+use super::attributes::{Attributes, Field};
 use super::builder::{Builder, check_size};
 use super::{FileEdge, GraphFile};
 use crate::Result;
 use crate::formats::cell::Cell;
 use crate::formats::number::{Numbers, is_missing, unwrapped};
 use crate::formats::source::{LineCounter, SourceText, listed, quoted};
+use crate::formats::units::plain;
 use std::borrow::Cow;
 
 /// An id or the value of an attribute.

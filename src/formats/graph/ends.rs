@@ -1,6 +1,7 @@
 //! The names by which a table says that it lists edges.
 
-use super::attributes::{Field, plain};
+use super::attributes::Field;
+use crate::formats::units::plain;
 
 /// Names of the two columns of nodes.
 const ENDS: [(&str, &str); 17] = [

@@ -129,7 +129,7 @@ impl Method for Optra {
             let next = next_theta(theta);
             let momentum = next / theta - next;
             let lead = 1.0 / theta - 1.0;
-            let h = Message::written(x.len(), agent.vector_precision(), |h| {
+            let h = Message::written(x.len(), agent.vector_format(), |h| {
                 agent.gradient(&x, h);
                 each!((h in h, x in &x, y_hat in &y_hat) { *h = x - gamma * (*h + y_hat) });
             });

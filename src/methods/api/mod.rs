@@ -7,6 +7,7 @@ pub(super) mod prediction;
 mod problem_facts;
 pub(super) mod registry;
 pub(super) mod setup;
+mod sizes;
 pub(super) mod spec;
 mod suitability;
 pub(super) mod surroundings;

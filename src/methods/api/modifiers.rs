@@ -7,7 +7,7 @@ use super::spec::MethodSpec;
 use crate::Result;
 use crate::settings::{Key, Settings, Shape, Variant, three_digits};
 use crate::sim::Flow;
-use crate::wire::{Codec, Memory};
+use crate::wire::{Codec, Memory, takes_time};
 use serde_json::Value;
 
 pub(crate) const WITH: &str = "with";
@@ -57,7 +57,9 @@ pub(crate) fn key(registry: &Registry) -> Key {
 fn is_asked(with: &Settings, modifier: Modifier) -> bool {
     let given = with.at(modifier.key());
     match modifier {
-        Modifier::Compressor | Modifier::Down => given.is_set() && given.word("kind") != "none",
+        Modifier::Compressor | Modifier::Down => {
+            given.is_set() && (given.word("kind") != "none" || takes_time(&given))
+        }
         Modifier::Memory | Modifier::Gamma | Modifier::Layers => {
             given.is_set() && (is_asked(with, Modifier::Compressor) || is_asked(with, Modifier::Down))
         }
@@ -135,11 +137,14 @@ impl Setup<'_> {
         usual: Memory,
     ) -> Result<f64> {
         let key = modifier_of(flow).key();
-        let (keys, memory) = (with.at(key), given.unwrap_or(usual));
+        let keys = with.at(key);
+        // Whole vectors that only take time leave no error to make up for.
+        let usual = if keys.word("kind") == "none" { Memory::None } else { usual };
+        let memory = given.unwrap_or(usual);
         let kind = self.compressor_kind(&keys)?;
         let mut codec = Codec::new(kind, &keys, self.dimension(), self.network.precision, memory);
         let compressor = codec.compressor(self.dimension())?;
-        self.check_compressor(kind, &*compressor)?;
+        self.adopt_compressor(kind, &*compressor)?;
         let error = codec.usual_error()?;
         let overshoots = error >= 1.0 || (compressor.variance().is_some() && error >= 0.5);
         codec.gain =
@@ -229,22 +234,6 @@ impl Setup<'_> {
     /// Whether the noise of mini-batches stays, however near the optimum.
     pub(crate) fn has_noisy_gradients(&self) -> bool {
         self.settings().at("batch").is_set() && self.modifiers.saga_bias.is_none()
-    }
-
-    /// The size of a whole vector of this length, as the run sends it.
-    pub(crate) fn sent_bits(&self, flow: Flow, length: usize) -> Result<f64> {
-        let whole = length as u64 * self.network.precision.bits();
-        Ok(self.modifiers.codec(flow).map_or(Ok(whole), |codec| codec.bits(length))? as f64)
-    }
-
-    /// The size in bits of a vector as long as x: whole, or as the entry's `with.compressor` sends it.
-    pub fn vector_bits(&self) -> f64 {
-        self.sent_bits(Flow::Up, self.dimension()).unwrap_or(0.0)
-    }
-
-    /// The same in a server's request.
-    pub(crate) fn request_bits(&self) -> f64 {
-        self.sent_bits(Flow::Down, self.dimension()).unwrap_or(0.0)
     }
 }
 

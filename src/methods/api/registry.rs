@@ -5,7 +5,7 @@ use crate::metrics::{self, Metric};
 use crate::problem::CustomLoss;
 use crate::settings::{Key, Shape, Variant};
 use crate::sim::AroundWorker;
-use crate::wire::{CompressorKind, built_in_compressors};
+use crate::wire::{CompressorKind, built_in_compressors, coding_keys};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -47,7 +47,7 @@ impl Registry {
 
     pub fn compressor_shape(&self) -> Shape {
         let kinds = self.compressors.iter().map(|kind| Variant::new(kind.name, kind.doc, kind.keys.clone()));
-        Shape::tagged("kind", [], kinds)
+        Shape::tagged("kind", coding_keys(), kinds)
     }
 
     /// One entry of `algorithms`.

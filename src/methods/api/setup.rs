@@ -1,13 +1,11 @@
 //! What a method is told before a run: its parameters, and the constants that it may assume known.
 
 use super::prediction::Prediction;
-use crate::math::Stream;
 use crate::methods::Registry;
 use crate::network::{Network, Operator, Spectrum, Weighting};
-use crate::problem::Problem;
+use crate::problem::{LocalData, Problem};
 use crate::settings::{Key, Search, Settings, Shape, three_digits};
 use crate::sim::{Compute, Modifiers};
-use crate::wire::{Compressor, CompressorKind, checked, transmits_what_it_encodes};
 use crate::{Error, ErrorKind, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -24,6 +22,8 @@ pub struct Setup<'a> {
     settings: Settings<'a>,
     iterations: u64,
     pins: &'a Pins,
+    /// Tuning will fill in what the entry leaves open.
+    pub(crate) is_tuned: bool,
     pub(super) modifiers: Modifiers,
     pub(super) record: SetupRecord,
 }
@@ -72,6 +72,10 @@ pub(crate) struct SetupRecord {
     pub speaker: Option<usize>,
     /// This run is on the event clock, though the method is not declared so.
     pub is_asynchronous: bool,
+    /// It draws among the clients that are online, and bears losing them.
+    pub follows_availability: bool,
+    /// Numbers that a part of the method logs in this run, beside those that the method declares.
+    pub logs: Vec<&'static str>,
     pub notes: Vec<String>,
     pub has_one_worker: bool,
     /// What tuning should try for some keys in this run, in place of what they declare.
@@ -99,6 +103,7 @@ impl<'a> Setup<'a> {
             settings,
             iterations,
             pins,
+            is_tuned: false,
             modifiers: Modifiers::default(),
             record: SetupRecord::default(),
         }
@@ -222,6 +227,11 @@ impl<'a> Setup<'a> {
             .insert(key.to_owned(), Search::Among(values.into_iter().map(Into::into).collect()));
     }
 
+    /// Has tuning try the key within this range, and the run without it.
+    pub(crate) fn tune_absent_or_between(&mut self, key: &str, low: f64, high: f64) {
+        self.record.searches.insert(key.to_owned(), Search::Mixed(vec![Value::Null], low, high));
+    }
+
     /// Has tuning try these keys early, far as they may be from their defaults. For a key that is tuned around
     /// its default, the number is a factor on that.
     pub(crate) fn tune_from(&mut self, keys: Value) {
@@ -292,7 +302,9 @@ impl<'a> Setup<'a> {
             return self.smoothness();
         }
         let weights = self.problem.local_data.iter().map(|local| local.weight * local.labels.len() as f64);
-        let heaviest = weights.reduce(f64::max).unwrap_or(f64::from(self.problem.functions.is_some()));
+        let own =
+            self.problem.functions.iter().flat_map(|own| (0..own.agents).map(|agent| own.weight(agent)));
+        let heaviest = weights.chain(own).reduce(f64::max).unwrap_or(0.0);
         Ok(self.nominal_smoothness(heaviest, self.l2()))
     }
 
@@ -301,7 +313,8 @@ impl<'a> Setup<'a> {
         if self.settings.at("smoothness").is_set() || self.problem.smoothness_of_means().is_some() {
             return self.smoothness_from(Problem::smoothness_of_means);
         }
-        let scale = self.problem.local_data[0].weight * self.problem.total_rows() as f64;
+        let scale = |local: &LocalData| local.weight * self.problem.total_rows() as f64;
+        let scale = self.problem.local_data.first().map_or(1.0, scale);
         Ok(self.nominal_smoothness(scale, self.agents() as f64 * self.l2()))
     }
 
@@ -382,31 +395,6 @@ impl<'a> Setup<'a> {
         Ok(spectrum)
     }
 
-    /// The compressor under [`Key::compressor`].
-    pub fn compressor(&mut self) -> Result<Box<dyn Compressor>> {
-        let settings = self.settings.at("compressor");
-        let kind = self.compressor_kind(&settings)?;
-        let compressor = (kind.build)(&settings, self.dimension(), self.network.precision)?;
-        self.check_compressor(kind, &*compressor)?;
-        self.tune_between("compressor.k", 1.0, self.dimension() as f64);
-        self.constant("contraction", compressor.contraction());
-        Ok(compressor)
-    }
-
-    pub(super) fn compressor_kind(&self, settings: &Settings) -> Result<&'a CompressorKind> {
-        let name = if settings.is_set() { settings.word("kind") } else { "none" };
-        let kind = self.registry.compressors.iter().find(|kind| kind.name == name);
-        kind.ok_or_else(|| settings.error("there is no such compressor"))
-    }
-
-    pub(super) fn check_compressor(&self, kind: &CompressorKind, compressor: &dyn Compressor) -> Result<()> {
-        if checked(|| transmits_what_it_encodes(compressor, self.dimension(), self.network.precision))? {
-            return Ok(());
-        }
-        let error = Error::failure(format!("the compressor {} does not transmit what it encodes", kind.name));
-        Err(error.cure("mend its `transmit`, or leave that to the default"))
-    }
-
     /// An error that says why the method cannot run here. `reason` follows its name. In a sweep, the
     /// method is skipped at the points where it says so, provided that it suits another.
     pub fn refusal(&self, reason: &str, cure: &str) -> Error {
@@ -447,14 +435,5 @@ impl<'a> Setup<'a> {
     /// Whether all agents start at one point.
     pub fn starts_agree(&self) -> bool {
         self.problem.starts.iter().all(|start| **start == *self.problem.starts[0])
-    }
-
-    /// The size of one compressed vector in bits, found by encoding one.
-    pub fn compressed_bits(&self, compressor: &dyn Compressor) -> f64 {
-        let x = vec![1.0; self.dimension()];
-        let mut out = vec![0.0; self.dimension()];
-        let precision = self.network.precision;
-        let bits = checked(|| compressor.transmit(&x, &mut Stream::new(0, "size", 0), precision, &mut out));
-        bits.unwrap_or(0) as f64
     }
 }

@@ -37,7 +37,7 @@ impl MethodSpec {
             let (met, cure) = match need {
                 Need::StrongConvexity => (setup.strong_convexity()? > 0.0, "give problem.l2 a value above 0"),
                 Need::EveryMessage => (!network.drops_messages(), "set on_loss to \"retransmit\""),
-                Need::Star => (network.star_centre().is_some(), "use the topology \"star\""),
+                Need::Star => (network.graph.star_centre().is_some(), "use the topology \"star\""),
             };
             if !met {
                 return Err(setup.refusal(&format!("needs {}", need.describe()), cure));

@@ -85,7 +85,7 @@ impl<'a> Setup<'a> {
 
     /// The centre, if the graph is a star: its one hub, or else the first agent that is linked to all.
     pub fn star_centre(&self) -> Option<usize> {
-        self.network.star_centre()
+        self.network.graph.star_centre()
     }
 
     /// Whether some links share a capacity, so that one's messages can delay another's.
@@ -143,12 +143,12 @@ impl<'a> Setup<'a> {
 
     /// The mean nanoseconds of one full gradient at this agent.
     pub fn gradient_time(&self, agent: usize) -> f64 {
-        self.compute.processor(agent).time.mean()
+        self.compute.processor(agent).full_time(self.rows(agent))
     }
 
     /// What one full gradient at this agent adds to the counter `cost`.
     pub(crate) fn gradient_cost(&self, agent: usize) -> f64 {
-        self.compute.processor(agent).cost
+        self.compute.processor(agent).full_cost(self.rows(agent))
     }
 
     /// Whether some node pauses, or the time of some agent's gradients is random.
@@ -158,6 +158,41 @@ impl<'a> Setup<'a> {
             processor.straggling.0 > 0.0 || !matches!(processor.time, Delay::Constant(_))
         };
         !self.network.pauses.is_empty() || (0..self.agents()).any(is_random)
+    }
+
+    /// Whether some clients are offline at times.
+    pub(crate) fn has_availability(&self) -> bool {
+        !self.network.presence.is_empty()
+    }
+
+    /// The server runs on the event clock, calls only clients who are online, and logs these numbers.
+    pub(crate) fn record_jobs(&mut self, logs: [&'static str; 3]) {
+        self.run_asynchronously();
+        self.record.follows_availability = true;
+        self.record.logs.extend(logs);
+    }
+
+    /// Says where the way that times are given is likely not what was meant.
+    pub(super) fn note_on_times(&mut self) {
+        let is_paused =
+            |centre: usize| self.network.pauses.get(centre).is_some_and(|own| own.churn.is_some());
+        if self.record.has_server && self.star_centre().is_some_and(is_paused) {
+            self.note("churn pauses the server too, since it is an agent; select the other agents, or use a hierarchy, whose hub stays up");
+        }
+        let is_by_rows = self.settings().at("batch").value().as_f64().is_some_and(|batch| batch >= 1.0);
+        let (usual, agents) = (self.compute.processor(0), 0..self.holders());
+        let is_alike = |agent| {
+            self.compute.processor(agent).time == usual.time && self.compute.processor(agent).rows.is_none()
+        };
+        if is_by_rows && usual.time.mean() > 0.0 && agents.clone().all(is_alike) {
+            let rows = agents.map(|agent| self.rows(agent));
+            if rows.clone().max() > rows.min().map(|fewest| 2 * fewest) {
+                self.note(
+                    "compute.time is for all of an agent's rows, so a batch is quickest on the agent that has most; \
+                     if they are equally fast, give compute.rows",
+                );
+            }
+        }
     }
 
     /// `compute.dual_cost`: one cost for all dual updates, or one for each group of [`Agent::dual_update`](crate::Agent::dual_update).

@@ -1,26 +1,30 @@
 //! Local SGD (Stich 2019), and DiLoCo (Douillard et al. 2023), which takes its local steps with Adam and
-//! gives their mean to an outer step with momentum.
+//! gives their mean to an outer step with momentum. Streaming DiLoCo (Douillard et al. 2025) averages one fragment of x
+//! at a time, and goes on stepping meanwhile.
 
 use super::replicas::Replicas;
 use crate::methods::Sends;
 use crate::methods::common::local_loss::LocalLoss;
+use crate::methods::common::local_steps::LocalSteps;
+use crate::methods::common::optimizer::{Moments, Optimizer, Rule};
 use crate::methods::common::steps::step_key;
 use crate::parts::{AllReduce, Batch, Decay};
-use crate::{Ability, Agent, Key, Method, MethodSpec, Need, Result, Setup, Shape, Vector, each};
+use crate::{Ability, Agent, Key, Method, MethodSpec, Need, Result, Settings, Setup, Shape, Vector, each};
+use std::ops::Range;
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let spec = |name, doc, step| {
-        let local_steps = Key::new("local_steps", Shape::count(), "K, an agent's steps in one iteration.");
         MethodSpec::new(name, doc, LocalSgd::new)
             .sends(Sends::Moves)
             .per_iteration("K gradients, 1 all-reduce")
             .keys([step_key(step), Decay::key(), Batch::key()])
-            .keys([local_steps.default(10).tuned(0.1, 10.0), AllReduce::key()])
+            .keys([LocalSteps::steps_key("K, an agent's steps in one iteration."), AllReduce::key()])
             .handles([Ability::Nonsmooth, Ability::Directed, Ability::Hubs])
             .needs([Need::EveryMessage])
             .inexact()
     };
     let plain = spec("local-sgd", "Local steps, averaged by an all-reduce (Stich 2019).", "0.2/(LK)")
+        .keys([LocalSteps::epochs_key(), Optimizer::key()])
         .also_called(["local-gd", "periodic-averaging"])
         .rule(
             "y = x;  K times y ← y − α·g(y)\n\
@@ -38,11 +42,13 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             "y = x;  K times y ← y − α(Adam's direction for g(y) + λy)\n\
              Δ = mean(x − y), the exact mean over all agents\n\
              u ← βu + Δ;  x ← x − η(Δ + βu)\n\
-             Each agent keeps Adam's moments from one iteration to the next, and never sends them.",
+             Each agent keeps Adam's moments from one iteration to the next, and never sends them.\n\
+             With P `fragments`, run j of x takes its outer step apart from the others. Its all-reduce begins after step \
+             ⌊jK/P⌋, and τ = `overlap` more steps are taken meanwhile. y there then becomes x or, if τ > 0, (y + x)/2.",
         )
         .reference(
             "Douillard et al., DiLoCo: distributed low-communication training of language models, \
-             arXiv:2311.08105, 2023.",
+             arXiv:2311.08105, 2023; and Streaming DiLoCo with overlapping communication, arXiv:2501.18512, 2025.",
         )
         .choose_when(
             "Neural networks on like data, over links that allow only a rare all-reduce. On unequal data Adam \
@@ -59,6 +65,9 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             Key::new("beta1", Shape::between(0.0, 0.999_999), "The memory of Adam's mean gradient.").default(0.9),
             Key::new("beta2", Shape::between(0.0, 0.999_999), "The memory of Adam's mean square.").default(0.95),
             Key::new("weight_decay", Shape::non_negative(), "λ; it moves the limit, as an l2 term does.").default(0),
+            Key::new("fragments", Shape::count(), "P, the runs of x that are averaged in turn; at most K.").derived("1"),
+            Key::new("overlap", Shape::integer(0, 1 << 53), "τ, the steps taken while a fragment's all-reduce goes on; at most ⌊K/P⌋.")
+                .derived("0"),
         ]);
     vec![plain, diloco]
 }
@@ -68,99 +77,140 @@ struct LocalSgd {
     loss: LocalLoss,
     step: f64,
     decay: Decay,
-    batch: Batch,
-    local_steps: u64,
-    /// β₁ and β₂, if Adam takes the local steps.
-    adam: Option<[f64; 2]>,
-    weight_decay: f64,
+    local_steps: LocalSteps,
+    optimizer: Optimizer,
+    fragments: usize,
+    overlap: u64,
     outer_step: f64,
     momentum: f64,
+}
+
+/// DiLoCo gives its optimizer by flat keys, and its weight decay is decoupled.
+fn optimizer(entry: &Settings) -> Result<Optimizer> {
+    let given = entry.at("optimizer");
+    if given.value().is_object() {
+        return Optimizer::read(&given);
+    }
+    let rule = if given.value() == "adam" {
+        Rule::Adam([entry.get("beta1")?, entry.get("beta2")?])
+    } else {
+        Rule::Plain
+    };
+    Ok(Optimizer {
+        rule,
+        weight_decay: 0.0,
+        decoupled_decay: Some(entry.optional("weight_decay")?.unwrap_or(0.0)),
+    })
+}
+
+/// The entries of one of so many runs of nearly equal length, the longer ones first.
+fn fragment(number: usize, fragments: usize, length: usize) -> Range<usize> {
+    let start = |number: usize| number * (length / fragments) + number.min(length % fragments);
+    start(number)..start(number + 1)
+}
+
+/// The keys `fragments` and `overlap`, for so many local steps.
+fn streaming(setup: &Setup, steps: u64) -> Result<(usize, u64)> {
+    let within = |key: &str, usual: u64, most: u64, bound: &str| match setup
+        .settings()
+        .optional(key)?
+        .unwrap_or(usual)
+    {
+        given if given > most => Err(setup
+            .settings()
+            .at(key)
+            .error(format!("this is more than {bound}"))
+            .cure(format!("give at most {most}"))),
+        given => Ok(given),
+    };
+    within("fragments", 1, setup.dimension() as u64, "x has entries")?;
+    let fragments = within("fragments", 1, steps, "local_steps")?;
+    Ok((fragments as usize, within("overlap", 0, steps / fragments, "the steps between two fragments")?))
 }
 
 impl LocalSgd {
     /// Local SGD is DiLoCo without any of its keys.
     fn new(setup: &mut Setup) -> Result<Self> {
         let settings = setup.settings().clone();
-        let local_steps = settings.get("local_steps")?;
-        let adam = match settings.optional::<String>("optimizer")?.as_deref() {
-            Some("adam") => Some([settings.get("beta1")?, settings.get("beta2")?]),
-            _ => None,
-        };
-        let loss = LocalLoss::new(setup);
-        let step = match adam {
-            Some(_) => setup.parameter("step", |_| Ok(0.001))?,
-            None => loss.step_or(setup, 0.2 / local_steps as f64)?,
-        };
+        let (local_steps, optimizer, loss) =
+            (LocalSteps::read(setup)?, optimizer(&settings)?, LocalLoss::new(setup));
+        let steps = local_steps.most(setup);
+        let step = loss.step_or(setup, 0.2 / steps as f64, optimizer)?;
+        let (fragments, overlap) = streaming(setup, steps)?;
+        let lengths =
+            Vec::from_iter((0..fragments).map(|number| fragment(number, fragments, setup.dimension()).len()));
+        let replicas = Replicas::in_fragments(setup, steps, &lengths)?;
+        if setup.iterations() > 0 {
+            setup.prediction().into_iter().for_each(|prediction| prediction.gradients += overlap as f64);
+        }
         Ok(Self {
-            replicas: Replicas::new(setup, local_steps)?,
+            replicas,
             loss,
             step,
             decay: Decay::read(setup)?,
-            batch: Batch::read(setup)?,
             local_steps,
-            adam,
-            weight_decay: settings.optional("weight_decay")?.unwrap_or(0.0),
+            optimizer,
+            fragments,
+            overlap,
             outer_step: settings.optional("outer_step")?.unwrap_or(1.0),
             momentum: settings.optional("momentum")?.unwrap_or(0.0),
         })
     }
+
+    /// Takes local steps until so many of this iteration's are done.
+    fn descend(&self, agent: &mut Agent, until: u64, own: &mut Replica) {
+        let Replica { y, direction, room, moments, done } = own;
+        let step = self.step * self.decay.factor(agent);
+        for number in if agent.is_hub() { 0..0 } else { *done..until } {
+            self.local_steps.gradient(agent, number, y, direction);
+            self.loss.rescale(agent, y, direction, room);
+            moments.turn(y, direction);
+            each!((y in &mut *y, direction in &*direction) { *y -= step * direction });
+        }
+        *done = until;
+    }
+}
+
+/// An agent's own copy of the model, as it trains.
+struct Replica {
+    y: Vector,
+    direction: Vector,
+    room: Vector,
+    moments: Moments,
+    /// The steps of this iteration so far, of which the first overlapped the last one's all-reduce.
+    done: u64,
 }
 
 impl Method for LocalSgd {
     async fn run(&self, agent: &mut Agent) {
-        let &Self { weight_decay, outer_step, momentum, .. } = self;
+        let &Self { fragments, overlap, outer_step, momentum, .. } = self;
         let mut x = self.replicas.start(agent).await;
-        let [mut y, mut direction, mut velocity, mut room] = agent.zeros();
-        let mut adam = self.adam.map(|memory| Adam::new(agent, memory));
-        let local_steps = if agent.is_hub() { 0 } else { self.local_steps };
-        let weight = self.loss.weight(agent.rows());
+        let [direction, room, mut velocity, mut moves] = agent.zeros();
+        let mut own =
+            Replica { y: x.clone(), direction, room, moments: self.optimizer.start(agent), done: 0 };
+        let (steps, weight) = (self.local_steps.count(agent.rows()), self.loss.weight(agent.rows()));
         loop {
-            let step = self.step * self.decay.factor(agent);
-            y.assign(&x);
-            for _ in 0..local_steps {
-                self.loss.gradient(agent, self.batch, &y, &mut direction, &mut room);
-                if let Some(adam) = &mut adam {
-                    adam.turn(&mut direction);
+            for number in 0..fragments {
+                let run = fragment(number, fragments, x.len());
+                let start = (u128::from(steps) * (number as u128 + 1) / fragments as u128) as u64;
+                self.descend(agent, start, &mut own);
+                let (x, moved) = (&mut x[run.clone()], &mut moves[..run.len()]);
+                // The move is sent rather than y, since rounding takes far less off it.
+                each!((moved in &mut *moved, y in &own.y[run.clone()], x in &*x) { *moved = weight * (y - x) });
+                let stepped = (overlap > 0)
+                    .then(|| agent.in_background(0, |agent| self.descend(agent, start + overlap, &mut own)));
+                self.replicas.all_reduce.mean(agent, moved).await;
+                if let Some(time) = stepped {
+                    agent.wait_until(time).await;
                 }
-                each!((y in &mut y, direction in &direction) { *y -= step * (direction + weight_decay * *y) });
+                each!((x in x, y in &mut own.y[run.clone()], velocity in &mut velocity[run], moved in &*moved) {
+                    *velocity = momentum * *velocity + moved;
+                    *x += outer_step * (moved + momentum * *velocity);
+                    *y = if overlap == 0 { *x } else { (*y + *x) / 2.0 };
+                });
             }
-            // The move is sent rather than y, since rounding takes far less off it.
-            each!((y in &mut y, x in &x) { *y = weight * (*y - x) });
-            self.replicas.all_reduce.mean(agent, &mut y).await;
-            each!((x in &mut x, velocity in &mut velocity, moved in &y) {
-                *velocity = momentum * *velocity + moved;
-                *x += outer_step * (moved + momentum * *velocity);
-            });
+            own.done -= steps;
             agent.finish_iteration(&x).await;
         }
-    }
-}
-
-/// Running means of the gradient and of its square (Kingma, Ba 2015).
-struct Adam {
-    memory: [f64; 2],
-    /// The weight that each mean still gives to its start at 0.
-    unfilled: [f64; 2],
-    mean: Vector,
-    square: Vector,
-}
-
-impl Adam {
-    fn new(agent: &Agent, memory: [f64; 2]) -> Self {
-        let [mean, square] = agent.zeros();
-        Self { memory, unfilled: [1.0; 2], mean, square }
-    }
-
-    /// Takes in a gradient, and overwrites it with the direction to descend in.
-    fn turn(&mut self, gradient: &mut [f64]) {
-        let [beta1, beta2] = self.memory;
-        self.unfilled[0] *= beta1;
-        self.unfilled[1] *= beta2;
-        let [filled1, filled2] = self.unfilled.map(|unfilled| 1.0 - unfilled);
-        each!((g in &mut *gradient, mean in &mut self.mean, square in &mut self.square) {
-            *mean = beta1 * *mean + (1.0 - beta1) * *g;
-            *square = beta2 * *square + (1.0 - beta2) * *g * *g;
-            *g = *mean / filled1 / ((*square / filled2).sqrt() + 1e-8);
-        });
     }
 }

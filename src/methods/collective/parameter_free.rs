@@ -45,7 +45,7 @@ impl ParameterFree {
         let diameter = diameter(setup);
         let iterations = setup.iterations() as f64;
         let rounds = 2.0 + diameter as f64;
-        let number_bits = setup.vector_bits() / setup.dimension() as f64;
+        let number_bits = f64::from(setup.precision());
         let bits = 2.0 * setup.vector_bits() + diameter as f64 * number_bits;
         setup.predict(iterations, iterations * rounds, bits / rounds);
         Ok(Self { first_step: setup.settings().get("step")?, diameter })

@@ -11,11 +11,18 @@ pub(super) struct Replicas {
 impl Replicas {
     /// An agent takes this many `gradients` in an iteration.
     pub fn new(setup: &mut Setup, gradients: u64) -> Result<Self> {
+        Self::in_fragments(setup, gradients, &[setup.dimension()])
+    }
+
+    /// The same, where x is averaged in runs of these lengths.
+    pub fn in_fragments(setup: &mut Setup, gradients: u64, lengths: &[usize]) -> Result<Self> {
         let all_reduce = AllReduce::new(setup)?;
         let starts_agree = setup.starts_agree();
         let iterations = setup.iterations() as f64;
-        let means = iterations + f64::from(!starts_agree).min(iterations);
-        all_reduce.predict(setup, iterations * gradients as f64, means);
+        let first = (f64::from(!starts_agree).min(iterations), setup.dimension());
+        let means = Vec::from_iter(lengths.iter().map(|&length| (iterations, length)).chain([first]));
+        all_reduce.predict_lengths(setup, iterations * gradients as f64, &means);
+        all_reduce.note_on_unequal_pieces(setup, lengths[0]);
         Ok(Self { all_reduce, starts_agree })
     }
 

@@ -84,13 +84,12 @@ impl Chebyshev {
     pub(crate) async fn smoothed(&self, agent: &mut Agent, first: &Message) -> Message {
         let (mut recursion, length) = (self.recursion(), first.vector(0).len());
         // Each Z is written straight into the message that carries it, which later serves as Z⁻.
-        let precision = agent.vector_precision();
+        let format = agent.vector_format();
         let mut before = None;
         let mut current = first.clone();
         for _ in 1..self.depth {
             let round = agent.exchange(&current).await;
-            let next =
-                Message::written(length, precision, |next| recursion.step(&round, before.as_ref(), next));
+            let next = Message::written(length, format, |next| recursion.step(&round, before.as_ref(), next));
             drop(round);
             before = Some(std::mem::replace(&mut current, next));
         }

@@ -3,7 +3,7 @@
 //! Many local steps take an agent to its own minimiser, whatever factor its function has. So where the
 //! problem is pooled, the rows must weigh in the average, and not in the function (McMahan et al. 2017).
 
-use super::steps::Batch;
+use super::optimizer::{ADAM_STEP, Optimizer};
 use crate::{Agent, Result, Setup, each};
 
 pub(crate) enum LocalLoss {
@@ -30,9 +30,11 @@ impl LocalLoss {
         }
     }
 
-    /// The parameter `step`, by default `share`/L.
-    pub fn step_or(&self, setup: &mut Setup, share: f64) -> Result<f64> {
-        setup.parameter("step", |setup| Ok(share / self.smoothness(setup)?))
+    /// The parameter `step`, by default what goes as far as a plain step of `share`/L.
+    pub fn step_or(&self, setup: &mut Setup, share: f64, optimizer: Optimizer) -> Result<f64> {
+        setup.parameter("step", |setup| {
+            optimizer.damping().map_or(Ok(ADAM_STEP), |damping| Ok(damping * share / self.smoothness(setup)?))
+        })
     }
 
     /// What the move of an agent with so many `rows` counts for. The mean over all agents is 1.
@@ -43,10 +45,9 @@ impl LocalLoss {
         }
     }
 
-    /// `out` = the gradient at `x`, or its estimate from a new batch. `penalty` is only room to work in.
+    /// Turns `out` from fᵢ's gradient at `x` into this function's. `penalty` is only room to work in.
     #[inline]
-    pub fn gradient(&self, agent: &mut Agent, batch: Batch, x: &[f64], out: &mut [f64], penalty: &mut [f64]) {
-        batch.gradient(agent, x, out);
+    pub fn rescale(&self, agent: &Agent, x: &[f64], out: &mut [f64], penalty: &mut [f64]) {
         if let Self::Mean { agents, all_rows } = *self {
             // fᵢ has its rows' share of the mean loss, but an equal share of the penalty.
             let stretch = all_rows / agent.rows() as f64;

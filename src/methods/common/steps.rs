@@ -83,14 +83,23 @@ impl Batch {
         }
     }
 
+    /// Its size at an agent that holds so many rows.
+    pub(crate) fn rows_of(self, held: usize) -> usize {
+        match self {
+            Self::All => held,
+            Self::Rows(rows) => rows,
+            Self::Share(share) => (share * held as f64).round() as usize,
+        }
+    }
+
     /// `out` = the gradient at `x`, or its estimate from a new batch.
     #[inline]
     pub fn gradient(self, agent: &mut Agent, x: &[f64], out: &mut [f64]) {
         match self {
             Self::All => agent.gradient(x, out),
             Self::Rows(rows) => agent.batch_gradient(x, rows, out),
-            Self::Share(share) => agent.by_rows(x, out, |agent, x, out| {
-                agent.batch_gradient(x, (share * agent.rows() as f64).round() as usize, out);
+            Self::Share(_) => agent.by_rows(x, out, |agent, x, out| {
+                agent.batch_gradient(x, self.rows_of(agent.rows()), out);
             }),
         }
     }

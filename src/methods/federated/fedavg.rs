@@ -5,6 +5,8 @@ use super::fedopt::{Adaptive, Moments};
 use crate::methods::Sends;
 use crate::methods::common::descent::Descent;
 use crate::methods::common::local_loss::LocalLoss;
+use crate::methods::common::local_steps::LocalSteps;
+use crate::methods::common::optimizer::Optimizer;
 use crate::parts::Server;
 use crate::{
     Ability, Agent, Key, Message, Method, MethodSpec, Need, Part, Result, Setup, Shape, Vector, add_scaled,
@@ -33,9 +35,8 @@ fn spec(name: &'static str, doc: &'static str, variant: Variant) -> MethodSpec {
         _ => Key::new("server_step", Shape::positive(), "A factor on the clients' mean move.").default(1),
     };
     let keys = [
-        Key::new("local_steps", Shape::count(), "K, a client's steps in one iteration.")
-            .default(10)
-            .tuned(0.1, 10.0),
+        LocalSteps::steps_key("K, a client's steps in one iteration."),
+        LocalSteps::epochs_key(),
         Key::new("clients", Shape::count(), "The agents drawn, without replacement, in each iteration.")
             .derived("all"),
         server_step,
@@ -51,7 +52,8 @@ fn spec(name: &'static str, doc: &'static str, variant: Variant) -> MethodSpec {
             .keys([Server::no_deadline_key()])
             .per_iteration("for each drawn client, K gradients and 2 vectors each way");
     }
-    spec.keys([Server::deadline_key()])
+    spec.keys(Server::term_keys())
+        .keys([Optimizer::key()])
         .handles([Ability::Nonsmooth])
         .inexact()
         .per_iteration("for each drawn client, K gradients and 1 vector each way")
@@ -74,6 +76,25 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             "There is a server, rounds are dear, and the clients' data are alike or a rough answer will do. \
              Clients keep nothing, so they may be drawn rarely, pause or miss a deadline.",
         );
+    let doc = "FedAvg that keeps late answers, and steps whenever it has a few (Nguyen et al. 2022).";
+    let mut fedbuff = spec("fedbuff", doc, Variant::Plain)
+        .rule(
+            "fedavg with \"late\": \"keep\". `clients` jobs are always under way.\n\
+             server, after every `answers` answers Δ, each to a request of s steps ago:  x ← x + η·the mean of the Δ/√(1 + s)",
+        )
+        .reference(
+            "Nguyen, Malik, Zhan, Yousefpour, Rabbat, Malek and Huba, Federated learning with buffered asynchronous \
+             aggregation, AISTATS, 2022.",
+        )
+        .choose_when(
+            "There is a server with many clients of unequal speed. Nobody waits for the slowest, but the fast ones' \
+             data count more often.",
+        );
+    fedbuff
+        .keys
+        .iter_mut()
+        .filter(|key| key.name == "late")
+        .for_each(|late| *late = late.clone().default("keep"));
     let doc = "FedAvg whose clients are pulled back towards the server's model (Li et al. 2020).";
     let penalty = Key::new("penalty", Shape::non_negative(), "λ, the pull towards the server's model.");
     let fedprox = spec("fedprox", doc, Variant::Proximal)
@@ -140,7 +161,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         "As for fedadam, where that grows unsteady: here the server's step does not swell again when the \
              clients' moves become small.",
     );
-    vec![fedavg, fedprox, scaffold, adaptive(fedadam), adaptive(fedyogi)]
+    vec![fedavg, fedbuff, fedprox, scaffold, adaptive(fedadam), adaptive(fedyogi)]
 }
 
 /// What a variant adds to FedAvg.
@@ -160,7 +181,8 @@ struct Federated {
     /// By client, what its answer counts for.
     weights: Vec<f64>,
     descent: Descent,
-    local_steps: u64,
+    local_steps: LocalSteps,
+    optimizer: Optimizer,
     server_step: f64,
     addition: Addition,
 }
@@ -168,7 +190,9 @@ struct Federated {
 impl Federated {
     fn new(setup: &mut Setup, variant: Variant) -> Result<Self> {
         let agents = setup.agents();
-        let local_steps = setup.settings().get::<u64>("local_steps")?;
+        let local_steps = LocalSteps::read(setup)?;
+        let most_steps = local_steps.most(setup) as f64;
+        let optimizer = Optimizer::read(&setup.settings().at("optimizer"))?;
         let clients = setup.parameter("clients", |_| Ok(agents))?;
         if clients > agents {
             let error =
@@ -177,7 +201,7 @@ impl Federated {
         }
         // SCAFFOLD's controls take it to the minimiser of Σfᵢ, however the rows are weighed within the fᵢ.
         let loss = if variant == Variant::Scaffold { LocalLoss::Own } else { LocalLoss::new(setup) };
-        let mut share = 0.2 / local_steps as f64;
+        let mut share = 0.2 / most_steps;
         let addition = match variant {
             Variant::Plain => Addition::Nothing,
             Variant::Proximal => {
@@ -193,19 +217,20 @@ impl Federated {
             }
         };
         let mut server = Server::new(setup, clients)?;
-        let step = loss.step_or(setup, share)?;
+        let step = loss.step_or(setup, share, optimizer)?;
         let descent = Descent::with_step(setup, step)?;
+        let (gradients, batch) = local_steps.work();
         match addition {
             Addition::Controls => Server::refuse_deadline(setup)?,
-            _ => server = server.with_deadline(setup, local_steps, descent.batch)?,
+            _ => server = server.with_terms(setup, gradients, batch)?,
         }
         let weights = (0..agents).map(|client| loss.weight(setup.rows(client))).collect();
         let server_step = setup.settings().get("server_step")?;
-        let method = Self { server, loss, weights, descent, local_steps, server_step, addition };
+        let method = Self { server, loss, weights, descent, local_steps, optimizer, server_step, addition };
         if clients == agents && !server.has_deadline() {
             let iterations = setup.iterations() as f64;
             let bits = method.vectors() as f64 * setup.vector_bits().midpoint(setup.request_bits());
-            setup.predict(iterations * local_steps as f64, iterations, bits);
+            setup.predict(iterations * most_steps, iterations, bits);
         }
         Ok(method)
     }
@@ -233,17 +258,24 @@ impl Federated {
         let step = self.descent.step(agent);
         let x = request.vector(0);
         y.assign(x);
-        for _ in 0..self.local_steps {
-            self.loss.gradient(agent, self.descent.batch, y, gradient, room);
+        let (steps, mut moments) = (self.local_steps.count(agent.rows()), self.optimizer.start(agent));
+        for done in 0..steps {
+            if agent.is_cut_off() {
+                break;
+            }
+            self.local_steps.gradient(agent, done, y, gradient);
+            self.loss.rescale(agent, y, gradient, room);
+            if let Addition::Pull(penalty) = self.addition {
+                each!((g in &mut *gradient, y in &*y, x in x) { *g += penalty * (y - x) });
+            }
+            moments.turn(y, gradient);
             match self.addition {
                 Addition::Controls => {
                     each!((y in &mut *y, g in &*gradient, own in &*own, c in request.vector(1)) {
                         *y -= step * (g - own + c);
                     });
                 }
-                Addition::Pull(penalty) => {
-                    each!((y in &mut *y, g in &*gradient, x in x) { *y -= step * (g + penalty * (*y - x)) });
-                }
+                Addition::Pull(_) => each!((y in &mut *y, g in &*gradient) { *y -= step * g }),
                 Addition::Nothing | Addition::ServerMoments(_) => add_scaled(y, -step, gradient),
             }
         }
@@ -251,7 +283,7 @@ impl Federated {
         if !self.has_controls() {
             return self.pack(agent, y, &[]);
         }
-        let length = step * self.local_steps as f64;
+        let length = step * steps as f64;
         each!((change in &mut *gradient, moved in &*y, c in request.vector(1)) { *change = -moved / length - c });
         let reply = self.pack(agent, y, gradient);
         add_scaled(own, 1.0, reply.vector(1));
@@ -272,9 +304,9 @@ impl Method for Federated {
         };
         loop {
             let mut weight = 0.0;
-            let collect = |sender: usize, reply: &Message| {
+            let collect = |sender: usize, freshness: f64, reply: &Message| {
                 weight += self.weights[sender];
-                add_scaled(&mut moves, self.weights[sender], reply.vector(0));
+                add_scaled(&mut moves, freshness * self.weights[sender], reply.vector(0));
                 if self.has_controls() {
                     add_scaled(&mut control, 1.0 / self.server.agents as f64, reply.vector(1));
                 }

@@ -1,4 +1,4 @@
-//! Gives each link its spec: from the topology's file, then `links`, then each override in turn.
+//! Gives each link its spec: from the topology's file, then `links`, then the table of nodes, then each override in turn.
 
 mod latency;
 mod properties;
@@ -15,7 +15,7 @@ use super::topology::Topology;
 use super::{Delay, LinkSpec, LossModel, OnLoss};
 use crate::math::Stream;
 use crate::network::seed::Seed;
-use crate::settings::{Key, Settings, Shape};
+use crate::settings::{Key, Nanos, Settings, Shape};
 use crate::{Result, limits};
 
 /// `keeps` chooses among the keys of a link.
@@ -36,9 +36,11 @@ pub(super) fn overrides_key(keeps: impl Fn(&Key) -> bool) -> Key {
 }
 
 impl Links {
+    /// `own_latencies` are by node, and empty if none has one.
     pub fn build(
         network: &Settings,
         topology: &Topology,
+        own_latencies: &[Option<Nanos>],
         seed: &Seed,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
@@ -61,6 +63,12 @@ impl Links {
 
         links.take_recorded(network, &all, topology, notes)?;
         seed.draw(None, "fixed latency", 0, |stream| links.apply(&common, &all, topology, stream, notes))?;
+        for link in all.iter().filter(|_| !own_latencies.is_empty()) {
+            let ends = [link.from, link.to].into_iter().filter_map(|end| own_latencies[end as usize]);
+            ends.reduce(|from, to| from + to)
+                .into_iter()
+                .for_each(|sum| links.own_spec(link).latency = Delay::Constant(sum));
+        }
         for (entry, number) in network.at("overrides").items().iter().zip(1..) {
             if properties::keys(false).iter().all(|key| !entry.at(key.name).is_set()) {
                 return Err(entry

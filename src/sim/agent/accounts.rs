@@ -23,10 +23,12 @@ impl Agent {
                 .flatten()
                 .any(|stream| stream.has_drawn())
                 || cold.batches.as_ref().is_some_and(|batches| batches.has_drawn())
+                || cold.training.as_ref().is_some_and(|training| training.stream.has_drawn())
                 || cold.phases.cursor.has_drawn()
                 || cold.availability.as_ref().is_some_and(Availability::is_random)
         };
         self.has_stream.get()
+            || self.config().network.presence.is_drawn(self.node as usize)
             || self.cold_states().any(has_drawn)
             || self.outlets.iter().any(|outlet| outlet.link.is_random())
     }
@@ -53,6 +55,12 @@ impl Agent {
         self.block.iter().flat_map(|block| block.held_up.iter().copied()).chain(alone)
     }
 
+    /// Empty unless it has some, and has trained.
+    pub(super) fn trained_buffers(&self) -> &[f64] {
+        let training = self.cold.as_ref().and_then(|cold| cold.training.as_ref());
+        training.filter(|_| self.account.work.gradients > 0).map_or(&[], |training| &training.buffers)
+    }
+
     /// Shows its counters, and any new output.
     pub(super) fn publish(&self, output: Option<&[f64]>) {
         if self.config().shows_accounts {
@@ -70,6 +78,7 @@ impl Agent {
         state.drift = undelivered.fold(0.0, |sum, gap| sum + math::dot(gap, gap));
         if let Some(cold) = &self.cold {
             state.logged.clone_from(&cold.logged);
+            state.buffers.assign(self.trained_buffers());
         }
     }
 

@@ -2,7 +2,8 @@
 
 use super::Agent;
 use crate::math::{Stream, Vector};
-use crate::problem::Problem;
+use crate::problem::{Problem, Trainee};
+use crate::sim::RunConfig;
 use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::modifiers::Modifiers;
 use crate::{Result, each};
@@ -23,6 +24,7 @@ struct Sampler {
     /// The rows that this pass has drawn, and then the others. It is empty until a pass begins.
     order: Vec<u32>,
     drawn: u64,
+    reshuffles: bool,
 }
 
 /// SAGA's table (Defazio, Bach and Lacoste-Julien 2014).
@@ -37,8 +39,8 @@ struct Table {
 
 impl Sampler {
     #[inline]
-    fn draw(&mut self, reshuffles: bool) -> u32 {
-        if !reshuffles {
+    fn draw(&mut self, must_be_new: bool) -> u32 {
+        if !(self.reshuffles || must_be_new) {
             return self.stream.below(self.held) as u32;
         }
         self.order.extend(self.order.len() as u32..self.held as u32);
@@ -50,6 +52,14 @@ impl Sampler {
 }
 
 impl Batches {
+    fn new(config: &RunConfig, node: usize) -> Box<Self> {
+        let (stream, held) =
+            (Stream::new(config.seed, "batch", node as u64), config.problem.rows(node).max(1));
+        let sampler =
+            Sampler { stream, held, order: Vec::new(), drawn: 0, reshuffles: config.modifiers.reshuffles };
+        Self { sampler, rows: Vec::new(), table: None }.into()
+    }
+
     pub fn has_drawn(&self) -> bool {
         self.sampler.stream.has_drawn()
     }
@@ -58,23 +68,23 @@ impl Batches {
     fn estimate(
         &mut self,
         run: (&Problem, &Modifiers),
-        node: usize,
+        (node, mut training): Trainee,
         size: usize,
         x: &[f64],
         out: &mut [f64],
     ) -> Result<()> {
         let (problem, modifiers) = run;
         if let Some(bias) = modifiers.saga_bias {
-            return self.through_table((problem, modifiers.reshuffles, bias), node, size, x, out);
+            return self.through_table((problem, bias), (node, training), size, x, out);
         }
         let mut earlier = Vec::new();
         for first in (0..size).step_by(RUN) {
             self.rows.clear();
-            self.rows.extend((first..size.min(first + RUN)).map(|_| self.sampler.draw(modifiers.reshuffles)));
+            self.rows.extend((first..size.min(first + RUN)).map(|_| self.sampler.draw(false)));
             if first > 0 {
                 out.clone_into(&mut earlier);
             }
-            problem.loss_gradient_on_rows(node, &self.rows, size, x, out)?;
+            problem.loss_gradient_on_rows((node, training.as_deref_mut()), &self.rows, size, x, out)?;
             out.iter_mut().zip(&earlier).for_each(|(out, earlier)| *out += earlier);
         }
         Ok(())
@@ -83,8 +93,8 @@ impl Batches {
     /// The table fills during a first pass of plain steps, since a full gradient at the start costs more than it gains.
     fn through_table(
         &mut self,
-        (problem, reshuffles, bias): (&Problem, bool, f64),
-        node: usize,
+        (problem, bias): (&Problem, f64),
+        (node, mut training): Trainee,
         size: usize,
         x: &[f64],
         out: &mut [f64],
@@ -99,7 +109,7 @@ impl Batches {
         let is_filling = self.sampler.drawn < held as u64;
         self.rows.clear();
         for _ in 0..size {
-            let row = self.sampler.draw(reshuffles || is_filling);
+            let row = self.sampler.draw(is_filling);
             counts[row as usize] += 1;
             self.rows.extend((counts[row as usize] == 1).then_some(row));
         }
@@ -108,7 +118,7 @@ impl Batches {
         each!((out in &mut *out, mean in &*mean) { *out = of_mean * mean });
         let share_of_mean = 1.0 / held as f64;
         for &row in &self.rows {
-            problem.loss_gradient_on_rows(node, &[row], 1, x, fresh)?;
+            problem.loss_gradient_on_rows((node, training.as_deref_mut()), &[row], 1, x, fresh)?;
             let share = std::mem::take(&mut counts[row as usize]) as f64 / size as f64;
             let old = &mut gradients[row as usize * x.len()..][..x.len()];
             each!((out in &mut *out, mean in &mut *mean, old in &mut *old, fresh in &*fresh) {
@@ -128,6 +138,15 @@ impl Agent {
         self.by_rows(x, out, |agent, x, out| agent.own_batch_gradient(x, rows.max(1), out));
     }
 
+    /// The next batches take each row once, in a new order, even if the last pass was cut short.
+    pub(crate) fn begin_epoch(&mut self) {
+        let (node, config) = (self.id(), &self.worker.world.config);
+        let batches =
+            self.cold.get_or_insert_default().batches.get_or_insert_with(|| Batches::new(config, node));
+        batches.sampler.reshuffles = true;
+        batches.sampler.drawn = batches.sampler.drawn.next_multiple_of(batches.sampler.held as u64);
+    }
+
     fn own_batch_gradient(&mut self, x: &[f64], size: usize, out: &mut [f64]) {
         if !self.has_data() {
             return;
@@ -141,12 +160,14 @@ impl Agent {
         }
         let cold = self.cold.get_or_insert_default();
         cold.conduct.has_batched = true;
-        let batches = cold.batches.get_or_insert_with(|| {
-            let stream = Stream::new(config.seed, "batch", node as u64);
-            let sampler = Sampler { stream, held, order: Vec::new(), drawn: 0 };
-            Batches { sampler, rows: Vec::new(), table: None }.into()
-        });
-        let result = batches.estimate((&config.problem, &config.modifiers), node, size, x, out);
+        let batches = cold.batches.get_or_insert_with(|| Batches::new(config, node));
+        let result = batches.estimate(
+            (&config.problem, &config.modifiers),
+            (node, cold.training.as_deref_mut()),
+            size,
+            x,
+            out,
+        );
         config.problem.penalty.add_gradient(x, out);
         self.check(result, x, out);
         self.charge_gradient(size);

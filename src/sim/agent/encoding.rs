@@ -6,8 +6,9 @@
 use super::Agent;
 use super::channels::{Channel, Exchange};
 use crate::math::{Stream, Vector};
+use crate::settings::Nanos;
 use crate::sim::modifiers::Flow;
-use crate::wire::{Compressor, Kept, Message, Part, Precision};
+use crate::wire::{Compressor, Kept, Message, Part, Precision, VectorFormat, charged_bits};
 use crate::{Error, ErrorKind};
 use std::panic::Location;
 
@@ -35,37 +36,56 @@ impl Agent {
     /// A message of one whole vector that `write` fills in place, which saves a copy. Every entry must be written.
     #[inline(always)]
     pub fn pack_with(&self, length: usize, write: impl FnOnce(&mut [f64])) -> Message {
-        Message::written(length, self.vector_precision(), write)
+        Message::written(length, self.vector_format(), write)
     }
 
     /// A vector that a codec is yet to see is not rounded, since it does not travel as it is.
     #[inline(always)]
-    pub(crate) fn vector_precision(&self) -> Precision {
-        if self.compresses { Precision::DOUBLE } else { self.config().network.precision }
+    pub(crate) fn vector_format(&self) -> VectorFormat {
+        let precision = if self.compresses { Precision::DOUBLE } else { self.config().network.precision };
+        VectorFormat { precision, size: self.config().problem.model_size, rows: self.agents() }
     }
 
     fn pack_parts(&mut self, parts: &[Part]) -> Message {
         if parts.iter().any(|part| matches!(part, Part::Number(_) | Part::Integer(..))) {
             self.check_alone();
         }
-        let precisions = [self.vector_precision(), self.config().network.precision];
-        Message::of_parts(parts, precisions, self.agents(), |x, compressor, out, sizes| {
-            self.compress(x, compressor, out, sizes);
-        })
+        Message::of_parts(
+            parts,
+            self.vector_format(),
+            self.config().network.precision,
+            |x, compressor, out, sizes| self.compress(x, compressor, out, sizes),
+        )
     }
 
-    /// Adds the bits of each agent's row to its size.
-    fn compress(&mut self, x: &[f64], compressor: &dyn Compressor, out: &mut [f64], sizes: &mut [u64]) {
+    /// Adds the bits of each agent's row to its size, and returns the time to decode it.
+    fn compress(
+        &mut self,
+        x: &[f64],
+        compressor: &dyn Compressor,
+        out: &mut [f64],
+        sizes: &mut [u64],
+    ) -> Nanos {
         let mut sizes = sizes.iter_mut();
         let (seed, precision) = (self.config().seed, self.config().network.precision);
+        let model_size = self.config().problem.model_size;
         self.by_rows(x, out, |agent, x, out| {
             let node = agent.node.into();
             let stream = &mut agent.cold().compressor_stream;
             let stream = stream.get_or_insert_with(|| Stream::new(seed, "compressor", node).into());
             let bits = crate::wire::checked(|| compressor.transmit(x, stream, precision, out));
             let bits = bits.map_err(|error| agent.fail_with(error)).unwrap_or(0);
+            let bits = charged_bits(compressor, (x.len(), bits), precision, model_size);
             sizes.next().into_iter().for_each(|size| *size += bits);
         });
+        if !self.codes_slowly {
+            return 0;
+        }
+        let share = x.len() as f64 / self.dimension() as f64;
+        let [encoding, decoding] =
+            compressor.coding_times().map(|whole| (whole as f64 * share).round() as Nanos);
+        self.spend_on_coding(encoding);
+        decoding
     }
 
     /// The message with its whole vectors through the codec of this flow, if the run has one. Its parts take the
@@ -85,17 +105,18 @@ impl Agent {
         self.cold().conduct.has_compressed = true;
         channel.kept.resize_with(channel.kept.len().max(first_slot + message.parts()), || None);
         let rows = self.agents();
-        message.recoded(self.vector_precision(), rows, |part, v, out, sizes| {
+        message.recoded(self.vector_format(), |part, v, out, sizes| {
             let slot = &mut channel.kept[first_slot + part];
             if slot.as_ref().is_none_or(|kept| kept.vector.len() != v.len()) {
                 let compressor = codec.compressor(v.len() / rows).map_err(|error| self.fail_with(error));
                 *slot = compressor.ok().map(|compressor| Kept { compressor, vector: Vector::zeros(v.len()) });
             }
-            let Some(Kept { compressor, vector }) = slot else { return };
+            let Some(Kept { compressor, vector }) = slot else { return 0 };
             // A message's buffer is the one most likely to be in cache.
             let aimed = Message::written(v.len(), Precision::DOUBLE, |aimed| codec.aim(vector, v, aimed));
-            self.compress(aimed.vector(0), &**compressor, out, sizes);
+            let decoding = self.compress(aimed.vector(0), &**compressor, out, sizes);
             codec.settle(vector, aimed.vector(0), out);
+            decoding
         })
     }
 

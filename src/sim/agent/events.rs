@@ -3,6 +3,7 @@
 use super::{Agent, Suspend};
 use crate::settings::Nanos;
 use crate::sim::event_queue::{Event, Kind};
+use crate::sim::mailboxes::MailboxAddress;
 use crate::sim::run_queue::Wait;
 use crate::wire::Message;
 
@@ -29,10 +30,18 @@ impl Agent {
     /// `deadline`, in nanoseconds. Only for asynchronous methods. Lost messages pass unnoticed, so
     /// where links lose them for good it cannot be mixed with [`Self::receive`] or rounds.
     pub async fn receive_any(&mut self, deadline: Option<u64>) -> Option<(usize, Message)> {
+        self.receive_encoded(deadline).await.inspect(|(_, message)| self.decode(message))
+    }
+
+    /// Like [`Self::receive_any`], for a receiver who first looks whether the message is worth [decoding](Self::decode).
+    pub(crate) async fn receive_encoded(&mut self, deadline: Option<u64>) -> Option<(usize, Message)> {
         if !self.config().asynchronous {
             self.fail("it receives from any neighbour, but the method is not declared asynchronous");
         }
-        self.listens = true;
+        if !std::mem::replace(&mut self.listens, true) {
+            let MailboxAddress { actor, mailbox } = self.address;
+            self.worker.mailboxes.borrow_mut().listen(actor, mailbox..mailbox + self.inlets.len() as u32);
+        }
         self.stay_if_halted().await;
         let deadline = deadline.map(|time| time.max(self.account.clock));
         let timer = deadline.map(|time| self.done_at(time, 0)).map(|due| self.own_event(due, Kind::Timer));
@@ -67,7 +76,28 @@ impl Agent {
 
     pub(super) async fn finish_wake_up(&mut self, output: &[f64]) {
         self.worker.world.published[self.id()].lock().coming.assign(output);
+        if self.sets_the_pace
+            && self.iterations
+                == self.worker.world.schedule.after(self.cold.as_ref().map_or(0, |cold| cold.last_row))
+        {
+            self.cold().last_row = self.iterations;
+            self.publish(None);
+        }
         while !self.await_event(Some(self.own_event(self.account.clock, Kind::Iteration))).await {}
+    }
+
+    /// For the one actor that finishes the iterations of an asynchronous run. It then shows its counters only at recorded
+    /// iterations, which spares a server a pass over all its links at each message.
+    pub(crate) fn set_the_pace(&mut self) {
+        self.sets_the_pace = true;
+    }
+
+    /// In an asynchronous run, a row may be measured whenever this actor waits.
+    #[inline]
+    pub(super) fn publish_before_waiting(&self) {
+        if self.config().asynchronous && !self.sets_the_pace {
+            self.publish(None);
+        }
     }
 
     pub(super) fn own_event(&self, time: Nanos, kind: Kind) -> Event {
@@ -77,14 +107,14 @@ impl Agent {
     /// The event of reading the first envelope to arrive, and its inlet.
     fn earliest_envelope(&mut self) -> Option<(Event, usize)> {
         let mut mailboxes = self.worker.mailboxes.borrow_mut();
-        let heads = (0..self.inlets.len()).filter_map(|inlet| {
-            let mailbox = self.address.mailbox + inlet as u32;
-            while mailboxes.peek(mailbox)?.message.is_none() {
-                mailboxes.take(mailbox);
+        let (arrival, inlet, counter) = loop {
+            let mailbox = mailboxes.earliest(self.address.actor)?;
+            let (envelope, inlet) = (mailboxes.peek(mailbox)?, (mailbox - self.address.mailbox) as usize);
+            if self.gets_through(inlet, envelope.timing) {
+                break (envelope.timing.arrival, inlet, envelope.counter);
             }
-            mailboxes.peek(mailbox).map(|envelope| (envelope.timing.arrival, inlet, envelope.counter))
-        });
-        let (arrival, inlet, counter) = heads.min()?;
+            mailboxes.take(mailbox);
+        };
         drop(mailboxes);
         let time = self.done_at(arrival.max(self.account.clock), 0);
         let sender = self.graph().senders(self.id())[inlet];
@@ -96,9 +126,7 @@ impl Agent {
         if self.enter_event(event) {
             return true;
         }
-        if self.config().asynchronous {
-            self.publish(None);
-        }
+        self.publish_before_waiting();
         self.worker.mailboxes.borrow_mut().run_queue.set_wait(self.address.actor, Wait::Event);
         Suspend::Once.await;
         self.worker.mailboxes.borrow_mut().run_queue.set_wait(self.address.actor, Wait::Nothing)

@@ -1,6 +1,6 @@
 //! An agent's own function: values, gradients, proximal steps, and what they cost.
 
-use super::Agent;
+use super::{Agent, ColdState};
 use crate::math::{Stream, Vector};
 use crate::network::Delay;
 use crate::settings::Nanos;
@@ -29,7 +29,8 @@ impl Agent {
         }
         let value = self.config().problem.smooth_value(self.id(), x);
         self.account.work.function_values += 1;
-        self.charge(self.config().compute.value_share, Activity::FunctionValue);
+        let full = self.config().compute.processor(self.id()).share(self.rows(), self.rows());
+        self.charge(full * self.config().compute.value_share, Activity::FunctionValue);
         value.unwrap_or_else(|error| {
             self.check(Err(error), x, &mut []);
             f64::NAN
@@ -53,7 +54,9 @@ impl Agent {
     #[inline]
     fn own_gradient(&mut self, x: &[f64], out: &mut [f64]) {
         if self.has_data() {
-            let result = self.config().problem.try_local_gradient(self.id(), x, out);
+            let training = self.cold.as_mut().and_then(|cold| cold.training.as_deref_mut());
+            let result =
+                self.worker.world.config.problem.training_gradient((self.node as usize, training), x, out);
             self.check(result, x, out);
             self.charge_gradient(self.rows());
         }
@@ -109,10 +112,16 @@ impl Agent {
 
     fn uncounted_gradient_on_rows(&mut self, x: &[f64], rows: &[usize], out: &mut [f64]) {
         let problem = &self.worker.world.config.problem;
-        let batch = &mut self.cold.get_or_insert_default().chosen_rows;
+        let ColdState { chosen_rows: batch, training, .. } = &mut **self.cold.get_or_insert_default();
         batch.clear();
         batch.extend(rows.iter().map(|&row| row as u32));
-        let result = problem.loss_gradient_on_rows(self.node as usize, batch, rows.len(), x, out);
+        let result = problem.loss_gradient_on_rows(
+            (self.node as usize, training.as_deref_mut()),
+            batch,
+            rows.len(),
+            x,
+            out,
+        );
         problem.penalty.add_gradient(x, out);
         self.check(result, x, out);
     }
@@ -190,7 +199,8 @@ impl Agent {
         let done = self.account.clock;
         self.account.clock = clock;
         self.account.time_use = time_use;
-        self.cold().background_until = done;
+        let until = &mut self.cold().background_until;
+        *until = done.max(*until);
         done
     }
 
@@ -205,7 +215,10 @@ impl Agent {
 
     #[inline]
     pub(super) fn charge_gradient(&mut self, rows: usize) {
-        let share = if rows == self.rows() { 1.0 } else { rows as f64 / self.rows() as f64 };
+        if self.is_cut_off() {
+            return;
+        }
+        let share = self.config().compute.processor(self.id()).share(rows, self.rows());
         self.account.work.gradients += 1;
         self.account.work.samples += rows as u64;
         self.charge(share, Activity::Gradient { rows: rows as u64 });
@@ -221,7 +234,7 @@ impl Agent {
         self.fail_with(Error::cancelled());
     }
 
-    /// Books the time and the cost of this share of a full gradient.
+    /// Books the time and the cost of this multiple of its processor's.
     #[inline]
     fn charge(&mut self, share: f64, what: Activity) {
         if self.config().token.is_cancelled() {
@@ -240,11 +253,12 @@ impl Agent {
             }
         };
         let start = self.account.clock;
-        self.spend(if share * slowdown == 1.0 {
+        let spent = self.spend(if share * slowdown == 1.0 {
             full
         } else {
             (full as f64 * share * slowdown).round() as Nanos
         });
+        self.account.work.gradient_time = self.account.work.gradient_time.saturating_add(spent);
         self.record_span(start, self.account.clock, what);
     }
 }

@@ -131,7 +131,12 @@ impl Agent {
         self.check_not_listening();
         self.wait_for([inlet].into_iter()).await;
         let envelope = self.worker.mailboxes.borrow_mut().take(self.address.mailbox + inlet as u32);
-        self.await_arrival(inlet, envelope.timing);
+        if self.codes_slowly {
+            let work = envelope.message.as_ref().map_or(0, Message::decoding_time);
+            self.await_and_decode(inlet, envelope.timing, work);
+        } else {
+            self.await_arrival(inlet, envelope.timing);
+        }
         envelope.message
     }
 
@@ -258,9 +263,7 @@ impl Agent {
         {
             return Suspend::None;
         }
-        if self.config().asynchronous {
-            self.publish(None);
-        }
+        self.publish_before_waiting();
         Suspend::Once
     }
 

@@ -4,6 +4,7 @@ mod accounts;
 mod batches;
 mod block;
 mod channels;
+mod decoding;
 mod encoding;
 mod events;
 mod gradients;
@@ -11,6 +12,7 @@ mod meeting;
 mod messages;
 mod named;
 mod phases;
+mod presence;
 mod round;
 mod rounds;
 mod sharing;
@@ -29,6 +31,7 @@ use super::run_queue::Wait;
 use super::worker::WorkerContext;
 use crate::math::{Stream, Vector};
 use crate::network::Graph;
+use crate::problem::Training;
 use crate::settings::Nanos;
 use crate::{Error, ErrorKind};
 use block::Block;
@@ -65,6 +68,10 @@ pub struct Agent {
     supersedes: bool,
     /// Its whole vectors go through a codec.
     compresses: bool,
+    /// Some compressor of the run takes time.
+    codes_slowly: bool,
+    /// No other actor finishes iterations, so rows are measured only as it does.
+    sets_the_pace: bool,
     /// The method has asked for a random stream.
     has_stream: Cell<bool>,
     /// Messages sent, for the order of events.
@@ -88,6 +95,10 @@ struct ColdState {
     uplink: Option<(u64, Nanos)>,
     channels: channels::Channels,
     conduct: Conduct,
+    decoder: decoding::Decoder,
+    /// When it goes offline, while it does a job that is lost then.
+    cut_off: Option<Nanos>,
+    training: Option<Box<Training>>,
     /// By link, the sum of the differences that never arrived.
     undelivered: Vec<Vector>,
     phases: phases::Phases,
@@ -98,7 +109,7 @@ struct ColdState {
     chosen_rows: Vec<u32>,
     /// By name in the run's `logs`; empty until the method logs.
     logged: Vec<Option<f64>>,
-    /// Under shared capacity, the last recorded iteration that it has finished.
+    /// Under shared capacity, or if it sets the pace, the last recorded iteration that it has finished.
     last_row: u64,
     /// When its work in the background is done.
     background_until: Nanos,
@@ -131,18 +142,22 @@ impl Future for Suspend {
 impl Agent {
     pub(super) fn new(worker: &Rc<WorkerContext>, number: usize) -> Self {
         let world = &worker.world;
-        let RunConfig { network, seed, .. } = &world.config;
+        let RunConfig { network, problem, seed, .. } = &world.config;
         let node = world.nodes_of(number).start;
         let cold = ColdState {
             availability: network.pauses.get(node).and_then(|pauses| Availability::new(pauses, *seed, node)),
             uplink: network.uplinks.get(node).copied().flatten().map(|rate| (rate, 0)),
             channels: channels::Channels::new(network, node),
+            training: problem.training(node, *seed),
             ..ColdState::default()
         };
         let is_shared = cold.uplink.is_some() || worker.world.flows().is_some();
         let compresses = world.config.modifiers.codec(Flow::Up).is_some();
-        let needed =
-            cold.availability.is_some() || cold.channels.has_stale_links() || is_shared || compresses;
+        let needed = cold.availability.is_some()
+            || cold.training.is_some()
+            || cold.channels.has_stale_links()
+            || is_shared
+            || compresses;
         Self {
             worker: worker.clone(),
             node: node as u32,
@@ -154,6 +169,8 @@ impl Agent {
             listens: false,
             supersedes: false,
             compresses,
+            codes_slowly: world.config.modifiers.codes_slowly,
+            sets_the_pace: false,
             has_stream: false.into(),
             counter: 0,
             own_weight: network.weights.own[node],
@@ -365,14 +382,18 @@ impl Agent {
         }
     }
 
-    /// Moves the clock past `work`, and past any pause that holds it up.
+    /// Moves the clock past `work`, and past any pause that holds it up. Returns the part of it that is done, which is
+    /// all unless the node goes offline.
     #[inline]
-    fn spend(&mut self, work: Nanos) {
-        let elapsed = self.done_at(self.account.clock, work) - self.account.clock;
-        self.account.work.gradient_time = self.account.work.gradient_time.saturating_add(work);
-        self.account.time_use.computing += work.min(elapsed);
-        self.account.time_use.paused += elapsed.saturating_sub(work);
+    fn spend(&mut self, work: Nanos) -> Nanos {
+        let done = self.done_at(self.account.clock, work);
+        let done = self.cold.as_ref().and_then(|cold| cold.cut_off).map_or(done, |end| done.min(end));
+        let elapsed = done.saturating_sub(self.account.clock);
+        let work = work.min(elapsed);
+        self.account.time_use.computing += work;
+        self.account.time_use.paused += elapsed - work;
         self.account.clock += elapsed;
+        work
     }
 
     #[inline]

@@ -156,6 +156,9 @@ impl Agent {
     }
 
     fn collect_round(&mut self, exchange: Option<Exchange>) {
+        if self.codes_slowly {
+            self.decode_round();
+        }
         let (inlet, timing) = self.take_envelopes();
         self.await_arrival(inlet, timing);
         if let Some((exchange, cold)) = exchange.zip(self.cold.as_mut()) {

@@ -44,7 +44,13 @@ impl Agent {
             flows.lock().publish(
                 self.iterations,
                 self.id(),
-                ActorRow { output: output.into(), account: self.account, logged, held_up },
+                ActorRow {
+                    output: output.into(),
+                    buffers: self.trained_buffers().into(),
+                    account: self.account,
+                    logged,
+                    held_up,
+                },
             );
         }
     }

@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 #[derive(Default)]
 pub(in crate::sim) struct ActorRow {
     pub output: Vector,
+    pub buffers: Vector,
     pub account: ActorAccount,
     pub logged: Vec<Option<f64>>,
     /// By inlet.

@@ -12,7 +12,7 @@ pub(crate) use manifest::Manifest;
 pub(super) use manifest::first_difference;
 pub(super) use results::{Results, SCENARIO};
 pub(super) use runs::{Record, read_tuning};
-pub(super) use tables::{AGENTS, LINKS, MULTIPLIERS, TRACE, Tables};
+pub(super) use tables::{AGENTS, LINKS, TRACE, Tables};
 
 use super::Plan;
 use crate::memory_file::{self, MemoryFile};

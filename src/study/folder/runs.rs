@@ -1,10 +1,9 @@
 //! Each run's own folder, which appears whole or not at all.
 
 use super::capacities::{write_capacities, write_sites};
-use super::tables::{
-    self, AGENTS, CAPACITIES, LINKS, MULTIPLIERS, SITES, SOLUTION, TEST, TIMELINE, TRACE, Tables,
-};
+use super::tables::{self, AGENTS, CAPACITIES, LINKS, SITES, SOLUTION, TEST, TIMELINE, TRACE, Tables};
 use super::{Folder, RUNS, cannot_write, read_json};
+use crate::metrics::Companion;
 use crate::results::{Baseline, Remark};
 use crate::results::{RunSummary, Skipped};
 use crate::study::recorder::Watcher;
@@ -18,8 +17,19 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 const RECORD: &str = "run.json";
-pub(super) const FILES: [&str; 10] =
-    [RECORD, TRACE, LINKS, AGENTS, TEST, CAPACITIES, SITES, SOLUTION, MULTIPLIERS, TIMELINE];
+pub(super) const FILES: [&str; 11] = [
+    RECORD,
+    TRACE,
+    LINKS,
+    AGENTS,
+    TEST,
+    CAPACITIES,
+    SITES,
+    SOLUTION,
+    TIMELINE,
+    Companion::Multipliers.file(),
+    Companion::Buffers.file(),
+];
 pub(super) const UNFINISHED: &str = ".unfinished";
 
 /// `run.json`.
@@ -178,10 +188,8 @@ impl Folder {
         if let Some(rows) = &outcome.solution {
             draft.write(SOLUTION, |out| tables::write_numbers(rows, out))?;
         }
-        if !outcome.multipliers.is_empty() {
-            draft.write(MULTIPLIERS, |out| {
-                tables::write_numbers(outcome.multipliers.as_chunks::<1>().0, out)
-            })?;
+        for (companion, rows) in &outcome.companions {
+            draft.write(companion.file(), |out| tables::write_numbers(rows, out))?;
         }
         if run.config.timeline > 0 {
             let title = tables.plan.describe(tables.job);

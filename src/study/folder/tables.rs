@@ -18,7 +18,6 @@ pub(super) const CAPACITIES: &str = "capacities.csv";
 pub(super) const TEST: &str = "test.csv";
 pub(super) const SITES: &str = "sites.csv";
 pub(in crate::study) const SOLUTION: &str = "solution.csv";
-pub(in crate::study) const MULTIPLIERS: &str = "multipliers.csv";
 pub(in crate::study) const TIMELINE: &str = "timeline.json";
 
 pub(super) fn link_columns() -> Vec<&'static str> {

@@ -41,6 +41,7 @@ pub(super) fn write(
         let (receiver, label, arguments) = match span.what {
             Activity::Gradient { rows } => (None, "gradient", json!({"rows": rows})),
             Activity::FunctionValue => (None, "function value", json!({})),
+            Activity::Coding => (None, "coding", json!({})),
             Activity::Message { to, bits, delivered } => (
                 Some(to),
                 if delivered { "message" } else { "lost message" },

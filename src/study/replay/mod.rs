@@ -2,7 +2,7 @@
 
 mod stored;
 
-use super::folder::{MULTIPLIERS, SCENARIO, TRACE, Tables, first_difference, read_tuning};
+use super::folder::{SCENARIO, TRACE, Tables, first_difference, read_tuning};
 use super::lanes::Lane;
 use super::preflight::preflight_with;
 use super::run::{Precedent, thawed};
@@ -159,10 +159,12 @@ impl Replay<'_> {
         if let (Some(name), Some(solution)) = (&fresh.solution, &outcome.solution) {
             let path = folder.join(name);
             compare_solution(&path, solution).map_err(|message| Error::mismatch(message).in_file(&path))?;
-            let path = path.with_file_name(MULTIPLIERS);
-            if path.exists() || (self.is_of_this_release && !outcome.multipliers.is_empty()) {
-                compare_solution(&path, outcome.multipliers.as_chunks::<1>().0)
-                    .map_err(|message| Error::mismatch(message).in_file(&path))?;
+            for (companion, rows) in &outcome.companions {
+                let path = path.with_file_name(companion.file());
+                if path.exists() || self.is_of_this_release {
+                    compare_solution(&path, rows)
+                        .map_err(|message| Error::mismatch(message).in_file(&path))?;
+                }
             }
         }
         Ok(compared)

@@ -180,7 +180,9 @@ impl Builder<'_> {
         let (search, span) = match search {
             Some(Search::Mixed(mut values, low, high)) if !is_given => {
                 let middle = centre.unwrap_or((low + high) / 2.0);
-                values.push(middle.into());
+                let middle =
+                    if key.shape.is_whole() { (middle.round() as u64).into() } else { Value::from(middle) };
+                values.push(middle.clone());
                 (Some(Search::Among(values)), Some((middle, [low, high])))
             }
             search => (search, None),
@@ -243,8 +245,8 @@ impl Builder<'_> {
         }
         axis.is_given = is_given;
         let within = span.and_then(|(middle, ends)| {
-            let parent = Some((self.axes.len(), vec![axis.coordinate(&middle.into())? as usize]));
-            Some(Axis { parent, ..range(name, &key.shape, Some(middle), ends, true) })
+            let parent = Some((self.axes.len(), vec![axis.coordinate(&middle)? as usize]));
+            Some(Axis { parent, ..range(name, &key.shape, middle.as_f64(), ends, true) })
         });
         self.axes.extend([axis].into_iter().chain(within));
         if !is_given {

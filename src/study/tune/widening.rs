@@ -7,6 +7,7 @@ use crate::results::Price;
 use crate::scenario::{algorithm, assign, lookup};
 use crate::settings::{Shape, Validator};
 use crate::study::{Job, Run, Runner, Silent};
+use crate::wire::VectorFormat;
 use crate::{ErrorKind, Result};
 use serde_json::{Map, Value, json};
 use std::path::Path;
@@ -80,11 +81,12 @@ fn tried_out(runner: &Runner, job: &Job, bundle: &Value) -> Result<Option<(Bundl
 /// What a message's bits, the message itself and a full gradient cost in the price, each where it is dearest.
 fn costs(run: &Run, price: Price) -> [f64; 3] {
     let crate::study::Instance { problem, network, compute, .. } = &run.instance;
-    let whole = (problem.dimension as u64 * network.precision.bits()) as f64;
+    let whole =
+        VectorFormat { size: problem.model_size, ..network.precision.into() }.bits(problem.dimension) as f64;
     let bits =
         run.setup.prediction.map_or(whole, |predicted| (predicted.bits / predicted.messages).max(whole));
     let most = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
-    let processors = || (0..problem.holders()).map(|agent| compute.processor(agent));
+    let processors = || (0..problem.holders()).map(|agent| (compute.processor(agent), problem.rows(agent)));
     match price {
         Price::Bits => [1.0, 0.0, 0.0],
         Price::Samples => [0.0, 0.0, 1.0],
@@ -102,13 +104,13 @@ fn costs(run: &Run, price: Price) -> [f64; 3] {
             [
                 most(&mut rates.map(|rate| 1e9 * bits / rate)),
                 most(&mut network.specs.iter().map(|spec| spec.mean_latency())),
-                most(&mut processors().map(|processor| processor.time.mean())),
+                most(&mut processors().map(|(processor, rows)| processor.full_time(rows))),
             ]
         }
         Price::Cost => [
             most(&mut network.specs.iter().map(|spec| bits * spec.bit_cost)),
             most(&mut network.specs.iter().map(|spec| spec.message_cost)),
-            most(&mut processors().map(|processor| processor.cost)),
+            most(&mut processors().map(|(processor, rows)| processor.full_cost(rows))),
         ],
         Price::Iterations | Price::Gradients | Price::Rounds => [0.0; 3],
     }

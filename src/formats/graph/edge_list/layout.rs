@@ -2,10 +2,11 @@
 
 use super::markers;
 use crate::formats::cell::words;
-use crate::formats::graph::attributes::{Attributes, Field, Quantity, plain};
+use crate::formats::graph::attributes::{Attributes, Field, Quantity};
 use crate::formats::graph::ends::{named_ends, names_a_field};
 use crate::formats::source::quoted;
 use crate::formats::table::{Table, is_numbered_header};
+use crate::formats::units::plain;
 use crate::{Result, Settings};
 
 pub(super) struct Layout {

@@ -96,8 +96,20 @@ impl AllReduce {
         });
         let all_reduce = Self { agents: setup.agents(), route, trees };
         all_reduce.bits_of_pieces(setup, setup.dimension())?;
+        all_reduce.note_on_unequal_pieces(setup, setup.dimension());
         setup.record_as_central();
         Ok(all_reduce)
+    }
+
+    /// The longest piece sets the pace, and a small x cannot be cut as evenly as the model that it stands in for.
+    pub(crate) fn note_on_unequal_pieces(&self, setup: &mut Setup, length: usize) {
+        let pieces = self.pieces();
+        if setup.has_model_size() && 20 * length.next_multiple_of(pieces) > 21 * length {
+            setup.note(format!(
+                "an all-reduce cuts {length} entries into {pieces} unequal pieces, which take longer than the real model's \
+                 would; choose a dimension that gives equal ones"
+            ));
+        }
     }
 
     /// Like [`Setup::predict`], for a run that takes this many `means` of vectors as long as x.

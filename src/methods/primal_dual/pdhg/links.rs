@@ -23,7 +23,7 @@ pub(super) struct Links {
 
 impl Links {
     pub fn read(setup: &mut Setup) -> Result<Self> {
-        let bits = [setup.dimension() as f64 * f64::from(setup.precision()), setup.vector_bits()];
+        let bits = [setup.whole_bits(setup.dimension()), setup.vector_bits()];
         if !setup.compresses() {
             return Ok(Self { compressing: Vec::new(), gamma: 1.0, bits });
         }

@@ -1,11 +1,20 @@
 //! A server at the centre of a star, which calls on a random sample of the agents in each iteration.
 
-use super::deadline::{self, Caller};
+mod jobs;
+mod roster;
+mod terms;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use jobs::ANSWER_COUNTS;
+
 use super::steps::Batch;
 use crate::methods::Setup;
 use crate::settings::{Key, Shape};
 use crate::sim::{Channel, Flow};
 use crate::{Agent, Message, Result, Stream};
+use jobs::Caller;
+use terms::{Terms, UsualTimes};
 
 /// The key `form`, for a method that has one form for stars and another for any graph.
 pub(crate) fn form_key(doc: &'static str) -> Key {
@@ -39,8 +48,8 @@ pub struct Server {
     centre: usize,
     pub(crate) agents: usize,
     sample: usize,
-    /// In nanoseconds.
-    deadline: Option<u64>,
+    /// `None` if it waits for every answer. All actors then go through each iteration together.
+    terms: Option<Terms>,
 }
 
 impl Server {
@@ -60,12 +69,12 @@ impl Server {
         }
         setup.record_server();
         setup.take_output_from(centre)?;
-        Ok(Self { centre, agents: setup.agents(), sample, deadline: None })
+        Ok(Self { centre, agents: setup.agents(), sample, terms: None })
     }
 
     /// The key `deadline`, for [`MethodSpec::keys`](crate::MethodSpec::keys).
     pub fn deadline_key() -> Key {
-        deadline::key()
+        terms::deadline_key()
     }
 
     /// Reads [`Self::deadline_key`], for clients that answer with a vector after this many `gradients`.
@@ -74,17 +83,35 @@ impl Server {
     /// Late answers are dropped, so the server must not keep a sum of what the clients hold. Each iteration
     /// must end with [`Member::finish_iteration`]. Requests and answers gain a last part, of 32 bits.
     pub fn with_deadline(self, setup: &mut Setup, gradients: u64, batch: Batch) -> Result<Self> {
-        Ok(Self { deadline: deadline::read(setup, self.centre, self.sample, gradients, batch)?, ..self })
+        let usual = UsualTimes::new(setup, &self, gradients, batch);
+        Ok(Self { terms: Terms::with_deadline(setup, &usual)?.adopt(setup)?, ..self })
+    }
+
+    /// The keys `deadline`, `answers` and `late`.
+    pub(crate) fn term_keys() -> impl Iterator<Item = Key> {
+        [terms::deadline_key()].into_iter().chain(terms::answer_keys())
+    }
+
+    /// Like [`Self::with_deadline`], for all of [`Self::term_keys`]. The method must heed the weight of each answer.
+    pub(crate) fn with_terms(self, setup: &mut Setup, gradients: u64, batch: Batch) -> Result<Self> {
+        /// From here on it takes far longer to have every client follow the draws than to serve those who are drawn.
+        const CROWD: usize = 10_000;
+        let usual = UsualTimes::new(setup, &self, gradients, batch);
+        let terms = Terms::in_full(setup, &self, &usual)?.adopt(setup)?;
+        if terms.is_none() && self.agents >= CROWD && 10 * self.sample <= self.agents {
+            setup.note("every client is simulated in every round; with `answers` or a `deadline`, only those called are, which is far quicker");
+        }
+        Ok(Self { terms, ..self })
     }
 
     /// Whether it may go on without some of the answers.
     pub fn has_deadline(&self) -> bool {
-        self.deadline.is_some()
+        self.terms.is_some()
     }
 
     /// The key `deadline` for a method that refuses it, so that the user learns why.
     pub(crate) fn no_deadline_key() -> Key {
-        Key { doc: "Refused, since this method needs every answer.", ..deadline::key() }
+        Key { doc: "Refused, since this method needs every answer.", ..terms::deadline_key() }
     }
 
     pub(crate) fn refuse_deadline(setup: &Setup) -> Result<()> {
@@ -98,8 +125,9 @@ impl Server {
     /// This actor's part. `request` is what a client answers if the server's is lost before any has come.
     pub fn join(self, agent: &Agent, request: Message) -> Member {
         let is_server = agent.id() == self.centre;
-        let order = if is_server { (0..self.agents).collect() } else { Vec::new() };
-        let stream = (self.sample < self.agents).then(|| agent.shared_stream("clients"));
+        let draws = self.terms.is_none();
+        let order = if is_server && draws { (0..self.agents).collect() } else { Vec::new() };
+        let stream = (draws && self.sample < self.agents).then(|| agent.shared_stream("clients").into());
         let place = agent.id();
         Member {
             server: self,
@@ -126,11 +154,11 @@ pub struct Member {
     /// At the server, its last request as the clients got it.
     pub(crate) sent: Option<Message>,
     /// `None` where all take part, so that the run does not count as random.
-    stream: Option<Stream>,
+    stream: Option<Box<Stream>>,
     /// The sample is the front of a shuffled order, which only the server keeps; a client follows its own place.
     place: usize,
     order: Vec<usize>,
-    /// The server's, from its first call with a deadline.
+    /// The server's, from its first call, if it has terms.
     caller: Option<Box<Caller>>,
     /// By call within an iteration: for its answers, and for its requests.
     channels: Vec<[Channel; 2]>,
@@ -147,57 +175,60 @@ impl Member {
         answer: impl FnOnce(&mut Agent, &Message) -> Message,
         mut collect: impl FnMut(&Message),
     ) {
-        self.call_by_client(agent, answer, |_, reply| collect(reply)).await;
+        let mut answer = Some(answer);
+        let once = |agent: &mut Agent, request: &Message| {
+            answer.take().expect("a client answers twice in a call only if late answers are kept")(
+                agent, request,
+            )
+        };
+        self.call_by_client(agent, once, |_, _, reply| collect(reply)).await;
     }
 
-    /// Like [`Self::call`], where `collect` is also told whose answer it is.
+    /// Like [`Self::call`], where `collect` is also told whose answer it is, and what a late one is multiplied by.
     pub(crate) async fn call_by_client(
         &mut self,
         agent: &mut Agent,
-        answer: impl FnOnce(&mut Agent, &Message) -> Message,
-        mut collect: impl FnMut(usize, &Message),
+        mut answer: impl FnMut(&mut Agent, &Message) -> Message,
+        mut collect: impl FnMut(usize, f64, &Message),
     ) {
-        let Server { centre, sample, agents, deadline } = self.server;
-        let waits_for_request = deadline.is_some() && !self.is_server;
-        if !waits_for_request {
-            self.draw();
-        }
-        // A client that waits for requests does not count the iterations, and under a deadline there are no mirrors.
+        let Server { centre, sample, agents, terms } = self.server;
+        self.draw();
+        // A client that waits for requests does not count the iterations, and under terms there are no mirrors.
         let earlier =
-            self.last_call.filter(|&(iteration, _)| iteration == agent.iterations() && deadline.is_none());
+            self.last_call.filter(|&(iteration, _)| iteration == agent.iterations() && terms.is_none());
         let call = earlier.map_or(0, |(_, call)| call + 1);
         self.last_call = Some((agent.iterations(), call));
         self.channels.resize_with(self.channels.len().max(call + 1), Default::default);
         let [up, down] = &mut self.channels[call];
-        let answer = |agent: &mut Agent, request: &Message| {
+        let mut answer = |agent: &mut Agent, request: &Message| {
             let reply = answer(agent, request);
             agent.encode(&reply, Flow::Up, up, 0)
         };
-        if waits_for_request {
-            if let Some(request) = deadline::serve(agent, centre, answer).await {
-                self.request = request;
-            }
-            return;
-        }
         let is_drawn = self.place < sample;
         if self.is_server {
             let request = agent.encode(&self.request, Flow::Down, down, 0);
-            let others = self.order[..sample].iter().copied().filter(|&client| client != centre);
-            if let Some(deadline) = deadline {
-                let caller = self.caller.get_or_insert_with(|| Caller::new(agent, deadline, agents).into());
-                caller.call(agent, &request, others, is_drawn.then_some(answer), collect).await;
+            if let Some(terms) = terms {
+                let caller =
+                    self.caller.get_or_insert_with(|| Caller::new(agent, terms, agents, sample).into());
+                // On the heap, since every client's future would otherwise have room for it.
+                Box::pin(caller.call(agent, &request, answer, collect)).await;
             } else {
+                let others = self.order[..sample].iter().copied().filter(|&client| client != centre);
                 others.clone().for_each(|client| agent.send(client, &request));
                 if is_drawn {
-                    collect(centre, &answer(agent, &request));
+                    collect(centre, 1.0, &answer(agent, &request));
                 }
                 for client in others {
-                    agent.receive(client).await.iter().for_each(|reply| collect(client, reply));
+                    agent.receive(client).await.iter().for_each(|reply| collect(client, 1.0, reply));
                 }
             }
             self.sent = Some(request);
             if agents > 1 || agent.is_hub() {
                 agent.count_round();
+            }
+        } else if terms.is_some() {
+            if let Some(request) = jobs::serve(agent, centre, answer).await {
+                self.request = request;
             }
         } else if is_drawn {
             if let Some(request) = agent.receive(centre).await {
