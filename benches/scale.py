@@ -1,12 +1,16 @@
 """Times whole commands at scale: scale.py BINARY [PART ...]
 
-The parts are million, wake_ups, growth, workers and setup; the last two need SADDLENET_DATA. Except for the
-million agents, each figure is the best of five, taken in turn.
+The parts are million, phones, wake_ups, growth, workers and setup; the last two need SADDLENET_DATA. Except for the
+first two, each figure is the best of five, taken in turn.
 """
 
+import json
+import random
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from timing import JOBS, Timing, data_folder, simulate
 
@@ -22,6 +26,33 @@ def million(binary: str) -> None:
     for name, changes in [("a row at each iteration", []), ("one row at the end", ["record.every=100"])]:
         timing = simulate(binary, JOBS / "torus.json", "record.tables=false", *changes)
         print(f"a million agents, {name}: {timing.seconds:.1f} s, {timing.peak_bytes / GIB:.2f} GiB")
+
+
+def write_phones(folder: Path, count: int) -> list[str]:
+    """A week's trace with three spells a day, and a table of rates. Returns the changes that use them."""
+    draw, spells, rates = random.Random(0), ["node,start_s,end_s"], ["node,up_mbps,down_mbps"]
+    for phone in range(count):
+        starts = (28_800 * (third + draw.random()) for third in range(21))
+        spells += (f"{phone},{start:.0f},{start + draw.expovariate(1 / 5000):.0f}" for start in starts)
+        rates.append(f"{phone},{draw.uniform(1, 10):.2f},{draw.uniform(5, 50):.2f}")
+    for name, lines in [("online.csv", spells), ("rates.csv", rates)]:
+        (folder / name).write_text("\n".join(lines))
+    fault = {"kind": "availability", "file": str(folder / "online.csv"), "period": "168h"}
+    nodes = {"file": str(folder / "rates.csv")}
+    sized = [f"network.topology.fanout=[{count}]", "problem.parameters=1000000"]
+    return [*sized, f"network.faults={json.dumps([fault])}", f"network.nodes={json.dumps(nodes)}"]
+
+
+def phones(binary: str) -> None:
+    buffered = ["algorithms.0.late=keep", "algorithms.0.answers=10"]
+    for count in (10_000, 100_000):
+        with tempfile.TemporaryDirectory() as folder:
+            job = partial(simulate, binary, JOBS / "phones.json", *write_phones(Path(folder), count))
+            for name, changes in [("the first 80 of 100", []), ("FedBuff", buffered)]:
+                timing, longer = job(*changes), job(*changes, "stop.iterations=11000", "record.every=1100")
+                step = (longer.seconds - timing.seconds) / 10
+                print(f"{count:,} phones, {name}: {timing.seconds:.1f} s, {timing.peak_bytes / GIB:.2f} GiB", end="")
+                print(f" (targets 30 s, 2 GiB); {step:.2f} ms for each further step")
 
 
 def wake_ups(binary: str) -> None:
@@ -59,7 +90,7 @@ def setup(binary: str) -> None:
     print(f"the default metrics and the optimum add {usual.seconds / bare.seconds - 1:.0%} (target 20%)")
 
 
-PARTS = {part.__name__: part for part in (million, wake_ups, growth, workers, setup)}
+PARTS = {part.__name__: part for part in (million, phones, wake_ups, growth, workers, setup)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):

@@ -137,7 +137,7 @@ impl Presence {
             }
             let spells = by_node[meant[row.node as usize]].get_or_insert_default();
             match period {
-                Some(period) if start >= period => {
+                Some(period) if start > period => {
                     let message = format!(
                         "this spell starts at {} s, and the period is {} s",
                         seconds(start),

@@ -149,26 +149,21 @@ impl Mailboxes {
 
     /// From now on [`Self::earliest`] follows these mailboxes, which are the actor's.
     pub fn listen(&mut self, actor: u32, mailboxes: Range<u32>) {
-        let mut arrivals = Arrivals::new();
+        self.listeners.resize_with(self.listeners.len().max(actor as usize + 1), || None);
+        self.listeners[actor as usize] = Some(Arrivals::new());
         for mailbox in mailboxes {
-            let mut place = self.mailboxes[mailbox as usize].head;
-            while let Some(Entry { envelope, next }) = self.entries.get(place as usize) {
-                arrivals
-                    .extend(envelope.message.as_ref().map(|_| Reverse((envelope.timing.arrival, mailbox))));
-                place = *next;
+            let early = Vec::from_iter(std::iter::from_fn(|| self.peek(mailbox).is_some().then(|| self.take(mailbox))));
+            for envelope in early {
+                let envelope = Envelope { supersedes: false, ..envelope };
+                self.deliver(MailboxAddress { actor, mailbox }, envelope, |message| message);
             }
         }
-        self.listeners.resize_with(self.listeners.len().max(actor as usize + 1), || None);
-        self.listeners[actor as usize] = Some(arrivals);
     }
 
     /// The mailbox whose next message is a listener's first to arrive; of several, the lowest.
     pub fn earliest(&mut self, actor: u32) -> Option<u32> {
         loop {
             let &Reverse((arrival, mailbox)) = self.listeners[actor as usize].as_ref()?.peek()?;
-            while self.peek(mailbox).is_some_and(|envelope| envelope.message.is_none()) {
-                self.take(mailbox);
-            }
             if self.peek(mailbox).is_some_and(|envelope| envelope.timing.arrival <= arrival) {
                 return Some(mailbox);
             }

@@ -106,16 +106,17 @@ impl Agent {
 
     /// The event of reading the first envelope to arrive, and its inlet.
     fn earliest_envelope(&mut self) -> Option<(Event, usize)> {
-        let mut mailboxes = self.worker.mailboxes.borrow_mut();
         let (arrival, inlet, counter) = loop {
+            let mut mailboxes = self.worker.mailboxes.borrow_mut();
             let mailbox = mailboxes.earliest(self.address.actor)?;
-            let (envelope, inlet) = (mailboxes.peek(mailbox)?, (mailbox - self.address.mailbox) as usize);
-            if self.gets_through(inlet, envelope.timing) {
-                break (envelope.timing.arrival, inlet, envelope.counter);
+            let (timing, counter) = mailboxes.peek(mailbox).map(|envelope| (envelope.timing, envelope.counter))?;
+            drop(mailboxes);
+            let inlet = (mailbox - self.address.mailbox) as usize;
+            if self.gets_through(inlet, timing) {
+                break (timing.arrival, inlet, counter);
             }
-            mailboxes.take(mailbox);
+            self.worker.mailboxes.borrow_mut().take(mailbox);
         };
-        drop(mailboxes);
         let time = self.done_at(arrival.max(self.account.clock), 0);
         let sender = self.graph().senders(self.id())[inlet];
         Some((Event { time, kind: Kind::Message, sender, counter, actor: self.node }, inlet))

@@ -30,7 +30,7 @@ use super::pauses::Availability;
 use super::run_queue::Wait;
 use super::worker::WorkerContext;
 use crate::math::{Stream, Vector};
-use crate::network::Graph;
+use crate::network::{Graph, Spell};
 use crate::problem::Training;
 use crate::settings::Nanos;
 use crate::{Error, ErrorKind};
@@ -98,6 +98,8 @@ struct ColdState {
     decoder: decoding::Decoder,
     /// When it goes offline, while it does a job that is lost then.
     cut_off: Option<Nanos>,
+    /// The last spell that it has looked up, and a time within it: its own, and then by inlet.
+    spells: Vec<Option<(Nanos, Spell)>>,
     training: Option<Box<Training>>,
     /// By link, the sum of the differences that never arrived.
     undelivered: Vec<Vector>,

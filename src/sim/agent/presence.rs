@@ -2,6 +2,7 @@
 
 use super::Agent;
 use crate::network::Spell;
+use crate::settings::Nanos;
 use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::mailboxes::Timing;
 
@@ -16,16 +17,28 @@ impl Agent {
         !self.config().network.presence.is_empty()
     }
 
+    /// The same for the sender at an inlet, or else for this node. The last is kept, since a drawn trace is dear to look at.
+    fn spell_at(&mut self, inlet: Option<usize>, time: Nanos) -> Spell {
+        let (place, count) = (inlet.map_or(0, |inlet| inlet + 1), self.inlets.len() + 1);
+        let known = &mut self.cold().spells;
+        known.resize(count, None);
+        if let Some((_, spell)) = known[place].filter(|(from, spell)| (*from..spell.end).contains(&time)) {
+            return spell;
+        }
+        let node = inlet.map_or(self.id(), |inlet| self.graph().senders(self.id())[inlet] as usize);
+        let spell = self.spell_of(node, time);
+        self.cold().spells[place] = Some((time, spell));
+        spell
+    }
+
     /// A message needs its sender online until it has left, and its receiver from its sending until it has come.
     #[inline]
-    pub(super) fn gets_through(&self, inlet: usize, timing: Timing) -> bool {
-        let stays = |node: usize, until| {
-            let spell = self.spell_of(node, timing.sent);
-            spell.is_online && spell.end > until
-        };
+    pub(super) fn gets_through(&mut self, inlet: usize, timing: Timing) -> bool {
         !self.has_availability()
-            || (stays(self.graph().senders(self.id())[inlet] as usize, timing.departed)
-                && stays(self.id(), timing.arrival))
+            || [(Some(inlet), timing.departed), (None, timing.arrival)].into_iter().all(|(end, until)| {
+                let spell = self.spell_at(end, timing.sent);
+                spell.is_online && spell.end > until
+            })
     }
 
     /// Does `work` for as long as this node stays online. If it goes offline first, the work ends there and is lost.
@@ -33,7 +46,7 @@ impl Agent {
         if !self.has_availability() {
             return Some(work(self));
         }
-        let spell = self.spell_of(self.id(), self.now());
+        let spell = self.spell_at(None, self.now());
         if !spell.is_online {
             return None;
         }

@@ -7,6 +7,8 @@ use crate::sim::MostWork;
 use crate::study::Run;
 
 const NANOSECOND: f64 = 1e-9;
+/// A server that need not wait for all its clients is taken to call so many in a plain iteration.
+const COHORT: f64 = 100.0;
 
 /// The effort of each thing that a run does.
 #[derive(Clone, Copy)]
@@ -37,21 +39,28 @@ impl Rates {
             None => rows.clone().sum::<f64>() * dimension / 2.0,
         };
         let pass = NANOSECOND * (0.4 * entries + 4.0 * rows.clone().sum::<f64>());
-        let call = NANOSECOND * (100.0 + 2.0 * dimension);
-        let is_ordered = run.config.asynchronous || network.capacities.are_shared();
-        let message = NANOSECOND * if is_ordered { 600.0 } else { 80.0 };
+        let has_layers = problem.functions.is_none() && problem.model.loss().is_none();
+        let call = NANOSECOND * (if has_layers { 1500.0 } else { 100.0 } + 2.0 * dimension);
+        let message = match (run.config.asynchronous, network.capacities.are_shared()) {
+            (false, false) => 80.0 * NANOSECOND,
+            (true, true) => 2500.0 * NANOSECOND,
+            _ => 600.0 * NANOSECOND,
+        };
         let bit = NANOSECOND / 128.0;
+        // The bits of a model that x only stands in for cost the machine nothing.
+        let real_share = problem.model_size.map_or(1.0, |size| dimension / size.parameters as f64);
         let links = network.graph.links() as f64;
+        let called = if run.setup.follows_availability { (COHORT / agents).min(1.0) } else { 1.0 };
         let in_round = run.setup.prediction.map_or(1.0, |predicted| predicted.messages / predicted.rounds);
         Self {
             pass,
             call,
             message,
-            bit,
+            bit: bit * real_share,
             rows: rows.fold(1.0, f64::max),
             agents,
             round: message * in_round.max(1.0),
-            plain: pass + agents * call + links * (message + 64.0 * dimension * bit),
+            plain: called * (pass + agents * call + links * (message + 64.0 * dimension * bit)),
         }
     }
 

@@ -119,6 +119,9 @@ impl Terms {
         let most = agents as f64;
         if are_uneven || (agents >= CROWD && setup.shares_capacity()) {
             setup.tune_between("clients", most.sqrt(), most);
+            if agents >= CROWD {
+                setup.tune_from(json!({"clients": (3.0 * most.sqrt()).round()}));
+            }
         }
         if self.staleness.is_some() {
             setup.tune_between("answers", 1.0, most.sqrt().max(USUAL_ANSWERS as f64).min(most));
