@@ -1,7 +1,8 @@
-"""FedAvg with a small convolutional network on MNIST, beside a plain PyTorch loop: torch_fedavg.py [SEEDS]
+"""FedAvg with a small convolutional network on MNIST, beside a plain PyTorch loop: torch_fedavg.py [norm]
 
 There are 100 clients of unequal size, of which 10 train in each of 30 rounds: one epoch in batches of 32, with
 momentum. Both sides measure the test accuracy every 10 rounds, and take turns. It needs SADDLENET_DATA.
+`norm` adds BatchNorm, whose statistics the plain loop sends and averages, and saddlenet leaves with the clients.
 """
 
 import copy
@@ -17,7 +18,7 @@ from torch import nn
 
 import saddlenet as sn
 
-CLIENTS, DRAWN, ROUNDS, EVERY = 100, 10, 30, 10
+CLIENTS, DRAWN, ROUNDS, EVERY, SEEDS = 100, 10, 30, 10, 5
 BATCH, STEP, MOMENTUM = 32, 0.02, 0.9
 
 Pair = tuple[torch.Tensor, torch.Tensor]
@@ -39,7 +40,8 @@ def clients(data: Pair) -> list[Pair]:
 
 def network(seed: int) -> nn.Module:
     def block(inputs: int, outputs: int) -> list[nn.Module]:
-        return [nn.Conv2d(inputs, outputs, 5), nn.BatchNorm2d(outputs), nn.ReLU(), nn.MaxPool2d(2)]
+        norm = nn.BatchNorm2d(outputs) if "norm" in sys.argv[1:] else nn.Identity()
+        return [nn.Conv2d(inputs, outputs, 5), norm, nn.ReLU(), nn.MaxPool2d(2)]
 
     torch.manual_seed(seed)
     return nn.Sequential(*block(1, 8), *block(8, 16), nn.Flatten(), nn.Dropout(0.2), nn.Linear(256, 10))
@@ -83,10 +85,10 @@ def simulated(seed: int, datasets: list[Pair], test: Pair) -> float:
     return float(sn.run(scenario, quiet=True).runs["accuracy"][0])
 
 
-def main(seeds: int) -> None:
+def main() -> None:
     datasets, test = clients(mnist("train")), mnist("t10k")
     found: dict[str, list[tuple[float, float]]] = {"plain": [], "simulated": []}
-    for seed in range(seeds):
+    for seed in range(SEEDS):
         for side in (plain, simulated):
             start = time.perf_counter()
             found[side.__name__].append((side(seed, datasets, test), time.perf_counter() - start))
@@ -98,4 +100,4 @@ def main(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5)
+    main()

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import torch
 
@@ -12,8 +12,8 @@ TARGETS = ("labels", "label", "targets", "target", "y")
 INPUTS = ("inputs", "input", "x", "X", "features", "images", "image", "pixel_values", "input_ids", "data")
 
 # One tensor, or one for each argument of `forward`.
-Inputs = torch.Tensor | dict[str, torch.Tensor]
-Pair = tuple[Inputs, torch.Tensor]
+Inputs: TypeAlias = torch.Tensor | dict[str, torch.Tensor]
+Pair: TypeAlias = tuple[Inputs, torch.Tensor]
 
 
 def rows_of(data: Pair, rows: torch.Tensor | slice) -> Pair:

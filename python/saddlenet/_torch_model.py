@@ -50,7 +50,8 @@ class Model:
             pieces = self._flat.split([parameter.numel() for parameter in self._parameters])
             for parameter, piece in zip(self._parameters, pieces, strict=True):
                 parameter.data = piece.view(parameter.shape)
-        self._changing: list[str] = []
+        # Each by its layer and its name there, since a module may put a new tensor in its place.
+        self._changing: list[tuple[torch.nn.Module, str]] = []
         self.first_buffers: Array = np.empty(0)
         self.draws = False
         self._try_out(dict(module.named_buffers()), sample)
@@ -61,16 +62,17 @@ class Model:
             before = torch.get_rng_state()
             self._outputs(rows_of(sample, torch.arange(4) % len(sample[1])))
             self.draws = not torch.equal(before, torch.get_rng_state())
-        norms = [name for name, layer in self._module.named_modules() if layer in self._norms and layer.training]
-        for name, buffer in self._module.named_buffers():
-            if name in first and (name.rpartition(".")[0] in norms or not torch.equal(buffer, first[name])):
-                self._changing.append(name)
-        self.first_buffers = flatten([first[name].double() for name in self._changing])
+        starts = []
+        for path, buffer in self._module.named_buffers():
+            owner, _, name = path.rpartition(".")
+            layer = self._module.get_submodule(owner)
+            if path in first and (layer in self._norms and layer.training or not torch.equal(buffer, first[path])):
+                self._changing.append((layer, name))
+                starts.append(first[path].double())
+        self.first_buffers = flatten(starts)
 
     def _buffers(self) -> list[torch.Tensor]:
-        # A module may put a new tensor in a buffer's place.
-        named = dict(self._module.named_buffers()) if self._changing else {}
-        return [named[name] for name in self._changing]
+        return [getattr(layer, name) for layer, name in self._changing]
 
     def buffers(self) -> Array:
         return flatten([buffer.double() for buffer in self._buffers()])

@@ -87,7 +87,8 @@ impl Problem {
         let mut starts = start::points(settings, size, seed, |stream, x| model.draw(stream, x), notes)?;
         starts.iter_mut().for_each(|start| problem.project(start));
         problem.starts = starts;
-        if custom.iter().any(|loss| loss.name == problem.loss) {
+        // A module's gradients come of automatic differentiation, and passes over its data are dear.
+        if custom.iter().any(|loss| loss.name == problem.loss) && problem.trainable().is_none() {
             problem.warnings.extend(problem.check_gradients());
         }
         Ok(problem)

@@ -152,7 +152,9 @@ impl Mailboxes {
         self.listeners.resize_with(self.listeners.len().max(actor as usize + 1), || None);
         self.listeners[actor as usize] = Some(Arrivals::new());
         for mailbox in mailboxes {
-            let early = Vec::from_iter(std::iter::from_fn(|| self.peek(mailbox).is_some().then(|| self.take(mailbox))));
+            let early = Vec::from_iter(std::iter::from_fn(|| {
+                self.peek(mailbox).is_some().then(|| self.take(mailbox))
+            }));
             for envelope in early {
                 let envelope = Envelope { supersedes: false, ..envelope };
                 self.deliver(MailboxAddress { actor, mailbox }, envelope, |message| message);

@@ -155,6 +155,7 @@ fn algorithms() -> Vec<Value> {
     let long = ["asy-sonata", "ad-psgd"].map(|method| json!({"method": method, "iterations": 400}));
     let others = [
         json!({"method": "fedavg", "local_steps": 2, "deadline": "5ms"}),
+        json!({"method": "fedavg", "local_epochs": 1, "batch": 3, "answers": 2, "deadline": "9ms"}),
         json!({"method": "fedadam", "clients": 3, "decay": {}, "deadline": {"factor": 1.2}}),
         json!({"method": "diana", "compressor": "natural"}),
         json!({"method": "ef21", "compressor": {"kind": "rand-k", "unbiased": true}}),
@@ -261,6 +262,7 @@ fn repeats_and_delays_leave_a_synchronous_method_s_iterates_unchanged() {
     let asynchronous = |algorithm: &Value| {
         algorithm["method"] == "asy-sonata"
             || algorithm["method"] == "ad-psgd"
+            || algorithm["method"] == "fedbuff"
             || !algorithm["deadline"].is_null()
     };
     let algorithms: Vec<Value> =

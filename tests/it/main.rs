@@ -5,6 +5,7 @@ mod browser;
 mod capacity;
 mod cli;
 mod corrections;
+mod deployments;
 mod determinism;
 mod diagnostics;
 mod engine;

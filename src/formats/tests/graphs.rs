@@ -107,7 +107,7 @@ fn faults_in_edge_lists_are_placed() {
         ("3 2\n0 1 1\n1 2 1\n", "\"skip\""),
         ("0 1 0 1\n1 0 1 0\n", "\"columns\""),
         ("from,to,latency\n0,1,-2ms\n", ":2:5: column 3 (\"latency\"): \"-2ms\" is not a latency"),
-        ("from,to,latency\n0,1,2 days\n", "known unit"),
+        ("from,to,latency\n0,1,2 moons\n", "known unit"),
         ("from,to,latency\n0,1,fast\n", ":2:5:"),
         ("from,to,loss\n0,1,5\n", "not a probability"),
         ("from,to,bandwidth\n0,1,0\n", "not a bandwidth"),

@@ -18,6 +18,7 @@ fn methods() -> impl Iterator<Item = (MethodSpec, Vec<Change>)> {
         changes
             .extend((!spec.optimizes).then(|| ("problem.start", json!({"kind": "random", "shared": false}))));
         changes.extend((spec.name == "amt-pdhg").then(|| ("problem.constraint", json!({"ball": 5}))));
+        changes.extend((spec.name == "fedbuff").then(|| ("compute", json!({"time": 1}))));
         if spec.name == "pdhg" {
             changes.extend([star(), ("problem.equality", json!({"rows": 3}))]);
         }

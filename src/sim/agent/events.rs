@@ -109,7 +109,8 @@ impl Agent {
         let (arrival, inlet, counter) = loop {
             let mut mailboxes = self.worker.mailboxes.borrow_mut();
             let mailbox = mailboxes.earliest(self.address.actor)?;
-            let (timing, counter) = mailboxes.peek(mailbox).map(|envelope| (envelope.timing, envelope.counter))?;
+            let (timing, counter) =
+                mailboxes.peek(mailbox).map(|envelope| (envelope.timing, envelope.counter))?;
             drop(mailboxes);
             let inlet = (mailbox - self.address.mailbox) as usize;
             if self.gets_through(inlet, timing) {

@@ -124,6 +124,10 @@ impl<'a> Finalists<'a> {
         Ok(self.run(job)?.instance.network.clone())
     }
 
+    pub fn is_on_event_clock(&mut self, job: &Job) -> Result<bool> {
+        Ok(self.run(job)?.config.asynchronous)
+    }
+
     pub fn names(&mut self, job: &Job) -> Result<Vec<String>> {
         Ok(self.run(job)?.instance.names().to_vec())
     }

@@ -13,6 +13,8 @@ const MOST_ALONE: usize = 48;
 const MOST_TIES: usize = 4;
 /// Loads within this ratio tie.
 const TIE: f64 = 1.01;
+/// A saving counts from this many times the largest loss that luck has brought.
+const LUCK_MARGIN: f64 = 3.0;
 
 /// What is upgraded as one, such as both directions of a link.
 #[derive(Clone)]
@@ -126,6 +128,11 @@ pub(super) fn measure(
             count,
             saves: (saves * 1e9).round() / 1e9,
         }));
+    }
+    if finalists.is_on_event_clock(winner)? {
+        // Any change there shuffles the events, and with them the iterates. The upgrades that lose time show how far luck goes.
+        let luck = upgrades.iter().map(|upgrade| -upgrade.saves).fold(0.0, f64::max);
+        upgrades.retain(|upgrade| luck == 0.0 || upgrade.saves > LUCK_MARGIN * luck);
     }
     upgrades.sort_by(|one, other| other.saves.total_cmp(&one.saves));
     Ok(upgrades)

@@ -120,7 +120,8 @@ impl Terms {
         if are_uneven || (agents >= CROWD && setup.shares_capacity()) {
             setup.tune_between("clients", most.sqrt(), most);
             if agents >= CROWD {
-                setup.tune_from(json!({"clients": (3.0 * most.sqrt()).round()}));
+                // The mean of many clients bears a far longer step than one does.
+                setup.tune_from(json!({"clients": (5.0 * most.sqrt()).round(), "step": 20}));
             }
         }
         if self.staleness.is_some() {

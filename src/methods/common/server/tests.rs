@@ -1,4 +1,3 @@
-
 use crate::methods::common::server::stars;
 use crate::methods::testing::whole_network::{Stacked, gradient, solution, squared_norm};
 use crate::methods::testing::{Change, error, run_with, try_run};
@@ -101,4 +100,101 @@ fn it_is_refused_where_it_is_unsound_or_leaves_no_time() {
     }
     assert!(reason(fedavg(json!(0))).contains("no time"));
     assert!(reason(fedavg(json!({"factor": 2}))).contains("no time"));
+}
+
+/// Clients of these speeds, under a hub or with the first as the centre.
+fn speeds(star: Change, seconds: [f64; 8]) -> Vec<Change> {
+    let overrides = (0..8).map(|agent| json!({"agents": [agent], "time": seconds[agent]}));
+    vec![star, ("compute", json!({"overrides": Vec::from_iter(overrides)}))]
+}
+
+fn counts(result: &crate::RunResult) -> [f64; 3] {
+    super::ANSWER_COUNTS.map(|name| result.value(name).unwrap())
+}
+
+/// A server by brute force, for clients that take one step in these times. It gives x, the time and the late answers.
+fn by_hand(seconds: [f64; 8], answers: usize, power: Option<f64>, steps: usize) -> (Stacked, f64, f64) {
+    let (mut x, mut now, mut late) = (Stacked::zeros((8, 6)), 0.0, 0.0);
+    let mut jobs: [Option<(f64, usize, Stacked)>; 8] = Default::default();
+    for step in 0..steps {
+        let (mut sum, mut got) = (ndarray::Array1::zeros(6), 0);
+        for job in jobs.iter_mut().filter(|_| power.is_none()) {
+            late += f64::from(job.take_if(|job| job.0 <= now).is_some());
+        }
+        let mut is_calling = true;
+        while got < answers && (is_calling || jobs.iter().flatten().any(|job| job.1 == step)) {
+            for (client, job) in jobs.iter_mut().enumerate().filter(|_| is_calling) {
+                job.get_or_insert_with(|| (now + seconds[client], step, x.clone()));
+            }
+            is_calling = power.is_some();
+            let end = |client: &usize| jobs[*client].as_ref().map_or(f64::INFINITY, |job| job.0);
+            let client = (0..8).min_by(|one, other| end(one).total_cmp(&end(other))).unwrap();
+            let (end, began, sent) = jobs[client].take().unwrap();
+            now = end;
+            if began < step && power.is_none() {
+                late += 1.0;
+                continue;
+            }
+            sum.scaled_add(
+                -0.005 * libm::pow((1 + step - began) as f64, -power.unwrap_or(0.0)),
+                &gradient(&sent).row(client),
+            );
+            got += 1;
+        }
+        x += &(sum / got as f64);
+    }
+    (x, now, late)
+}
+
+#[test]
+fn first_answers_and_kept_ones_follow_a_server_by_brute_force() {
+    let mut stream = crate::Stream::new(0, "test", 0);
+    for trial in 0..60 {
+        // Whole seconds, so that there are many ties.
+        let seconds = [(); 8].map(|()| (1 + stream.below(7)) as f64);
+        let (answers, power) = (1 + stream.below(8), [None, Some(0.5), Some(2.0)][trial % 3]);
+        let late = power.map_or(json!("drop"), |power| json!({"power": power}));
+        let algorithm =
+            json!({"method": "fedavg", "step": 0.005, "local_steps": 1, "answers": answers, "late": late});
+        let result = run_with(algorithm, 12, &speeds(stars()[trial % 2].clone(), seconds));
+        let (x, time, late) = by_hand(seconds, answers, power, 12);
+        let case = format!("trial {trial}: {seconds:?} {answers} {power:?}");
+        assert_eq!((result.value("time"), counts(&result)[1]), (Some(time), late), "{case}");
+        assert!(squared_norm(&(solution(&result) - x)) < 1e-26, "{case}");
+    }
+}
+
+#[test]
+fn fedbuff_is_fedavg_that_keeps_late_answers() {
+    let changes = speeds(stars()[1].clone(), [1.0, 2.0, 3.0, 5.0, 7.0, 2.5, 1.5, 9.0]);
+    let [named, spelt] = [
+        json!({"method": "fedbuff", "clients": 5}),
+        json!({"method": "fedavg", "late": "keep", "clients": 5}),
+    ]
+    .map(|algorithm| run_with(algorithm, 30, &changes));
+    assert_eq!((named.digest(), counts(&named)), (spelt.digest(), [90.0, 0.0, 0.0]));
+}
+
+#[test]
+fn the_server_decodes_only_the_answers_that_it_uses() {
+    let with = json!({"compressor": {"kind": "none", "encode": 0.5, "decode": 0.25}});
+    let algorithm = json!({"method": "fedavg", "local_steps": 1, "answers": 3, "with": with});
+    let result = run_with(algorithm, 5, &speeds(stars()[1].clone(), [1.0; 8]));
+    assert_eq!((result.value("time"), counts(&result)), (Some(5.0 * 2.25), [15.0, 20.0, 0.0]));
+}
+
+#[test]
+fn a_server_that_never_gets_an_answer_gives_up_and_keeps_its_results() {
+    let algorithm = json!({"method": "fedbuff", "local_steps": 1, "clients": 1, "deadline": 0.5});
+    let deaf = ("network.links", json!({"latency": 1, "loss": 1, "on_loss": "stale"}));
+    let result = run_with(algorithm, 5, &[stars()[1].clone(), deaf]);
+    assert_eq!((result.stop(), result.iterations()), ("no-clients", 0));
+}
+
+#[test]
+fn first_answers_are_refused_without_time_or_where_one_may_never_come() {
+    let reason = |changes: &[Change]| try_run(json!("fedbuff"), 1, changes).err().unwrap().to_string();
+    assert!(reason(&stars()[1..]).contains("no client takes any time"));
+    let lossy = ("network.links", json!({"latency": 1, "loss": 0.1, "on_loss": "stale"}));
+    assert!(reason(&[stars()[1].clone(), lossy]).contains("deadline"));
 }
