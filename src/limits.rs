@@ -14,6 +14,8 @@ pub(crate) const THREADS: usize = 10_000;
 pub(crate) const DIMENSION: usize = 100_000_000;
 /// Entries of the model that x stands in for.
 pub(crate) const PARAMETERS: u64 = 10_000_000_000_000;
+/// Entries of x in a quadratic or under `constraint.rows`, and rows of a coupling for each agent. Their matrices are dense.
+pub(crate) const DENSE: usize = 2000;
 /// Levels of brackets or tags.
 pub(crate) const NESTING: usize = 64;
 /// Bytes of a scenario file.

@@ -159,16 +159,20 @@ class Results:
 
     def multipliers(self, run: int | str = 0) -> Array:
         """The z of F(x) + z·(Ax − b) in that run: one for each row of `equality` and then of `inequality`."""
-        file = self._solution_file(run).with_name("multipliers.csv")
-        if not file.exists():
-            raise InputError(f"run {run!r} has no multipliers\n  help: give problem.equality or problem.inequality")
-        return np.loadtxt(file, ndmin=1)
+        return self._beside_solution(run, "multipliers", "give problem.equality or problem.inequality")[:, 0]
+
+    def prices(self, run: int | str = 0) -> Array:
+        """Under `problem.coupling`, the agents' last prices in that run, a row for each."""
+        return self._beside_solution(run, "prices", "give problem.coupling")
 
     def buffers(self, run: int | str = 0) -> Array:
         """For each row of that run's solution, the module's buffers that training changes, end to end."""
-        file = self._solution_file(run).with_name("buffers.csv")
+        return self._beside_solution(run, "buffers", "only a module with the like of BatchNorm has some")
+
+    def _beside_solution(self, run: int | str, name: str, cure: str) -> Array:
+        file = self._solution_file(run).with_name(f"{name}.csv")
         if not file.exists():
-            raise InputError(f"run {run!r} has no buffers\n  help: only a module with the like of BatchNorm has some")
+            raise InputError(f"run {run!r} has no {name}\n  help: {cure}")
         return np.loadtxt(file, delimiter=",", ndmin=2)
 
     def _solution_file(self, run: int | str) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
+from . import _core, _resources
 from ._errors import InputError
 from ._fingerprint import fingerprints
 from ._frames import is_a
@@ -99,6 +99,10 @@ class Scenario:
                 cure = "set the whole of `problem`" if last == "data" else "give one pair, or a table"
                 raise InputError(f"{key}: a pair for each agent cannot be given here\n  help: {cure}")
             return self._convert(keys, path)
+        if key == "problem.constraint" and isinstance(value, Mapping):
+            return self._plain(_resources.constraint(self.files, value), path)
+        if key == "problem.coupling" and isinstance(value, Mapping | list | tuple):
+            return self._plain(_resources.coupling(self.files, value), path)
         if last == "topology" and (is_a(value, "networkx", "Graph") or is_array(value) or isinstance(value, list)):
             return self.files.topology(key, value)
         if last == "weights" and is_array(value):
@@ -160,6 +164,8 @@ class Scenario:
                 self.parts.setdefault(metric.name, metric)
             keys |= {"loss": self._name(problem), "start": problem.start}
         elif is_data(keys.get("data")):
+            if keys.get("loss") == "quadratic":
+                keys["data"] = _resources.costs(keys["data"])
             keys["data"], sizes = self.files.data("problem.data", keys["data"])
             if sizes and ("split" in keys or keys["data"].get("shuffle")):
                 cure = "remove `split` and `shuffle`, or give one pair for all"

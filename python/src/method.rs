@@ -16,7 +16,8 @@ use std::sync::Arc;
 /// With fewer entries of data than this, an iteration in matrix form is mostly Python.
 const SMALL_DATA: usize = 100_000;
 
-const ABILITIES: [(&str, Ability); 7] = [
+const ABILITIES: [(&str, Ability); 8] = [
+    ("own-sets", Ability::OwnSets),
     ("nonsmooth", Ability::Nonsmooth),
     ("constraint", Ability::Constraint),
     ("l1", Ability::L1),

@@ -1,10 +1,11 @@
 //! A plain matrix of numbers: starting points, or linear constraints.
 
 use super::bundle::Bundle;
+use super::cell::{Cell, Value};
 use super::content::{self, Content};
 use super::market::{self, Market};
 use super::options::Options;
-use super::table::{Input, Table, counts_from_zero, is_numbered_header};
+use super::table::{Input, Table, counts_from_zero, is_index_name, is_numbered_header};
 use crate::{Error, Result, limits};
 use ndarray::Array2;
 use std::path::Path;
@@ -15,21 +16,32 @@ pub(crate) struct MatrixFile {
     pub values: Array2<f64>,
     /// Whether the first of several rows is written "0,1,2,…", as pandas heads an array without its index.
     pub may_have_header: bool,
+    /// Empty without a header.
+    pub names: Vec<String>,
     pub notes: Vec<String>,
 }
 
 pub(crate) fn read_matrix(path: &Path) -> Result<MatrixFile> {
-    let mut may_have_header = false;
-    let (values, notes) = super::load(path, |bytes, notes| {
+    read(path, false)
+}
+
+/// For bounds, which may be infinite. A gap gives NaN.
+pub(crate) fn read_bounds(path: &Path) -> Result<MatrixFile> {
+    read(path, true)
+}
+
+fn read(path: &Path, takes_gaps: bool) -> Result<MatrixFile> {
+    let bare = |values| MatrixFile { values, may_have_header: false, names: Vec::new(), notes: Vec::new() };
+    let (matrix, notes) = super::load(path, |bytes, notes| {
         content::read(bytes, &Options::default(), notes, |content, notes| match content {
-            Content::Arrays(bundle) => from_arrays(bundle, false, notes),
+            Content::Arrays(bundle) => from_arrays(bundle, takes_gaps, notes).map(bare),
             Content::Other(input) => match from_market_text(input, notes) {
-                Some(matrix) => matrix,
-                None => from_table(input, &mut may_have_header, notes),
+                Some(matrix) => matrix.map(bare),
+                None => from_table(input, takes_gaps, notes),
             },
         })
     })?;
-    Ok(MatrixFile { values, may_have_header, notes })
+    Ok(MatrixFile { notes, ..matrix })
 }
 
 /// With `takes_gaps`, it may hold NaN.
@@ -47,19 +59,33 @@ pub(super) fn from_market_text(input: Input, notes: &mut Vec<String>) -> Option<
     market::from_banner(text).map(|_| from_market(&Market::parse(text, notes)?))
 }
 
-fn from_table(input: Input, may_have_header: &mut bool, notes: &mut Vec<String>) -> Result<Array2<f64>> {
+fn from_table(input: Input, takes_gaps: bool, notes: &mut Vec<String>) -> Result<MatrixFile> {
     let options = Options::default();
     let table = Table::open(input, &options, |row, _| is_numbered_header(row), notes)?;
-    let columns = table.margin(notes)?..table.width;
-    *may_have_header = table.names.is_empty()
+    // Among bounds, an empty first column is an entry without any.
+    let has_index = table.names.first().is_some_and(|name| is_index_name(name.word()));
+    let columns = if takes_gaps && !has_index { 0 } else { table.margin(notes)? }..table.width;
+    let may_have_header = table.names.is_empty()
         && table.sample.len() > 1
         && table.width > 1
         && counts_from_zero(&table.sample[0]);
     let mut values = table.room(columns.len(), 0)?;
     table.for_each_row(notes, |row| {
-        columns.clone().try_for_each(|column| table.number(row, column).map(|value| values.push(value)))
+        columns.clone().try_for_each(|column| {
+            let open = takes_gaps.then(|| open_bound(row[column])).flatten();
+            open.map_or_else(|| table.number(row, column), Ok).map(|value| values.push(value))
+        })
     })?;
-    from_rows(values, columns.len())
+    let names = table.names.iter().skip(columns.start).map(|name| name.text().into()).collect();
+    Ok(MatrixFile { values: from_rows(values, columns.len())?, may_have_header, names, notes: Vec::new() })
+}
+
+fn open_bound(cell: Cell) -> Option<f64> {
+    match cell.value {
+        Value::Number(number) if !number.is_finite() => Some(number),
+        _ if cell.lacks_number() => Some(f64::NAN),
+        _ => cell.word().trim().parse().ok().filter(|bound: &f64| bound.is_infinite()),
+    }
 }
 
 pub(super) fn from_rows(values: Vec<f64>, width: usize) -> Result<Array2<f64>> {

@@ -32,7 +32,7 @@ mod zip;
 pub(crate) use array::npy_bytes;
 pub(crate) use dataset::{Coded, Dataset, Request, column_shape, dataset_keys, read_dataset};
 pub(crate) use graph::{FileEdge, GraphFile, graph_keys, read_graph};
-pub(crate) use matrix::{MatrixFile, read_matrix};
+pub(crate) use matrix::{MatrixFile, read_bounds, read_matrix};
 pub(crate) use mps::{Mps, read_mps};
 pub(crate) use nodes::{NodeColumn, NodeTable, Wanted, node_table_keys, read_node_table};
 pub(crate) use number::integer;

@@ -20,8 +20,11 @@ impl Cholesky {
         let entry = |i: usize, j: usize| matrix[i.max(j) * width + i.min(j)];
         let mut rest = Vec::from_iter((0..width).map(|i| entry(i, i)));
         skipped.iter().for_each(|&column| rest[column] = 0.0);
-        let mut this =
-            Self { rows: vec![Vec::new(); width], pivots: Vec::new(), left_out: (0..width).collect() };
+        let mut this = Self {
+            rows: (0..width).map(|_| Vec::with_capacity(width.min(64))).collect(),
+            pivots: Vec::new(),
+            left_out: (0..width).collect(),
+        };
         loop {
             checkpoint();
             let shares = this.left_out.iter().map(|&i| rest[i] / entry(i, i)).enumerate();

@@ -1,5 +1,6 @@
 //! Arithmetic that gives the same bits on every machine: SIMD kernels, eigenvalues, random streams.
 
+pub(crate) mod active_set;
 mod cholesky;
 mod conjugate;
 mod definite;
@@ -8,6 +9,7 @@ mod eigen_lanczos;
 pub(crate) mod elementary;
 mod laplacian_program;
 mod matrix;
+mod polytope;
 mod product;
 mod random;
 mod rows;
@@ -20,6 +22,7 @@ pub(crate) use eigen::eigenvalues;
 pub(crate) use eigen_lanczos::{extreme_eigenvalues, largest_eigenvalue};
 pub(crate) use laplacian_program::{Bound, Inequality, LaplacianProgram};
 pub(crate) use matrix::Matrix;
+pub(crate) use polytope::{Bounds, Polytope};
 pub(crate) use product::{Factor, add_product};
 pub use random::Stream;
 pub(crate) use rows::{Rows, SparseRows};

@@ -32,8 +32,13 @@ fn objective(name: &'static str, heading: (u8, &'static str), doc: &'static str,
 }
 
 fn gap(name: &'static str, heading: (u8, &'static str), doc: &'static str, at: Where) -> Metric {
-    let measure = move |view: &View| view.with_optimum(|optimum| view.objective(at) - optimum.value);
-    Metric { subject: Subject::Objective(at), needs: &[Need::Optimum], ..error(name, heading, doc, measure) }
+    let measure = move |view: &View| {
+        let gap = view.objective(at) - view.problem.least_value().unwrap_or(f64::NAN);
+        // Until the prices have settled, the agents' cost lies below F* as often as above.
+        if view.problem.coupling.is_some() { gap.abs() } else { gap }
+    };
+    let needs: &[Need] = if at == Where::Mean { &[Need::Optimum] } else { &[Need::CommonX, Need::Optimum] };
+    Metric { subject: Subject::Objective(at), needs, ..error(name, heading, doc, measure) }
 }
 
 fn on_test_rows(
@@ -80,6 +85,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             )
         },
         Metric {
+            needs: &[Need::CommonX],
             floor: below_optimum,
             ..objective(
                 "worst_objective",
@@ -105,7 +111,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             )
         },
         Metric {
-            needs: &[Need::LocalFunctions],
+            needs: &[Need::LocalFunctions, Need::CommonX],
             ..objective(
                 "local_objective",
                 (13, "Sum of local objectives"),
@@ -114,7 +120,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             )
         },
         Metric {
-            needs: &[Need::LocalFunctions, Need::Optimum, Need::Minimiser],
+            needs: &[Need::LocalFunctions, Need::CommonX, Need::Optimum, Need::Minimiser],
             ..error("bregman", (3, "Bregman distance"), "Σᵢ fᵢ(xᵢ) − fᵢ(x*) − ∇fᵢ(x*)·(xᵢ − x*).", bregman)
         },
         Metric {
@@ -123,12 +129,12 @@ pub(crate) fn built_in() -> Vec<Metric> {
             ..error(
                 FEASIBILITY,
                 (15, "Constraint violation"),
-                "‖ΛX‖; under linear constraints or in a linear program, how far Ax is from its bounds.",
-                |view| view.problem.violation(view.outputs[0]).unwrap_or_else(|| laplacian_norm(view)),
+                "‖ΛX‖; under linear constraints, own sets or a coupling, or in a linear program, how far those are from being met.",
+                |view| view.violation().unwrap_or_else(|| laplacian_norm(view)),
             )
         },
         Metric {
-            needs: &[Need::LocalFunctions],
+            needs: &[Need::LocalFunctions, Need::CommonX],
             floor: steep_at_optimum,
             ..error(
                 "gradient_norm",
@@ -138,7 +144,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             )
         },
         Metric {
-            needs: &[Need::LocalFunctions],
+            needs: &[Need::LocalFunctions, Need::CommonX],
             floor: |problem, level| steep_at_optimum(problem, level.sqrt()),
             ..error("stationarity", (4, "Stationarity"), "‖∇F(x̄)‖², without an l1 term.", |view| {
                 let gradient = view.problem.gradient(view.mean());
@@ -148,7 +154,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
         Metric {
             subject: Subject::Agreement,
             scale: Scale::Linear,
-            needs: &[Need::LocalFunctions],
+            needs: &[Need::LocalFunctions, Need::CommonX],
             ..error(
                 "similarity",
                 (18, "Spread of the agents' gradients"),
@@ -232,6 +238,16 @@ fn consensus(view: &View) -> f64 {
 }
 
 fn distance(view: &View) -> f64 {
+    if let Some(coupling) = &view.problem.coupling {
+        let scale = Some(worst(coupling.optimum.iter().map(|x| math::norm(x))))
+            .filter(|&norm| norm > 0.0)
+            .unwrap_or(1.0);
+        return worst(
+            view.decisions().iter().zip(&coupling.optimum).map(|(x, best)| math::squared_distance(x, best)),
+        )
+        .sqrt()
+            / scale;
+    }
     view.with_optimum(|Optimum { point, .. }| {
         let scale = Some(math::norm(point)).filter(|&norm| norm > 0.0).unwrap_or(1.0);
         worst(view.outputs.iter().map(|x| math::squared_distance(x, point))).sqrt() / scale
@@ -300,7 +316,7 @@ fn known_optimum(problem: &Problem) -> Option<&Optimum> {
 }
 
 fn below_optimum(problem: &Problem, level: f64) -> Option<String> {
-    let least = known_optimum(problem)?.value;
+    let least = known_optimum(problem).and_then(|_| problem.least_value())?;
     (level < least).then(|| format!("F is {least:.6e} even at the minimiser; raise the level, or use gap"))
 }
 

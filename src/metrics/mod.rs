@@ -96,6 +96,8 @@ enum Need {
     Program,
     /// A function for each agent, which a linear program has not.
     LocalFunctions,
+    /// One x for all agents, which a coupling has not.
+    CommonX,
 }
 
 /// How to show a metric, as the results store it.
@@ -136,9 +138,11 @@ impl Metric {
         measure: impl Fn(&Outputs) -> Result<f64> + Send + Sync + 'static,
     ) -> Self {
         Self::of_view(name, doc, move |view| {
+            let agents = view.solution();
+            let mean = view::mean_of(&agents);
             let outputs = Outputs {
-                agents: &view.outputs,
-                mean: view.mean(),
+                agents: &agents,
+                mean: &mean,
                 iteration: view.snapshot.iteration,
                 buffers: view.buffers(),
             };
@@ -210,6 +214,10 @@ impl Metric {
         let unmet = |need: &Need| match need {
             Need::Program => problem.program.is_none().then_some(("this is not a linear program", OTHER)),
             Need::LocalFunctions => problem.program.is_some().then_some(("this is a linear program", OTHER)),
+            Need::CommonX => problem
+                .coupling
+                .is_some()
+                .then_some(("each agent has its own variables", "use gap, feasibility or distance")),
             Need::Optimum => problem.optimum().err().map(|reason| (reason, "use objective instead")),
             Need::Minimiser => problem.optimum().is_ok_and(|optimum| !optimum.attained).then_some((
                 "F has no minimiser, since the data can be separated",

@@ -18,6 +18,7 @@ pub(crate) struct View<'a> {
     pub outputs: Vec<&'a [f64]>,
     mean: OnceLock<Vector>,
     buffers: OnceLock<Vec<Vector>>,
+    decisions: OnceLock<Vec<Vector>>,
     /// By [`Where`].
     objectives: [OnceLock<f64>; 3],
 }
@@ -29,6 +30,8 @@ pub(crate) enum Companion {
     Multipliers,
     /// A row for each agent.
     Buffers,
+    /// Likewise.
+    Prices,
 }
 
 impl Companion {
@@ -36,6 +39,7 @@ impl Companion {
         match self {
             Self::Multipliers => "multipliers.csv",
             Self::Buffers => "buffers.csv",
+            Self::Prices => "prices.csv",
         }
     }
 }
@@ -64,6 +68,7 @@ impl<'a> View<'a> {
             outputs,
             mean: OnceLock::new(),
             buffers: OnceLock::new(),
+            decisions: OnceLock::new(),
             objectives: Default::default(),
         }
     }
@@ -95,6 +100,7 @@ impl<'a> View<'a> {
         let Self { problem, outputs, .. } = self;
         let buffers = |place: usize| self.buffers().get(place).map_or(&[][..], |buffers| buffers);
         *self.objectives[at as usize].get_or_init(|| match at {
+            _ if let Some(coupling) = &problem.coupling => coupling.cost(self.decisions()),
             Where::Mean => problem.value_with(self.mean(), buffers(outputs.len())),
             Where::WorstAgent => {
                 let model = |agent: usize| (outputs[agent], buffers(agent));
@@ -126,11 +132,53 @@ impl<'a> View<'a> {
         })
     }
 
+    /// Under a coupling, whose outputs are prices: each agent's own variables.
+    pub fn decisions(&self) -> &[Vector] {
+        self.decisions.get_or_init(|| {
+            let Some(coupling) = &self.problem.coupling else { return Vec::new() };
+            let mut trained = self.snapshot.buffers.iter().peekable();
+            let decide = |(agent, y): (usize, &&[f64])| {
+                coupling.decision(
+                    agent,
+                    y,
+                    trained.next_if(|(node, _)| *node == agent).map_or(&[], |(_, own)| own),
+                )
+            };
+            self.outputs.iter().enumerate().map(decide).collect()
+        })
+    }
+
+    /// By agent: its output, or under a coupling its own variables.
+    pub fn solution(&self) -> Vec<&[f64]> {
+        match self.decisions() {
+            [] => self.outputs.clone(),
+            decisions => decisions.iter().map(|x| &**x).collect(),
+        }
+    }
+
+    /// How far it is from meeting the constraints that a method's output need not meet, if there are any.
+    pub fn violation(&self) -> Option<f64> {
+        let Self { problem, outputs, .. } = self;
+        match (&problem.coupling, &problem.sets) {
+            (Some(coupling), _) => Some(coupling.violation(self.decisions())),
+            (_, Some(sets)) if !sets.own.is_empty() => {
+                Some(worst(sets.own.iter().map(|set| set.distance(self.mean()))))
+            }
+            _ => problem.violation(outputs[0]),
+        }
+    }
+
     /// What is kept beside the solution.
     pub fn companions(&self) -> Vec<(Companion, Vec<Vector>)> {
         let multipliers = self.multipliers().iter().map(|&z| Vector::from(&[z][..])).collect();
         let buffers = self.buffers().split_last().map_or(Vec::new(), |(_, own)| own.to_vec());
-        let all = [(Companion::Multipliers, multipliers), (Companion::Buffers, buffers)];
+        let prices =
+            self.outputs.iter().filter(|_| self.problem.coupling.is_some()).map(|&y| y.into()).collect();
+        let all = [
+            (Companion::Multipliers, multipliers),
+            (Companion::Buffers, buffers),
+            (Companion::Prices, prices),
+        ];
         all.into_iter().filter(|(_, rows)| !rows.is_empty()).collect()
     }
 
@@ -156,12 +204,13 @@ impl<'a> View<'a> {
     }
 
     pub fn mean(&self) -> &Vector {
-        self.mean.get_or_init(|| {
-            let mut mean = Vector::zeros(self.outputs[0].len());
-            let count = self.outputs.len() as f64;
-            math::weighted_sum(&mut mean, self.outputs.iter().map(|&x| (1.0, x)));
-            mean.iter_mut().for_each(|sum| *sum /= count);
-            mean
-        })
+        self.mean.get_or_init(|| mean_of(&self.outputs))
     }
+}
+
+pub(super) fn mean_of(points: &[&[f64]]) -> Vector {
+    let mut mean = Vector::zeros(points[0].len());
+    math::weighted_sum(&mut mean, points.iter().map(|&x| (1.0, x)));
+    mean.iter_mut().for_each(|sum| *sum /= points.len() as f64);
+    mean
 }

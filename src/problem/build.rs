@@ -1,12 +1,15 @@
 //! From the keys under `problem` to a [`Problem`].
 
+use super::coupling::{COUPLING, Coupling, Prices};
 use super::data;
 use super::data_cache::DataCache;
 use super::labels::Task;
 use super::loss::{Hinge, Huber, LeastSquares, Logistic};
 use super::model::Linear;
-use super::names::{FROM_FILE, LINEAR_PROGRAM};
+use super::names::{FROM_FILE, LINEAR_PROGRAM, QUADRATIC};
 use super::perceptron::Perceptron;
+use super::quadratic::{Quadratic, Quadratics};
+use super::sets::{self, Set, Sets};
 use super::{
     Constraint, Custom, CustomLoss, LinearConstraints, LinearProgram, Loss, OwnFunctions, Penalty, Problem,
     split, start,
@@ -19,7 +22,7 @@ use std::sync::Arc;
 fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Option<Box<dyn Loss>>> {
     Ok(Some(match settings.word("loss") {
         "softmax" | "mlp" => return Ok(None),
-        "least-squares" => Box::new(LeastSquares),
+        "least-squares" | QUADRATIC => Box::new(LeastSquares),
         "logistic" => Box::new(Logistic),
         "hinge" => Box::new(Hinge),
         "huber" => Box::new(Huber { threshold: settings.get("threshold")? }),
@@ -28,6 +31,39 @@ fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Op
             _ => return Err(settings.at("loss").error(format!("there is no loss \"{name}\""))),
         },
     }))
+}
+
+/// Refuses keys that do not go together.
+fn check_keys(settings: &Settings) -> Result<()> {
+    let (loss, constraint) = (settings.word("loss"), settings.at("constraint"));
+    let is_given = |key: &&str| settings.at(key).is_set() && settings.at(key).value().as_f64() != Some(0.0);
+    let refuse = |keys: &[&str], what: &str| match keys.iter().copied().find(is_given) {
+        Some(key) => Err(settings
+            .at(key)
+            .error(format!("this cannot be joined with {what}"))
+            .cure("remove one of the two")),
+        None => Ok(()),
+    };
+    if settings.at(COUPLING).is_set() && loss != QUADRATIC {
+        let cure = "use that loss; least squares ½‖Ax − b‖² has Q = AᵀA and q = −Aᵀb";
+        return Err(settings
+            .at(COUPLING)
+            .error(format!("only the loss \"{QUADRATIC}\" can be coupled"))
+            .cure(cure));
+    }
+    if settings.at(COUPLING).is_set() {
+        refuse(&["l1", "nonconvex", "start", "equality", "inequality"], "problem.coupling")?;
+    }
+    if sets::are_by_agent(&constraint) {
+        refuse(&LinearConstraints::KEYS, "sets for each agent")?;
+    }
+    if constraint.at("rows").is_set() {
+        refuse(&["l1"], "constraint.rows")?;
+    }
+    if loss == LINEAR_PROGRAM && sets::are_given(&constraint) {
+        refuse(&["constraint"], "a linear program")?;
+    }
+    if loss == QUADRATIC { Quadratics::check_keys(settings) } else { Ok(()) }
 }
 
 fn model_size(key: &Settings, dimension: usize) -> Result<Option<ModelSize>> {
@@ -51,6 +87,8 @@ impl Problem {
         custom: &[CustomLoss],
         cache: &DataCache,
     ) -> Result<Self> {
+        check_keys(settings)?;
+        let has_sets = sets::are_given(&settings.at("constraint")) || settings.at(COUPLING).is_set();
         let mut problem = Self {
             penalty: Penalty {
                 l2: settings.get("l2")?,
@@ -58,7 +96,7 @@ impl Problem {
                 nonconvex: settings.get("nonconvex")?,
             },
             is_pooled: data::is_pooled(settings),
-            constraint: Constraint::build(&settings.at("constraint"))?,
+            constraint: if has_sets { None } else { Constraint::build(&settings.at("constraint"))? },
             ..Self::empty(settings.word("loss"))
         };
         if problem.loss == LINEAR_PROGRAM {
@@ -79,13 +117,22 @@ impl Problem {
             let Penalty { l2, l1, nonconvex } = &mut problem.penalty;
             [l2, l1, nonconvex].into_iter().for_each(|weight| *weight /= agents);
         }
+        if has_sets {
+            problem.add_sets(settings)?;
+        }
         problem.model_size = model_size(&settings.at("parameters"), problem.dimension)?;
         let holders = problem.holders();
         let Self { dimension, constraint, linear, model, notes, .. } = &mut problem;
         *linear = LinearConstraints::build(settings, *dimension, *constraint, seed, notes)?;
         let size = (holders.max(1), *dimension);
         let mut starts = start::points(settings, size, seed, |stream, x| model.draw(stream, x), notes)?;
-        starts.iter_mut().for_each(|start| problem.project(start));
+        if problem.projects_by_agent() {
+            starts.resize(holders, starts[0].clone());
+        }
+        starts
+            .iter_mut()
+            .enumerate()
+            .for_each(|(agent, start)| problem.own_prox((agent, &mut Vec::new()), 0.0, start));
         problem.starts = starts;
         // A module's gradients come of automatic differentiation, and passes over its data are dear.
         if custom.iter().any(|loss| loss.name == problem.loss) && problem.trainable().is_none() {
@@ -103,6 +150,9 @@ impl Problem {
             penalty: Penalty::default(),
             is_pooled: false,
             constraint: None,
+            sets: None,
+            quadratics: None,
+            coupling: None,
             program: None,
             functions: None,
             linear: None,
@@ -150,6 +200,38 @@ impl Problem {
             self.own_test = test.own;
         }
         (self.owners, self.notes, self.warnings) = (data.owners, data.notes, data.warnings);
+        if self.is_quadratic() {
+            let rows = std::mem::take(&mut self.local_data);
+            let quadratics = Quadratics::new(settings, &rows, self.dimension, &mut self.notes)?;
+            self.functions = Some(OwnFunctions::built_in(quadratics.clone(), rows.len()));
+            self.quadratics = Some(quadratics);
+        }
+        Ok(())
+    }
+
+    /// Under a coupling, the problem then becomes that of its prices.
+    fn add_sets(&mut self, settings: &Settings) -> Result<()> {
+        let (key, agents) = (settings.at("constraint"), self.holders());
+        let own = sets::read(&key, (agents, self.dimension), &mut self.notes)?;
+        self.sets = match self.quadratics.take_if(|_| settings.at(COUPLING).is_set()) {
+            None => Some(Sets::new(&key, own)?.into()),
+            Some(quadratics) => {
+                let l2 = std::mem::take(&mut self.penalty).l2;
+                let costs = quadratics
+                    .by_agent
+                    .iter()
+                    .map(|cost| Quadratic::sum([cost], l2, self.dimension))
+                    .collect();
+                let coupling = Arc::new(Coupling::build(settings, costs, &own, &mut self.notes)?);
+                self.dimension = coupling.is_at_most.len();
+                self.functions = Some(OwnFunctions::built_in(Prices::new(coupling.clone()), agents));
+                let prices = Set::new(coupling.price_set()).filter(|_| coupling.is_at_most.contains(&true));
+                self.coupling = Some(coupling);
+                prices.map(|common| Sets { own: Vec::new(), common }.into())
+            }
+        };
+        self.constraint =
+            self.sets.as_ref().map(|sets| Constraint::Polytope { radius: sets.common.polytope.radius() });
         Ok(())
     }
 

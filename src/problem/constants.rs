@@ -208,7 +208,7 @@ impl Problem {
             _ if self.functions.is_some() => None,
             Some(steepest) => Some(steepest * self.largest(|local, _| total_weight_times_longest_row(local))),
             None => {
-                let radius = self.constraint?.radius(self.dimension);
+                let radius = self.bounded_constraint()?.radius(self.dimension);
                 let curvature = self.model.curvature()?;
                 Some(self.largest(|local, _| {
                     let zero = vec![0.0; self.dimension];

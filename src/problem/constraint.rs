@@ -16,13 +16,19 @@ pub(crate) enum Constraint {
     Simplex {
         total: f64,
     },
+    /// What the problem's [`Sets`](super::Sets) have in common, with the largest norm in its box.
+    Polytope {
+        radius: f64,
+    },
 }
 
 impl Constraint {
     pub fn shape() -> Shape {
+        let [bounds, rows] = super::sets::keys();
         Shape::object([
             Key::new("ball", Shape::positive(), "The radius of a Euclidean ball about zero."),
-            Key::new("box", Shape::list(Shape::number()), "[low, high] for every entry."),
+            bounds,
+            rows,
             Key::new(
                 "simplex",
                 Shape::positive(),
@@ -31,6 +37,7 @@ impl Constraint {
         ])
     }
 
+    /// For one that needs no [`Sets`](super::Sets).
     pub fn build(settings: &Settings) -> Result<Option<Self>> {
         let bounds: Option<Vec<f64>> = settings.optional("box")?;
         match (settings.optional("ball")?, bounds.as_deref(), settings.optional("simplex")?) {
@@ -62,13 +69,14 @@ impl Constraint {
                 let shift = simplex_shift(x, total);
                 each!((x in &mut *x) { *x = if *x <= shift { 0.0 } else { *x - shift } });
             }
+            Self::Polytope { .. } => unreachable!("the problem projects on its sets"),
         }
     }
 
     /// The largest norm in the set.
     pub fn radius(&self, dimension: usize) -> f64 {
         match *self {
-            Self::Ball { radius } => radius,
+            Self::Ball { radius } | Self::Polytope { radius } => radius,
             Self::Box { low, high } => low.abs().max(high.abs()) * (dimension as f64).sqrt(),
             Self::Simplex { total } => total,
         }
@@ -113,6 +121,7 @@ mod tests {
             assert!(match *set {
                 Constraint::Ball { radius } => math::norm(&nearest) < radius + 1e-12,
                 Constraint::Box { low, high } => nearest.iter().all(|x| (low..=high).contains(x)),
+                Constraint::Polytope { .. } => false,
                 Constraint::Simplex { total } => {
                     nearest.iter().all(|&x| x >= 0.0) && (math::sum(&nearest) - total).abs() < 1e-12
                 }

@@ -3,7 +3,7 @@
 use super::data_cache::DataCache;
 use super::encoding::Encoding;
 use super::labels::{Classes, Task};
-use super::names::{FROM_FILE, seed_key};
+use super::names::{FROM_FILE, QUADRATIC, seed_key};
 use super::owners::Owners;
 use super::pack::{Packer, TestData};
 use super::{LocalData, advice, generate, selection, split, test_file};
@@ -80,7 +80,9 @@ pub(super) fn load(
         return Err(keys.error(message).cure("every agent needs a row: use fewer agents, or more rows"));
     }
     let encoding = Encoding::fit(&keys, &data, &order, &mut notes)?;
-    notes.extend(advice::on_data(&keys, &data, &classes, &order));
+    if settings.word("loss") != QUADRATIC {
+        notes.extend(advice::on_data(&keys, &data, &classes, &order));
+    }
     notes.extend(encoding.as_ref().and_then(|encoding| advice::on_centring(settings, encoding)));
     let members = match &owners {
         Some(owners) => owners.deal(&split_keys, &order)?,

@@ -1,18 +1,22 @@
 //! The constraints that a method's output need not meet, so that it can lie below F*.
 
+use super::coupling::COUPLING;
 use super::names::LINEAR_PROGRAM;
-use super::{LinearConstraints, Problem};
+use super::{LinearConstraints, Problem, sets};
 use crate::Settings;
 use crate::math::SparseRows;
 
 impl Problem {
     pub fn can_be_infeasible(&self) -> bool {
-        self.program.is_some() || self.linear.is_some()
+        self.program.is_some() || self.linear.is_some() || self.coupling.is_some() || self.projects_by_agent()
     }
 
     /// The same from the keys under `problem`, before it is built.
     pub fn will_allow_infeasible(settings: &Settings) -> bool {
-        settings.word("loss") == LINEAR_PROGRAM || LinearConstraints::are_given(settings)
+        settings.word("loss") == LINEAR_PROGRAM
+            || LinearConstraints::are_given(settings)
+            || settings.at(COUPLING).is_set()
+            || sets::are_by_agent(&settings.at("constraint"))
     }
 
     /// The norm of the violation at x, if there are such constraints.

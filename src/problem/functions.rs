@@ -123,6 +123,11 @@ impl OwnFunctions {
         Err(settings.at("loss").error(fault).cure("mend its `Functions`"))
     }
 
+    /// For functions that the crate itself has made.
+    pub fn built_in(functions: impl Functions, agents: usize) -> Self {
+        Self { functions: Box::new(functions), agents, pooled_rows: None }
+    }
+
     /// What an agent's function is multiplied by.
     pub fn weight(&self, agent: usize) -> f64 {
         self.pooled_rows.map_or(1.0, |all| self.functions.rows(agent) as f64 / all)

@@ -1,6 +1,7 @@
 //! Second derivatives of a loss of a·x.
 
 use super::gram::Gram;
+use super::quadratic::Quadratic;
 use super::{LocalData, Loss, Problem};
 use std::cell::RefCell;
 
@@ -20,8 +21,15 @@ pub(super) fn curvatures(loss: &dyn Loss, local: &LocalData, x: &[f64]) -> Vec<f
 }
 
 impl Problem {
-    /// ∇²fᵢ(x), row by row, if the loss is one of a·x.
+    /// ∇²fᵢ(x), row by row, if the loss is quadratic or one of a·x.
     pub fn local_hessian(&self, agent: usize, x: &[f64]) -> Option<Vec<f64>> {
+        if let Some(quadratics) = self.quadratics.as_ref().filter(|_| self.penalty.nonconvex == 0.0) {
+            return Some(
+                Quadratic::sum([&quadratics.by_agent[agent]], self.penalty.l2, x.len())
+                    .hessian
+                    .dense(x.len()),
+            );
+        }
         let loss = self.model.loss().filter(|_| self.functions.is_none())?;
         let local = &self.local_data[agent];
         let curvatures = curvatures(loss, local, x);

@@ -1,6 +1,6 @@
 //! The keys under `problem`.
 
-use super::names::LINEAR_PROGRAM;
+use super::names::{LINEAR_PROGRAM, QUADRATIC};
 use super::{Constraint, Custom, CustomLoss, LinearConstraints, Problem, data, split, start};
 use crate::settings::{Key, Shape, Variant};
 use crate::{formats, limits};
@@ -21,6 +21,11 @@ fn losses() -> Vec<Variant> {
         Variant::new("huber", "Least squares for small residuals, and linear for large ones.", [threshold]),
         Variant::new("softmax", "Cross-entropy of one linear score for each class.", []),
         Variant::new("mlp", "Cross-entropy of a multi-layer perceptron with biases; not convex.", network),
+        Variant::new(
+            QUADRATIC,
+            "½xᵀQx + qᵀx. An agent's rows are those of its Q, and their labels are q.",
+            [],
+        ),
         Variant::new(LINEAR_PROGRAM, "A linear program, from an MPS file or generated.", []),
     ]
 }
@@ -54,6 +59,7 @@ impl Problem {
             Key::new("constraint", Constraint::shape(), "The set that x must lie in."),
             equality,
             inequality,
+            super::coupling::key(),
             Key::new(
                 "parameters",
                 Shape::integer(1, limits::PARAMETERS),

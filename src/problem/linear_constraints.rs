@@ -188,7 +188,7 @@ fn normal_vector(dimension: usize, stream: &mut Stream) -> Vec<f64> {
 fn inner_point(constraint: Option<Constraint>, dimension: usize, stream: &mut Stream) -> Vec<f64> {
     let scaled = |point: Vec<f64>, factor: f64| point.iter().map(|entry| entry * factor).collect();
     match constraint {
-        None => normal_vector(dimension, stream),
+        None | Some(Constraint::Polytope { .. }) => normal_vector(dimension, stream),
         Some(Constraint::Ball { radius }) => {
             let point = normal_vector(dimension, stream);
             let factor = 0.5 * radius / math::norm(&point);

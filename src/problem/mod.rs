@@ -4,6 +4,7 @@ mod advice;
 mod build;
 mod constants;
 mod constraint;
+mod coupling;
 mod data;
 mod data_cache;
 mod encoding;
@@ -25,8 +26,10 @@ mod owners;
 mod pack;
 mod perceptron;
 mod program;
+mod quadratic;
 mod scores;
 mod selection;
+mod sets;
 mod similarity;
 mod split;
 mod start;
@@ -37,6 +40,7 @@ mod training;
 mod uniqueness;
 
 pub(crate) use constraint::Constraint;
+pub(crate) use coupling::{Coupling, PenalisedProgram};
 pub(crate) use data_cache::DataCache;
 pub use functions::Functions;
 pub(crate) use functions::{Custom, CustomLoss, OwnFunctions};
@@ -46,6 +50,7 @@ pub(crate) use model::{LocalData, Model};
 pub(crate) use objective::{Penalty, Trainee};
 pub(crate) use program::LinearProgram;
 pub(crate) use scores::TestScore;
+pub(crate) use sets::Sets;
 pub use training::{Trainable, Training};
 
 use crate::math::Vector;
@@ -64,6 +69,12 @@ pub(crate) struct Problem {
     /// Whether F is the mean over all rows, of which each agent has its own rows' part.
     pub is_pooled: bool,
     pub constraint: Option<Constraint>,
+    /// If the constraint is a polytope.
+    pub sets: Option<Arc<Sets>>,
+    /// If the loss is quadratic. They are its `functions` too.
+    quadratics: Option<Arc<quadratic::Quadratics>>,
+    /// If there is one, x is its prices, and the `functions` are their dual function.
+    pub coupling: Option<Arc<Coupling>>,
     /// If there is one, it stands in for the local data, the model and the constraint.
     pub program: Option<LinearProgram>,
     /// If there are some, they stand in for the data and the model.
@@ -124,6 +135,21 @@ impl Problem {
     /// Whether every gradient is continuous, even if no constant is known.
     pub fn is_smooth(&self) -> bool {
         self.functions.as_ref().map_or_else(|| self.model.is_smooth(), |own| own.functions.is_smooth())
+    }
+
+    /// Whether it has matrices where other problems have samples.
+    pub fn is_quadratic(&self) -> bool {
+        self.loss == names::QUADRATIC
+    }
+
+    pub fn bounded_constraint(&self) -> Option<Constraint> {
+        self.constraint
+            .filter(|constraint| !matches!(constraint, Constraint::Polytope { radius: f64::INFINITY }))
+    }
+
+    /// Whether each agent projects in its own way: on its own set, or from its own last answer.
+    pub fn projects_by_agent(&self) -> bool {
+        self.sets.as_ref().is_some_and(|sets| !sets.own.is_empty())
     }
 
     /// Hubs start where the first agent does.

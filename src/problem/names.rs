@@ -5,6 +5,7 @@ use crate::settings::{Key, Shape};
 /// The `generator` of data that come from a file.
 pub(super) const FROM_FILE: &str = "none";
 
+pub(super) const QUADRATIC: &str = "quadratic";
 pub(super) const LINEAR_PROGRAM: &str = "linear-program";
 
 pub(super) fn seed_key() -> Key {

@@ -193,7 +193,9 @@ impl Problem {
 
     #[inline]
     pub fn project(&self, x: &mut [f64]) {
-        if let Some(constraint) = &self.constraint {
+        if let Some(sets) = &self.sets {
+            sets.common.project(x, &mut Vec::new());
+        } else if let Some(constraint) = &self.constraint {
             constraint.project(x);
         } else if let Some(program) = &self.program {
             program.project(x);
@@ -202,11 +204,24 @@ impl Problem {
 
     /// The proximal point of `step` times one agent's l1 term, within the constraint.
     pub fn prox(&self, step: f64, x: &mut [f64]) {
+        self.shrink(step, x);
+        self.project(x);
+    }
+
+    /// The same within a node's own set, given its last projection.
+    pub fn own_prox(&self, (node, last): (usize, &mut Vec<f64>), step: f64, x: &mut [f64]) {
+        self.shrink(step, x);
+        match &self.sets {
+            Some(sets) => sets.of(node).project(x, last),
+            None => self.project(x),
+        }
+    }
+
+    fn shrink(&self, step: f64, x: &mut [f64]) {
         // On a simplex the l1 norm is constant. For a ball or a box, shrinking and then projecting is exact.
         let threshold = step * self.penalty.l1;
         if threshold > 0.0 && !matches!(self.constraint, Some(Constraint::Simplex { .. })) {
             each!((x in &mut *x) { *x -= x.clamp(-threshold, threshold) });
         }
-        self.project(x);
     }
 }

@@ -71,20 +71,35 @@ fn read(
     notes: &mut Vec<String>,
 ) -> Result<Vec<Vector>> {
     let path: PathBuf = settings.get("file")?;
-    let formats::MatrixFile { values, may_have_header, notes: own_notes } = formats::read_matrix(&path)?;
+    let points =
+        rows_by_agent(&settings.at("file"), formats::read_matrix(&path)?, (agents, dimension), notes)?;
+    Ok(points.chunks(dimension).map(Vector::from).collect())
+}
+
+/// One row for all, or one for each agent, end to end. `key` names the file.
+pub(super) fn rows_by_agent(
+    key: &Settings,
+    file: formats::MatrixFile,
+    (agents, dimension): (usize, usize),
+    notes: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    let formats::MatrixFile { values, may_have_header, notes: own_notes, .. } = file;
+    let path: PathBuf = key.read()?;
     notes.extend(own_notes);
     let (height, width) = values.dim();
-    // "0,1" is a likely start, and is taken for one if the rows below it could not stand alone.
+    // "0,1" is a likely row, and is taken for one if the rows below it could not stand alone.
     if may_have_header && (width > 2 || height == 2 || height != agents) {
         let message = format!("the first row of {} counts 0, 1, …, so it may be a header", path.display());
-        let cure = "remove it (in pandas, header=False); if it is a start, write its 0 as 0.0";
-        return Err(settings.at("file").error(message).cure(cure));
+        let cure = "remove it (in pandas, header=False); if it is meant, write its 0 as 0.0";
+        return Err(key.error(message).cure(cure));
     }
-    if !(width == dimension && height == agents || values.len() == dimension && height.min(width) == 1) {
+    let is_one_line =
+        height.min(width) == 1 && (values.len() == dimension || (dimension == 1 && values.len() == agents));
+    if !(width == dimension && height == agents || is_one_line) {
         let message = format!("{} has {height} rows of {width} numbers", path.display());
         let cure =
             format!("give one row of {dimension} numbers, or one such row for each of {agents} agents");
-        return Err(settings.at("file").error(message).cure(cure));
+        return Err(key.error(message).cure(cure));
     }
-    Ok(Vec::from_iter(values).chunks(dimension).map(Vector::from).collect())
+    Ok(Vec::from_iter(values))
 }

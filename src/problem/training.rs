@@ -1,4 +1,4 @@
-//! Functions that behave otherwise while a method trains on them, as a network with dropout or batch normalisation does.
+//! Functions that behave otherwise while a method trains on them, as a network with dropout does, or a solver that starts from its last answer.
 
 use super::Problem;
 use crate::Result;
@@ -12,7 +12,7 @@ pub struct Training {
     pub stream: Stream,
 }
 
-/// The part of [`Functions`](super::Functions) that only the Python package has.
+/// The part of [`Functions`](super::Functions) that only the Python package's modules and a coupling's prices have.
 #[doc(hidden)]
 pub trait Trainable {
     /// As they start.

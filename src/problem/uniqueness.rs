@@ -77,7 +77,7 @@ impl Problem {
                 let margin = MARGIN * (high - low);
                 point().is_ok_and(|x| x.iter().all(|&entry| low + margin < entry && entry < high - margin))
             }
-            Some(Constraint::Simplex { .. }) => false,
+            Some(Constraint::Simplex { .. } | Constraint::Polytope { .. }) => false,
         }
     }
 }

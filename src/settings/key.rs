@@ -63,6 +63,10 @@ impl Key {
         if self.is_required() { Self { presence: Presence::Optional, ..self } } else { self }
     }
 
+    pub(crate) fn has_default(&self) -> bool {
+        matches!(self.presence, Presence::Default(_))
+    }
+
     pub(crate) fn is_required(&self) -> bool {
         matches!(self.presence, Presence::Required)
     }
@@ -138,6 +142,8 @@ pub(crate) enum Form {
     },
     /// The first shape that takes the value's JSON type.
     Either(Vec<Shape>),
+    /// For a place in a list, since elsewhere it stands for a key that is left out.
+    Null,
     Any,
 }
 
@@ -260,6 +266,10 @@ impl Shape {
         Self(Form::Map(Box::new(value)))
     }
 
+    pub(crate) fn null() -> Self {
+        Self(Form::Null)
+    }
+
     pub(crate) fn any() -> Self {
         Self(Form::Any)
     }
@@ -341,6 +351,7 @@ impl Shape {
             Form::Map(_) | Form::Object(_) => "an object".into(),
             Form::Tagged { tag, .. } => format!("an object with \"{tag}\""),
             Form::Either(shapes) => shapes.iter().map(Shape::describe).collect::<Vec<_>>().join(", or "),
+            Form::Null => "null".into(),
             Form::Any => "any value".into(),
         }
     }

@@ -78,6 +78,7 @@ impl Writer {
             Form::Either(shapes) => {
                 json!({"anyOf": Value::from_iter(shapes.iter().map(|shape| self.reference(shape, path)))})
             }
+            Form::Null => json!({"type": "null"}),
             Form::Any => json!({}),
         }
     }

@@ -46,9 +46,10 @@ impl Validator {
         };
         let keep_if = |fits: bool| if fits { Ok(value.clone()) } else { Err(wrong()) };
         match (&shape.0, value) {
-            (Form::Any, _) | (Form::Flag, Value::Bool(_)) | (Form::Text, Value::String(_)) => {
-                Ok(value.clone())
-            }
+            (Form::Any, _)
+            | (Form::Null, Value::Null)
+            | (Form::Flag, Value::Bool(_))
+            | (Form::Text, Value::String(_)) => Ok(value.clone()),
             (Form::Text, Value::Number(number)) => Ok(number.to_string().into()),
             (Form::Among(numbers), _) => {
                 let found = numbers.iter().find(|&&number| value.as_f64() == Some(number as f64));
@@ -218,6 +219,7 @@ fn takes_type(shape: &Shape, value: &Value) -> bool {
         }
         (Form::Either(shapes), _) => shapes.iter().any(|shape| takes_type(shape, value)),
         (Form::Any, _)
+        | (Form::Null, Value::Null)
         | (Form::Flag, Value::Bool(_))
         | (Form::Text | Form::File | Form::Duration | Form::BitRate | Form::Bits, Value::String(_))
         | (

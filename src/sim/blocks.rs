@@ -74,6 +74,7 @@ impl RunConfig {
             && self.timeline == 0
             && !self.modifiers.codes_slowly
             && self.problem.trainable().is_none()
+            && !self.problem.projects_by_agent()
             && self.problem.holders() == network.graph.nodes()
             && !network.graph.is_directed()
             && network.variation.is_none()

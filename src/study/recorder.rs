@@ -130,7 +130,8 @@ impl<'a> Recorder<'a> {
 
     fn keep(&mut self, view: &View, accounts: Option<Accounts>) {
         let are_wanted = self.run.keeps_solution || self.scores_agents();
-        let outputs = view.outputs.iter().filter(|_| are_wanted).map(|&x| x.into()).collect();
+        let outputs =
+            if are_wanted { view.solution().into_iter().map(Vector::from).collect() } else { Vec::new() };
         let companions = if self.run.keeps_solution { view.companions() } else { Vec::new() };
         self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, companions, accounts });
     }

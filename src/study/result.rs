@@ -20,6 +20,7 @@ pub struct RunResult {
     trace: Vec<TraceRow>,
     solution: Vec<Vector>,
     multipliers: Vec<f64>,
+    prices: Vec<Vector>,
     parameters: Map<String, Value>,
     tuned: Map<String, Value>,
     network: Arc<Network>,
@@ -36,6 +37,9 @@ impl RunResult {
         trace: Vec<TraceRow>,
         outcome: Outcome,
     ) -> Self {
+        let companion = |kind| {
+            outcome.companions.iter().find(|one| one.0 == kind).map_or(Vec::new(), |one| one.1.clone())
+        };
         Self {
             label: run.label.clone(),
             seed: job.seed,
@@ -44,13 +48,8 @@ impl RunResult {
             last: outcome.last,
             trace,
             solution: outcome.solution.unwrap_or_default(),
-            multipliers: outcome
-                .companions
-                .iter()
-                .filter(|(kind, _)| *kind == Companion::Multipliers)
-                .flat_map(|(_, rows)| rows)
-                .map(|row| row[0])
-                .collect(),
+            multipliers: companion(Companion::Multipliers).iter().map(|row| row[0]).collect(),
+            prices: companion(Companion::Prices),
             parameters: run.parameters.clone(),
             tuned,
             network: run.instance.network.clone(),
@@ -134,5 +133,10 @@ impl RunResult {
     /// linear program.
     pub fn multipliers(&self) -> &[f64] {
         &self.multipliers
+    }
+
+    /// Under `problem.coupling`, each agent's last prices; otherwise none.
+    pub fn prices(&self) -> &[Vector] {
+        &self.prices
     }
 }

@@ -116,8 +116,8 @@ impl Run {
             metrics
                 .push(measured::named(aim, &problem, registry).map_err(|error| error.at_key("tune.metric"))?);
         }
-        if let Some(Ok(optimum)) = metrics.iter().any(Metric::uses_optimum).then(|| problem.optimum()) {
-            learnt.constants.insert("optimum".into(), json!(optimum.value));
+        if let Some(Some(least)) = metrics.iter().any(Metric::uses_optimum).then(|| problem.least_value()) {
+            learnt.constants.insert("optimum".into(), json!(least));
         }
         let logged = logs.iter().enumerate().map(|(place, name)| Metric::logged(name, place));
         metrics.extend(

@@ -19,6 +19,7 @@ mod outside;
 mod papers;
 mod races;
 mod repeats;
+mod resources;
 mod silence;
 #[cfg(unix)]
 mod slurm;

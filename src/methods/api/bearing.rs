@@ -80,6 +80,10 @@ impl MethodSpec {
         self.keys.iter().any(|declared| declared.name == key)
     }
 
+    pub(super) fn has_default(&self, key: &str) -> bool {
+        self.keys.iter().any(|declared| declared.name == key && declared.has_default())
+    }
+
     /// Why it cannot bear a modifier, in words that follow "since". What a user's method cannot bear shows as it runs.
     pub(crate) fn obstacle(&self, modifier: Modifier) -> Option<&'static str> {
         let unless = |bears: bool, reason| (!bears).then_some(reason);

@@ -41,8 +41,14 @@ impl<'a> Setup<'a> {
         self.problem.penalty.l1 > 0.0
     }
 
+    /// The constraint, if it is bounded.
     pub(crate) fn constraint(&self) -> Option<Constraint> {
-        self.problem.constraint
+        self.problem.bounded_constraint()
+    }
+
+    /// Whether the method's x is the prices of a shared resource, so that a local minimisation is one solve.
+    pub(crate) fn is_on_prices(&self) -> bool {
+        self.problem.coupling.is_some()
     }
 
     /// The whole linear program, so that the method can deal each agent its part.

@@ -27,6 +27,11 @@ pub enum Ability {
     /// Still converges to the optimum when lost messages are not repeated. Other methods are not
     /// refused there; their error is shown as it is.
     MessageLoss,
+    /// A set for each agent, of which [`Agent::project`](crate::Agent::project) knows only the agent's own.
+    OwnSets,
+    /// The prices of a coupling with linear costs, since it uses its function only in local minimisations.
+    #[doc(hidden)]
+    LinearCosts,
     /// A linear program.
     #[doc(hidden)]
     LinearProgram,
@@ -57,6 +62,8 @@ impl Ability {
             Self::TimeVarying => "a time-varying graph",
             Self::Hubs => "a hierarchy with hubs",
             Self::MessageLoss => "loss without repeats",
+            Self::OwnSets => "a set for each agent",
+            Self::LinearCosts => "a coupling with linear costs",
             Self::LinearProgram => "a linear program",
             Self::Equality => "linear constraints",
         }

@@ -17,12 +17,18 @@ impl MethodSpec {
             (Ability::TimeVarying, network.variation.is_some()),
             (Ability::Nonsmooth, !is_program && !problem.is_smooth()),
             (Ability::Constraint, problem.constraint.is_some()),
+            (Ability::OwnSets, problem.sets.as_ref().is_some_and(|sets| sets.differ())),
             (Ability::L1, problem.penalty.l1 > 0.0),
         ];
         let demands: Vec<Ability> =
             demands.into_iter().filter_map(|(ability, asked)| asked.then_some(ability)).collect();
-        if let Some(lacking) = demands.iter().find(|ability| !self.abilities.contains(ability)) {
-            let suits = |spec: &&MethodSpec| demands.iter().all(|ability| spec.abilities.contains(ability));
+        let has = |spec: &MethodSpec, &ability: &Ability| {
+            let needs_no_gradient =
+                problem.coupling.is_some() && spec.abilities.contains(&Ability::LinearCosts);
+            spec.abilities.contains(&ability) || (ability == Ability::Nonsmooth && needs_no_gradient)
+        };
+        if let Some(lacking) = demands.iter().find(|ability| !has(self, ability)) {
+            let suits = |spec: &&MethodSpec| demands.iter().all(|ability| has(spec, ability));
             let others: Vec<&str> =
                 setup.registry.methods.iter().filter(suits).map(|spec| spec.name).collect();
             let cure = match others.join(", ") {
@@ -32,6 +38,15 @@ impl MethodSpec {
                 names => format!("methods that can: {names}"),
             };
             return Err(setup.refusal(&format!("cannot take {}", lacking.describe()), &cure));
+        }
+        if problem.is_quadratic()
+            && self.is_built_in
+            && self.takes("batch")
+            && setup.settings().at("batch").is_set()
+            && !self.has_default("batch")
+        {
+            return Err(setup
+                .refusal("cannot draw a batch from a quadratic, which has no samples", "remove \"batch\""));
         }
         for &need in &self.needs {
             let (met, cure) = match need {

@@ -17,7 +17,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         )
         .per_iteration("1 gradient, no message")
         .keys(Descent::keys("1/L, or a tenth of that with mini-batches"))
-        .handles([Ability::Nonsmooth, Ability::Constraint, Ability::L1])
+        .handles([Ability::Nonsmooth, Ability::Constraint, Ability::OwnSets, Ability::L1])
         .handles([Ability::Directed, Ability::TimeVarying, Ability::Hubs])
         .inexact();
     vec![spec]

@@ -6,6 +6,7 @@
 use super::curvature::Curvature;
 use crate::math::{dot, norm};
 use crate::methods::Setup;
+use crate::problem::PenalisedProgram;
 use crate::settings::{Key, Shape};
 use crate::{Agent, Result, Vector, each};
 
@@ -54,6 +55,9 @@ impl LocalSolver {
 
     /// Reads the keys.
     pub fn read(setup: &mut Setup) -> Result<Self> {
+        if setup.is_on_prices() {
+            ["tolerance", "local_steps"].into_iter().for_each(|key| setup.tune_among::<u64>(key, []));
+        }
         Ok(Self {
             tolerance: setup.settings().get("tolerance")?,
             most_gradients: setup.settings().get("local_steps")?,
@@ -82,6 +86,7 @@ impl LocalSolver {
             trial,
             trial_gradient,
             curvature: Curvature::new(MEMORY),
+            program: None,
         }
     }
 }
@@ -100,11 +105,16 @@ pub struct Minimiser {
     trial: Vector,
     trial_gradient: Vector,
     curvature: Curvature,
+    /// Under a coupling, what takes the place of all that.
+    program: Option<Box<PenalisedProgram>>,
 }
 
 impl Minimiser {
     /// Moves `x` to the minimiser for this `u`.
     pub fn solve(&mut self, agent: &mut Agent, u: &[f64]) {
+        if agent.solve_for_prices(&mut self.program, (self.weight, self.solver.proximal), u, &mut self.x) {
+            return;
+        }
         if self.solver.proximal { self.proximal_gradient(agent, u) } else { self.quasi_newton(agent, u) }
     }
 

@@ -9,7 +9,13 @@ pub(super) fn specs() -> Vec<MethodSpec> {
     let spec = |name, doc, batch| {
         MethodSpec::new(name, doc, Dgd::new)
             .keys([step_key(DESCENT_STEP), Decay::key(), batch])
-            .handles([Ability::Nonsmooth, Ability::Constraint, Ability::L1, Ability::TimeVarying])
+            .handles([
+                Ability::Nonsmooth,
+                Ability::Constraint,
+                Ability::OwnSets,
+                Ability::L1,
+                Ability::TimeVarying,
+            ])
             .inexact()
             .per_iteration("1 gradient, 1 round")
     };

@@ -18,7 +18,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         .choose_when("You want the classic exact method, at one vector a round. nids costs the same and bears a larger \
              step.");
     let proximal = spec("pg-extra", "EXTRA with a proximal step (Shi et al. 2015).")
-        .handles([Ability::Constraint, Ability::L1])
+        .handles([Ability::Constraint, Ability::OwnSets, Ability::L1])
         .also_called(["proximal-extra"])
         .rule(
             "v = mix(x);  x⁺ = prox(v − αg(x) − c);  c ← c + (x − v)/2;  x ← x⁺\n\

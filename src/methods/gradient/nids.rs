@@ -13,7 +13,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             .per_iteration("1 gradient, 1 round")
     };
     let nids = spec("nids", "Exact and proximal, with any step below 2/L on any graph (Li et al. 2019).", 1)
-        .handles([Ability::Constraint, Ability::L1])
+        .handles([Ability::Constraint, Ability::OwnSets, Ability::L1])
         .rule(
             "At first p = x. The first iteration has no round, and leaves c at 0.\n\
              p⁺ = x − αg(x);  v = x + p⁺ − p;  c ← c + (mix(v) − v)/2;  x ← prox(p⁺ + c);  p ← p⁺\n\

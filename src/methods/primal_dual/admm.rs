@@ -56,7 +56,8 @@ pub(super) fn specs() -> Vec<MethodSpec> {
             .tuned_between(0.3, 1.0)])
         .handles([Ability::MessageLoss]);
     let finish = |spec: MethodSpec| {
-        spec.handles([Ability::Constraint, Ability::L1]).per_iteration("1 local minimisation, 1 round")
+        spec.handles([Ability::Constraint, Ability::OwnSets, Ability::L1, Ability::LinearCosts])
+            .per_iteration("1 local minimisation, 1 round")
     };
     vec![finish(plain), finish(relaxed)]
 }

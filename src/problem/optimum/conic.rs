@@ -4,8 +4,9 @@ mod retry;
 
 use super::Found;
 use crate::cancel::{Token, checkpoint};
-use crate::math::{SparseRows, Vector};
-use crate::problem::{Constraint, LinearProgram};
+use crate::math::{Polytope, SparseRows, Vector};
+use crate::problem::quadratic::Quadratic;
+use crate::problem::{Constraint, Coupling, LinearProgram, Problem};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{
     DefaultInfo, DefaultSettings, DefaultSolution, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
@@ -91,8 +92,19 @@ impl Constraints {
         }
     }
 
-    pub(super) fn confine(&mut self, constraint: Constraint, dimension: usize) {
+    /// The set is for the variables from `first` on.
+    pub(super) fn within(&mut self, set: &Polytope, first: usize) {
+        (first..).zip(&set.bounds).for_each(|(column, &bounds)| self.bound(&[(column, 1.0)], bounds));
+        set.rows.iter().for_each(|(row, bounds)| self.bound(&entries(row, first), *bounds));
+    }
+
+    /// Adds the problem's constraint on the first variables.
+    pub(super) fn confine(&mut self, problem: &Problem) {
+        let (Some(constraint), dimension) = (problem.constraint, problem.dimension) else { return };
         let range = match constraint {
+            Constraint::Polytope { .. } => {
+                return problem.sets.iter().for_each(|sets| self.within(&sets.common.polytope, 0));
+            }
             Constraint::Ball { radius } => {
                 self.push(std::iter::empty(), radius);
                 (0..dimension).for_each(|column| self.push([(column, 1.0)].into_iter(), 0.0));
@@ -118,6 +130,17 @@ impl Constraints {
         let count = squares.len();
         let starts = (0..=width).map(|column| column.min(count)).collect();
         let quadratic = CscMatrix::new(width, width, starts, (0..count).collect(), squares.to_vec());
+        self.minimise_quadratic(cost, quadratic, settings)
+    }
+
+    /// The same for any upper triangle of a positive semidefinite matrix.
+    fn minimise_quadratic(
+        &self,
+        cost: &[f64],
+        quadratic: CscMatrix<f64>,
+        settings: DefaultSettings<f64>,
+    ) -> Found<DefaultSolution<f64>> {
+        let width = cost.len();
         let SparseRows { starts, columns, values, .. } = self.rows.transposed();
         let places = columns.into_iter().map(|row| row as usize).collect();
         let matrix = CscMatrix::new(self.right.len(), width, starts, places, values);
@@ -150,4 +173,55 @@ pub(super) fn linear_program(program: &LinearProgram) -> Found<Vector> {
         Err(verdict) => retry::minimise(&constraints, &program.cost, verdict)?,
     };
     Ok(Vector::from(&x[..]))
+}
+
+/// Those of a row that are not 0, for variables from `first` on.
+fn entries(row: &[f64], first: usize) -> Vec<(usize, f64)> {
+    (first..).zip(row.iter().copied()).filter(|entry| entry.1 != 0.0).collect()
+}
+
+/// Minimises the sum of the costs, each of which has variables of its own, in turn.
+pub(super) fn separable<'a>(
+    costs: impl Iterator<Item = &'a Quadratic>,
+    constraints: &Constraints,
+) -> Found<DefaultSolution<f64>> {
+    let (mut linear, mut starts, mut places, mut values) = (Vec::new(), vec![0], Vec::new(), Vec::new());
+    for Quadratic { hessian, linear: own } in costs {
+        for column in 0..own.len() {
+            let above = (0..=column).map(|row| (linear.len() + row, hessian.entry(row, column, own.len())));
+            above.filter(|entry| entry.1 != 0.0).for_each(|(place, value)| {
+                places.push(place);
+                values.push(value);
+            });
+            starts.push(places.len());
+        }
+        linear.extend(own);
+    }
+    let quadratic = CscMatrix::new(linear.len(), linear.len(), starts, places, values);
+    let attempt = |aim: f64| constraints.minimise_quadratic(&linear, quadratic.clone(), settings(aim));
+    attempt(AIM).or_else(|_| attempt(0.1 * ACCEPTED))
+}
+
+/// Each agent's part of the minimiser, and the prices.
+pub(in crate::problem) fn of_coupling(coupling: &Coupling) -> Found<(Vec<Vector>, Vector)> {
+    let Coupling { members, is_at_most, .. } = coupling;
+    let dimension = members[0].cost.linear.len();
+    let mut constraints = Constraints::new(members.len() * dimension);
+    for (row, &is_at_most) in is_at_most.iter().enumerate() {
+        let uses = members
+            .iter()
+            .enumerate()
+            .flat_map(|(agent, member)| entries(&member.uses[row], agent * dimension));
+        let asked = members.iter().map(|member| member.share[row]).sum();
+        constraints.bound(&Vec::from_iter(uses), (if is_at_most { f64::NEG_INFINITY } else { asked }, asked));
+    }
+    members
+        .iter()
+        .enumerate()
+        .for_each(|(agent, member)| constraints.within(&member.set.polytope, agent * dimension));
+    let DefaultSolution { x, z, .. } = separable(members.iter().map(|member| &member.cost), &constraints)?;
+    // `bound` has turned the equalities round.
+    let prices =
+        Vec::from_iter(z.iter().zip(is_at_most).map(|(z, &is_at_most)| if is_at_most { *z } else { -z }));
+    Ok((x.chunks(dimension).map(Vector::from).collect(), prices[..].into()))
 }

@@ -53,7 +53,7 @@ pub(super) fn minimise(problem: &Problem) -> Found<Vector> {
         constraints.bound(&[(column, 1.0), (size, 1.0)], AT_LEAST_ZERO);
         constraints.bound(&[(column, -1.0), (size, 1.0)], AT_LEAST_ZERO);
     }
-    problem.constraint.inspect(|&constraint| constraints.confine(constraint, dimension));
+    constraints.confine(problem);
     if let Some(linear) = &problem.linear {
         constraints.bound_rows(&linear.rows, (0..linear.height()).map(|row| linear.bounds(row)));
     }

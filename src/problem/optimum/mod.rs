@@ -4,7 +4,10 @@ mod accelerated;
 mod conic;
 mod hinge;
 mod newton;
+mod quadratic;
 mod smooth;
+
+pub(super) use conic::of_coupling;
 
 use super::constants::once_by_reference;
 use super::{LocalData, Optimum, Problem};
@@ -55,6 +58,7 @@ impl Problem {
                 model: self.model.clone(),
                 penalty: self.penalty,
                 constraint: self.constraint,
+                sets: self.sets.clone(),
                 starts: vec![Vector::zeros(self.dimension)],
                 ..Self::empty(&self.loss)
             };
@@ -75,6 +79,8 @@ impl Problem {
         let is_plain = self.penalty.nonconvex == 0.0;
         if self.program.is_some() || (self.loss == "hinge" && is_plain) {
             Ok(Solver::Conic)
+        } else if self.coupling.is_some() || (self.quadratics.is_some() && is_plain) {
+            Ok(Solver::Accelerated)
         } else if !self.is_convex() {
             Err("the problem is not convex, so no solver can be sure of its minimum".into())
         } else if self.functions.is_some() {
@@ -100,6 +106,9 @@ impl Problem {
         if let Some(point) = self.given_optimum() {
             return Ok(Minimiser::at(point));
         }
+        if let Some(quadratics) = self.quadratics.as_ref().filter(|_| self.penalty.nonconvex == 0.0) {
+            return quadratic::of_sum(self, quadratics);
+        }
         match (self.solver()?, &self.program) {
             (_, Some(program)) => conic::linear_program(program).map(Minimiser::at),
             (Solver::Conic, _) => hinge::minimise(self).map(Minimiser::at),
@@ -108,7 +117,18 @@ impl Problem {
         }
     }
 
+    /// F*. Under a coupling that is the least cost, whereas `optimum` is of the function of the prices.
+    pub fn least_value(&self) -> Option<f64> {
+        self.optimum()
+            .ok()
+            .map(|optimum| if self.coupling.is_some() { -optimum.value } else { optimum.value })
+    }
+
     fn solve(&self) -> Found<Optimum> {
+        if let Some(coupling) = &self.coupling {
+            let (value, point) = (-coupling.cost(&coupling.optimum), coupling.best_prices.clone());
+            return Ok(Optimum { value, point, attained: true, multipliers: Vec::new() });
+        }
         let Minimiser { mut point, attained, multipliers } = self.minimiser()?;
         self.project(&mut point);
         let value = self.value(&point);
@@ -122,6 +142,9 @@ impl Problem {
     pub fn optimum_is_cheap(&self) -> bool {
         if let Some(program) = &self.program {
             return program.rows.values.len() + program.cost.len() <= 20_000;
+        }
+        if self.coupling.is_some() || (self.quadratics.is_some() && self.dimension <= 500) {
+            return true;
         }
         if self.functions.is_some() {
             return self.given_optimum().is_some();

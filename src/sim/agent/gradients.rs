@@ -3,6 +3,7 @@
 use super::{Agent, ColdState};
 use crate::math::{Stream, Vector};
 use crate::network::Delay;
+use crate::problem::PenalisedProgram;
 use crate::settings::Nanos;
 use crate::sim::ledger::Activity;
 use crate::{Error, ErrorKind, Result};
@@ -160,12 +161,36 @@ impl Agent {
     /// Moves `x` to the nearest point that meets the problem's constraint, if there is one.
     #[inline]
     pub fn project(&self, x: &mut [f64]) {
-        self.rows_of(x).for_each(|x| self.config().problem.project(x));
+        self.prox(0.0, x);
     }
 
-    /// The proximal step of `step` times the l1 term, within the constraint.
+    /// The proximal step of `step` times the l1 term, within the constraint. Where agents have sets of their own, that is this one's.
     pub fn prox(&self, step: f64, x: &mut [f64]) {
-        self.rows_of(x).for_each(|x| self.config().problem.prox(step, x));
+        let problem = &self.config().problem;
+        match self.cold.as_ref().filter(|_| problem.projects_by_agent()) {
+            Some(cold) => problem.own_prox((self.id(), &mut cold.last_projection.borrow_mut()), step, x),
+            None => self.rows_of(x).for_each(|x| problem.prox(step, x)),
+        }
+    }
+
+    /// Under a coupling, `y` = the minimiser of hᵢ(y) − ⟨w, y⟩ + `penalty`‖y‖²/2, within the constraint if `bounded`. That is one
+    /// solve, which counts as a gradient. `program` is kept for the next. Returns false, and does nothing, on any other problem.
+    pub(crate) fn solve_for_prices(
+        &mut self,
+        program: &mut Option<Box<PenalisedProgram>>,
+        (penalty, bounded): (f64, bool),
+        w: &[f64],
+        y: &mut [f64],
+    ) -> bool {
+        let (node, coupling) = (self.node as usize, self.worker.world.config.problem.coupling.as_ref());
+        let training = self.cold.as_mut().and_then(|cold| cold.training.as_deref_mut());
+        let Some((coupling, training)) = coupling.zip(training).filter(|_| penalty > 0.0) else {
+            return false;
+        };
+        let program = program.get_or_insert_with(|| coupling.penalised(node, penalty, bounded).into());
+        coupling.solve(node, program, training, w, y);
+        self.charge_gradient(self.rows());
+        true
     }
 
     /// Each agent's part of `x`, or all of it if no constraint ties entries together.

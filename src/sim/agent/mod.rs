@@ -36,7 +36,7 @@ use crate::settings::Nanos;
 use crate::{Error, ErrorKind};
 use block::Block;
 use messages::{Inlet, Outlet};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
@@ -101,6 +101,8 @@ struct ColdState {
     /// The last spell that it has looked up, and a time within it: its own, and then by inlet.
     spells: Vec<Option<(Nanos, Spell)>>,
     training: Option<Box<Training>>,
+    /// Where a projection on its own set starts its search.
+    last_projection: RefCell<Vec<f64>>,
     /// By link, the sum of the differences that never arrived.
     undelivered: Vec<Vector>,
     phases: phases::Phases,
@@ -157,6 +159,7 @@ impl Agent {
         let compresses = world.config.modifiers.codec(Flow::Up).is_some();
         let needed = cold.availability.is_some()
             || cold.training.is_some()
+            || problem.projects_by_agent()
             || cold.channels.has_stale_links()
             || is_shared
             || compresses;

@@ -17,7 +17,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 const RECORD: &str = "run.json";
-pub(super) const FILES: [&str; 11] = [
+pub(super) const FILES: [&str; 12] = [
     RECORD,
     TRACE,
     LINKS,
@@ -29,6 +29,7 @@ pub(super) const FILES: [&str; 11] = [
     TIMELINE,
     Companion::Multipliers.file(),
     Companion::Buffers.file(),
+    Companion::Prices.file(),
 ];
 pub(super) const UNFINISHED: &str = ".unfinished";
 

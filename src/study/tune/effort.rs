@@ -34,13 +34,18 @@ impl Rates {
         let (agents, dimension) = (problem.holders().max(1) as f64, problem.dimension as f64);
         let rows = (0..problem.holders()).map(|agent| problem.rows(agent) as f64);
         let entries: f64 = match problem.model.loss() {
+            _ if problem.is_quadratic() && problem.coupling.is_none() => agents * dimension * dimension / 2.0,
             _ if problem.functions.is_some() => rows.clone().sum::<f64>() * dimension,
             Some(_) => problem.local_data.iter().map(|local| local.matrix.entries() as f64).sum(),
             None => rows.clone().sum::<f64>() * dimension / 2.0,
         };
         let pass = NANOSECOND * (0.4 * entries + 4.0 * rows.clone().sum::<f64>());
         let has_layers = problem.functions.is_none() && problem.model.loss().is_none();
-        let call = NANOSECOND * (if has_layers { 1500.0 } else { 100.0 } + 2.0 * dimension);
+        let solve = |has_penalty| {
+            NANOSECOND * problem.coupling.as_ref().map_or(0.0, |coupling| coupling.work(has_penalty))
+        };
+        let call = NANOSECOND * (if has_layers { 1500.0 } else { 100.0 } + 2.0 * dimension)
+            + solve(run.spec.takes("tolerance"));
         let message = match (run.config.asynchronous, network.capacities.are_shared()) {
             (false, false) => 80.0 * NANOSECOND,
             (true, true) => 2500.0 * NANOSECOND,
