@@ -218,8 +218,13 @@ pub mod __binding {
     }
 
     /// The error with which [`Round::received`](crate::Round::received) would end the run.
-    pub fn check_uncompressed(round: &crate::Round) -> crate::Result<()> {
-        round.check_uncompressed()
+    pub fn check_looks(round: &crate::Round) -> crate::Result<()> {
+        round.check_looks()
+    }
+
+    /// The same for its Laplacian and its sum.
+    pub fn check_plain_sums(round: &crate::Round) -> crate::Result<()> {
+        round.check_plain_sums()
     }
 
     /// The number that has these bits.

@@ -6,7 +6,7 @@ use crate::host::InputError;
 use crate::tools::Encoded;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
-use saddlenet::__binding::{check_uncompressed, has_whole_vectors, is_uniform};
+use saddlenet::__binding::{check_looks, check_plain_sums, has_whole_vectors, is_uniform};
 use saddlenet::{Operator, Part};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
@@ -163,6 +163,8 @@ pub fn pack(token: Token, parts: &Bound<PyTuple>) -> PyResult<saddlenet::Message
 pub struct Round {
     /// By part: the mix, the Laplacian's row and the sum. Empty if the messages differ in shape.
     combined: Vec<[Vec<f64>; 3]>,
+    /// Why the last two cannot be had, if they cannot.
+    plain_sums: saddlenet::Result<()>,
     received: saddlenet::Result<Vec<Heard>>,
     token: Token,
 }
@@ -176,22 +178,28 @@ impl Round {
         token: Token,
         messages: &mut Messages,
     ) -> Self {
+        let plain_sums = check_plain_sums(round);
         let combine = |part: usize| {
             let [mut mixed, mut laplacian, mut sum] = [(); 3].map(|()| vec![0.0; own.vector(part).len()]);
             round.mix(part, &mut mixed);
-            round.apply(Operator::Laplacian, part, &mut laplacian);
-            round.sum(part, &mut sum);
+            if plain_sums.is_ok() {
+                round.apply(Operator::Laplacian, part, &mut laplacian);
+                round.sum(part, &mut sum);
+            }
             [mixed, laplacian, sum]
         };
         let parts = if is_uniform(round) { own.parts() } else { 0 };
         let heard = |one: saddlenet::Received| {
             (one.sender, one.weight, messages.keep(token, one.message.clone()), one.is_stand_in)
         };
-        let received = check_uncompressed(round).map(|()| round.received().map(heard).collect());
-        Self { combined: (0..parts).map(combine).collect(), received, token }
+        let received = check_looks(round).map(|()| round.received().map(heard).collect());
+        Self { combined: (0..parts).map(combine).collect(), plain_sums, received, token }
     }
 
     fn get<'py>(&self, py: Python<'py>, part: usize, kind: usize) -> PyResult<Array<'py>> {
+        if let (1.., Err(error)) = (kind, &self.plain_sums) {
+            self.token.agent(|agent| agent.fail_with(error.clone()))?;
+        }
         let lacking = || {
             InputError::new_err(format!(
                 "not every message of the round has a part {part} of the same length"

@@ -1,5 +1,6 @@
 //! Arithmetic that gives the same bits on every machine: SIMD kernels, eigenvalues, random streams.
 
+mod accountant;
 pub(crate) mod active_set;
 mod cholesky;
 mod conjugate;
@@ -12,10 +13,12 @@ mod matrix;
 mod polytope;
 mod product;
 mod random;
+mod robust;
 mod rows;
 pub(crate) mod simd;
 mod vector;
 
+pub(crate) use accountant::Accountant;
 pub(crate) use cholesky::Cholesky;
 pub(crate) use conjugate::shortest_solution;
 pub(crate) use eigen::eigenvalues;
@@ -25,6 +28,7 @@ pub(crate) use matrix::Matrix;
 pub(crate) use polytope::{Bounds, Polytope};
 pub(crate) use product::{Factor, add_product};
 pub use random::Stream;
+pub(crate) use robust::RobustRule;
 pub(crate) use rows::{Rows, SparseRows};
 pub use vector::{Vector, add_scaled, dot, norm};
 pub(crate) use vector::{WeightedSum, move_towards, squared_distance, sum, weighted_rows, weighted_sum};

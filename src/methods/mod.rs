@@ -23,6 +23,7 @@ pub use api::setup::Setup;
 pub(crate) use api::setup::{AGREEMENT, Pins, REVISION, SetupRecord};
 pub use api::spec::{Ability, MethodSpec, Need};
 pub use api::surroundings::LinkInfo;
+pub(crate) use api::threats::{AGGREGATE, PRIVACY, RULES};
 pub use common::chebyshev::Chebyshev;
 pub(crate) use common::server::ANSWER_COUNTS;
 

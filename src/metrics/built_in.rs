@@ -8,6 +8,7 @@ use crate::problem::{Optimum, Problem, TestScore};
 
 /// The metric that a target on F also asks about, where an output can be infeasible.
 pub(crate) const FEASIBILITY: &str = "feasibility";
+pub(crate) const EPSILON: &str = "epsilon";
 pub(crate) const UTILIZATION: &str = "utilization";
 
 /// An error that tends to zero, and is recorded only if the scenario asks for it.
@@ -80,7 +81,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             ..gap(
                 "gap",
                 (0, "Optimality gap"),
-                "F(x̄) − F*, how far the objective is above its minimum.",
+                "F(x̄) − F*, how far the objective is above its minimum; under a coupling, how far the total cost is from that.",
                 Where::Mean,
             )
         },
@@ -230,6 +231,21 @@ pub(crate) fn built_in() -> Vec<Metric> {
                 utilization,
             )
         },
+        Metric {
+            scale: Scale::Linear,
+            subject: Subject::Spent,
+            ..error(
+                EPSILON,
+                (30, "Privacy spent, ε"),
+                "The worst agent's ε under `with.privacy`, from the gradients that it has taken; else infinite.",
+                |view| {
+                    let privacy = view.config.modifiers.privacy.as_ref();
+                    privacy.map_or(f64::INFINITY, |privacy| {
+                        privacy.accountant.epsilon(view.snapshot.counters.gradients)
+                    })
+                },
+            )
+        },
     ]
 }
 
@@ -287,28 +303,30 @@ fn kkt(view: &View) -> f64 {
     program.kkt(view.outputs[0], &view.duals(program.rows.height()))
 }
 
-/// ‖ΛX‖, in which a hub is given the mean of the agents below it.
+/// ‖ΛX‖, in which a hub is given the mean of the agents below it. Liars are left out.
 fn laplacian_norm(view: &View) -> f64 {
     let graph = &view.network.graph;
-    let hubs = (graph.agents()..graph.nodes()).filter_map(|hub| {
+    let of_agent = |agent: usize| view.place_of(agent).map(|place| view.outputs[place]);
+    let hubs = (graph.agents()..graph.nodes()).map(|hub| {
         let leaves = view.network.hierarchy.as_ref()?.leaves[hub].clone();
+        let below = Vec::from_iter(leaves.filter_map(|leaf| of_agent(leaf as usize)));
         let mut mean = Vector::zeros(view.problem.dimension);
-        let share = 1.0 / leaves.len() as f64;
-        math::weighted_sum(&mut mean, leaves.map(|leaf| (share, view.outputs[leaf as usize])));
-        Some(mean)
+        let share = 1.0 / below.len() as f64;
+        (!below.is_empty())
+            .then(|| math::weighted_sum(&mut mean, below.into_iter().map(|x| (share, x))))
+            .map(|()| mean)
     });
-    let hubs: Vec<Vector> = hubs.collect();
-    let at = |node: usize| view.outputs.get(node).copied().unwrap_or_else(|| &hubs[node - graph.agents()]);
+    let hubs: Vec<Option<Vector>> = hubs.collect();
+    let at = |node: usize| {
+        node.checked_sub(graph.agents()).map_or_else(|| of_agent(node), |hub| hubs[hub].as_deref())
+    };
     let mut row = Vector::zeros(view.problem.dimension);
     let squared = |node: usize| {
-        let others = graph.senders(node).iter().map(|&other| (-1.0, at(other as usize)));
-        math::weighted_sum(
-            &mut row,
-            [(graph.senders(node).len() as f64, at(node))].into_iter().chain(others),
-        );
-        math::dot(&row, &row)
+        let others = graph.senders(node).iter().filter_map(|&other| Some((-1.0, at(other as usize)?)));
+        math::weighted_sum(&mut row, [(others.clone().count() as f64, at(node)?)].into_iter().chain(others));
+        Some(math::dot(&row, &row))
     };
-    (0..graph.nodes()).map(squared).sum::<f64>().sqrt()
+    (0..graph.nodes()).filter_map(squared).sum::<f64>().sqrt()
 }
 
 fn known_optimum(problem: &Problem) -> Option<&Optimum> {

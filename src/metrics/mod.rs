@@ -9,7 +9,7 @@ mod view;
 
 pub(crate) use baselines::baselines;
 pub(crate) use built_in::UTILIZATION;
-pub(crate) use built_in::{FEASIBILITY, built_in};
+pub(crate) use built_in::{EPSILON, FEASIBILITY, built_in};
 pub(crate) use test_rows::{AGENT_SCORES, AgentScores, agent_scores};
 pub(crate) use view::{Companion, View};
 
@@ -75,6 +75,8 @@ pub(crate) enum Subject {
     TestRows(TestMetric),
     /// Anything else, such as what a user's own code makes of the outputs.
     Unknown,
+    /// Something that the run uses up, and that says nothing of its progress.
+    Spent,
     /// A number that the method logs.
     Logged,
 }

@@ -4,17 +4,20 @@ use super::Where;
 use crate::math::{self, Vector};
 use crate::network::Network;
 use crate::problem::{Optimum, Problem};
-use crate::sim::Snapshot;
+use crate::sim::{RunConfig, Snapshot};
 use crate::{Error, Result};
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
 /// A snapshot, with what several metrics share worked out once.
 pub(crate) struct View<'a> {
+    /// That of the honest agents, if some lie.
     pub problem: &'a Problem,
+    pub config: &'a RunConfig,
+    speaker: Option<usize>,
     pub network: &'a Network,
     pub snapshot: &'a Snapshot,
-    /// The method's answer at each agent that holds data, or a linear program's x.
+    /// The method's answer at each honest agent that holds data, or a linear program's x.
     pub outputs: Vec<&'a [f64]>,
     mean: OnceLock<Vector>,
     buffers: OnceLock<Vec<Vector>>,
@@ -53,23 +56,28 @@ pub(super) fn worst(values: impl IntoIterator<Item = f64>) -> f64 {
 
 impl<'a> View<'a> {
     /// A `speaker`'s output stands for every agent's.
-    pub fn new(
-        problem: &'a Problem,
-        network: &'a Network,
-        snapshot: &'a Snapshot,
-        speaker: Option<usize>,
-    ) -> Self {
-        let agents = 0..problem.holders().max(1);
-        let outputs = agents.map(|agent| snapshot.output(speaker.unwrap_or(agent))).collect();
+    pub fn new(config: &'a RunConfig, snapshot: &'a Snapshot, speaker: Option<usize>) -> Self {
+        let agents =
+            (0..config.problem.holders().max(1)).filter(|&agent| config.network.attack_by(agent).is_none());
         Self {
-            problem,
-            network,
+            problem: config.problem.measured(),
+            config,
+            speaker,
+            network: &config.network,
             snapshot,
-            outputs,
+            outputs: agents.map(|agent| snapshot.output(speaker.unwrap_or(agent))).collect(),
             mean: OnceLock::new(),
             buffers: OnceLock::new(),
             decisions: OnceLock::new(),
             objectives: Default::default(),
+        }
+    }
+
+    /// A node's place among the outputs, unless it lies or is a hub.
+    pub(super) fn place_of(&self, node: usize) -> Option<usize> {
+        match &self.config.problem.honest {
+            Some(honest) => honest.agents.binary_search(&node).ok(),
+            None => (node < self.outputs.len()).then_some(node),
         }
     }
 
@@ -119,10 +127,12 @@ impl<'a> View<'a> {
         self.buffers.get_or_init(|| {
             let first = self.problem.trainable().map(|trainable| trainable.buffers());
             let Some(mut mean) = first.filter(|first| !first.is_empty()) else { return Vec::new() };
-            let trained = &self.snapshot.buffers;
+            let trained = Vec::from_iter(
+                self.snapshot.buffers.iter().filter_map(|(node, own)| Some((self.place_of(*node)?, own))),
+            );
             if !trained.is_empty() {
                 let share = 1.0 / trained.len() as f64;
-                math::weighted_sum(&mut mean, trained.iter().map(|(_, own)| (share, &**own)));
+                math::weighted_sum(&mut mean, trained.iter().map(|(_, own)| (share, &own[..])));
             }
             let mut all = vec![mean; self.outputs.len() + 1];
             if self.outputs.iter().any(|output| *output != self.outputs[0]) {
@@ -156,6 +166,16 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The same with the liars, so that each row is the agent's of that number.
+    pub fn of_every_agent(&self) -> Vec<&[f64]> {
+        match self.config.problem.honest {
+            None => self.solution(),
+            Some(_) => (0..self.config.problem.holders())
+                .map(|agent| self.snapshot.output(self.speaker.unwrap_or(agent)))
+                .collect(),
+        }
+    }
+
     /// How far it is from meeting the constraints that a method's output need not meet, if there are any.
     pub fn violation(&self) -> Option<f64> {
         let Self { problem, outputs, .. } = self;
@@ -170,8 +190,10 @@ impl<'a> View<'a> {
 
     /// What is kept beside the solution.
     pub fn companions(&self) -> Vec<(Companion, Vec<Vector>)> {
-        let multipliers = self.multipliers().iter().map(|&z| Vector::from(&[z][..])).collect();
-        let buffers = self.buffers().split_last().map_or(Vec::new(), |(_, own)| own.to_vec());
+        let multipliers: Vec<_> = self.multipliers().iter().map(|&z| Vector::from(&[z][..])).collect();
+        let of_agent =
+            |agent: usize| self.buffers().get(self.place_of(agent).unwrap_or(self.outputs.len())).cloned();
+        let buffers = (0..self.config.problem.holders()).map_while(of_agent).collect();
         let prices =
             self.outputs.iter().filter(|_| self.problem.coupling.is_some()).map(|&y| y.into()).collect();
         let all = [

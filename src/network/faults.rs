@@ -5,7 +5,7 @@ use super::graph::{LinkEnds, all_links};
 use super::links::Links;
 use super::topology::Topology;
 use super::{Churn, Interval, Pauses, Presence};
-use super::{presence, selection};
+use super::{liars, presence, selection};
 use crate::Result;
 use crate::settings::{Key, Nanos, Settings, Shape, Variant};
 
@@ -26,6 +26,7 @@ pub(super) fn key() -> Key {
             selection::node_keys().into_iter().chain(spells),
         ),
         presence::variant(),
+        liars::variant(),
     ];
     key_of(link_faults().into_iter().chain(of_nodes))
 }
@@ -89,7 +90,7 @@ pub(super) fn build(settings: &Settings, topology: &Topology, links: &mut Links)
                     pauses[node as usize].churn = Some(Churn { mean_up, mean_down });
                 }
             }
-            "availability" => {}
+            "availability" | liars::BYZANTINE => {}
             kind => {
                 let failing = match kind {
                     "partition" => cut(&fault.at("groups"), topology)?,

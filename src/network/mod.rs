@@ -6,6 +6,7 @@ mod components;
 mod delay;
 mod faults;
 mod graph;
+mod liars;
 mod links;
 mod lookup;
 mod matchings;
@@ -30,6 +31,7 @@ mod weights;
 
 pub(crate) use capacity::{Capacities, CapacityKind};
 pub use graph::Graph;
+pub(crate) use liars::{Attack, BYZANTINE};
 pub(crate) use presence::{Presence, Spell};
 pub(crate) use spec::{Budget, Delay, Interval, LinkSpec, LossModel, OnLoss};
 pub(crate) use speedup::{Part, Speedup};
@@ -74,6 +76,8 @@ pub(crate) struct Network {
     /// By node; empty if no node ever pauses.
     pub pauses: Vec<Pauses>,
     pub presence: Presence,
+    /// By node; empty if nobody lies.
+    pub liars: Vec<Option<Attack>>,
     /// By agent, what the table of nodes gives for `compute.time`; empty if it gives none.
     pub gradient_times: Vec<Option<Nanos>>,
     /// By node, for tables and drawings; each is empty if unknown.
@@ -225,6 +229,7 @@ impl Network {
             kind: wiring.topology.word("kind").to_owned(),
             uplinks: uplink::build(&settings.at("uplink"), &topology, &mut notes)?,
             presence: faults::presence(&settings.at("faults"), &topology, &mut notes)?,
+            liars: liars::build(&settings.at("faults"), &topology, seed, &mut notes)?,
             gradient_times: nodes.time,
             variation: topology.variation,
             graph: topology.graph,
@@ -273,6 +278,17 @@ impl Network {
         Some(
             *self.step_limits[trial as usize].get_or_init(|| variation.step_limit(self.graph.nodes(), trial)),
         )
+    }
+
+    #[inline]
+    pub fn attack_by(&self, node: usize) -> Option<Attack> {
+        self.liars.get(node).copied().flatten()
+    }
+
+    /// The agents that do not lie, if some do.
+    pub fn honest_agents(&self) -> Option<Vec<usize>> {
+        (!self.liars.is_empty())
+            .then(|| (0..self.graph.agents()).filter(|&agent| self.liars[agent].is_none()).collect())
     }
 
     /// Whether some link can lose a message for good.

@@ -153,6 +153,7 @@ impl Problem {
             sets: None,
             quadratics: None,
             coupling: None,
+            honest: None,
             program: None,
             functions: None,
             linear: None,

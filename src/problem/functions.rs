@@ -83,7 +83,7 @@ pub(crate) enum Custom {
 
 /// A user's functions, and how many agents have one.
 pub(crate) struct OwnFunctions {
-    pub functions: Box<dyn Functions>,
+    pub functions: Arc<dyn Functions>,
     pub agents: usize,
     /// If the problem is pooled, the rows of all agents.
     pooled_rows: Option<f64>,
@@ -118,14 +118,23 @@ impl OwnFunctions {
             format!("its optimum has {} entries, and x has {dimension}", point.len())
         } else {
             let rows = || (0..agents).map(|agent| functions.rows(agent) as f64).sum();
-            return Ok(Self { pooled_rows: super::data::is_pooled(settings).then(rows), functions, agents });
+            return Ok(Self {
+                pooled_rows: super::data::is_pooled(settings).then(rows),
+                functions: functions.into(),
+                agents,
+            });
         };
         Err(settings.at("loss").error(fault).cure("mend its `Functions`"))
     }
 
     /// For functions that the crate itself has made.
     pub fn built_in(functions: impl Functions, agents: usize) -> Self {
-        Self { functions: Box::new(functions), agents, pooled_rows: None }
+        Self { functions: Arc::new(functions), agents, pooled_rows: None }
+    }
+
+    /// Others, whose rows weigh as these do.
+    pub fn with_functions(&self, functions: impl Functions, agents: usize) -> Self {
+        Self { pooled_rows: self.pooled_rows, ..Self::built_in(functions, agents) }
     }
 
     /// What an agent's function is multiplied by.

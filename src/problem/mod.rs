@@ -14,6 +14,7 @@ mod generate;
 mod gradient_check;
 mod gram;
 mod hessian;
+mod honest;
 mod keys;
 mod labels;
 mod linear_constraints;
@@ -80,6 +81,8 @@ pub(crate) struct Problem {
     /// If there are some, they stand in for the data and the model.
     pub functions: Option<OwnFunctions>,
     pub linear: Option<LinearConstraints>,
+    /// If some agents lie.
+    pub honest: Option<Box<honest::Honest>>,
     /// One point that all share, or one for each agent. Within the constraint.
     pub starts: Vec<Vector>,
     /// Held-out rows, for metrics such as `accuracy`.
@@ -125,6 +128,13 @@ impl Problem {
             (None, Some(own)) if node < own.agents => own.functions.rows(node),
             _ => 0,
         }
+    }
+
+    /// ω, the weight of one row's loss in an agent's function.
+    pub fn row_weight(&self, agent: usize) -> f64 {
+        self.functions
+            .as_ref()
+            .map_or_else(|| self.local_data[agent].weight, |own| own.weight(agent) / self.rows(agent) as f64)
     }
 
     /// The rows of data that all agents hold together.

@@ -59,6 +59,13 @@ pub(crate) struct Quadratics {
 }
 
 impl Quadratics {
+    /// Those of some agents.
+    pub fn of(&self, agents: &[usize]) -> Arc<Self> {
+        let (by_agent, curvatures) =
+            agents.iter().map(|&agent| (self.by_agent[agent].clone(), self.curvatures[agent])).unzip();
+        Self { by_agent, curvatures }.into()
+    }
+
     /// Refuses the keys that take rows for samples. `settings` is the whole of `problem`, here and below.
     pub fn check_keys(settings: &Settings) -> Result<()> {
         let data = settings.at("data");

@@ -73,6 +73,7 @@ impl RunConfig {
         !self.is_ordered()
             && self.timeline == 0
             && !self.modifiers.codes_slowly
+            && !self.has_threats()
             && self.problem.trainable().is_none()
             && !self.problem.projects_by_agent()
             && self.problem.holders() == network.graph.nodes()

@@ -62,6 +62,16 @@ impl RunConfig {
         self.asynchronous || self.network.capacities.are_shared()
     }
 
+    /// Whether some agents lie, or the method is to guard against that or to keep its rows private.
+    pub fn has_threats(&self) -> bool {
+        self.distrusts() || self.modifiers.privacy.is_some()
+    }
+
+    /// Whether what agents receive is not simply what was sent, or is not simply averaged.
+    pub(super) fn distrusts(&self) -> bool {
+        !self.network.liars.is_empty() || self.modifiers.rule.is_some()
+    }
+
     /// Each actor has an equal share of the timeline, so that what is kept does not depend on who ran
     /// first. Under shared capacity its messages are kept apart, and take half.
     pub(super) fn timeline_room(&self) -> usize {

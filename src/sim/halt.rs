@@ -31,6 +31,8 @@ pub(crate) enum Obstacle {
         sent: Nanos,
     },
     TooMuchWork,
+    /// One more gradient would take an agent past its ε.
+    PrivacySpent,
     /// From this time on, no client is ever online.
     AllOffline(Nanos),
     /// So many jobs in a row have missed their deadline.
@@ -64,6 +66,7 @@ impl Obstacle {
                 format!("the link from {from} to {to} {what} the message sent at {} s{cure}", seconds(sent))
             }
             Self::TooMuchWork => "it did more work than it was allowed".to_owned(),
+            Self::PrivacySpent => "an agent has taken all the gradients that its epsilon allows".to_owned(),
             Self::AllOffline(time) => {
                 format!(
                     "no client is online after {} s; to repeat the trace, give it a period",

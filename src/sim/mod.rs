@@ -88,7 +88,7 @@ pub(crate) use ledger::{Activity, ActorAccount, Counters, LinkAccount};
 pub(crate) use link::Refusal;
 pub(crate) use method::DynMethod;
 pub use method::Method;
-pub(crate) use modifiers::{Flow, Modifiers};
+pub(crate) use modifiers::{Flow, Modifiers, Privacy};
 pub(crate) use schedule::Schedule;
 pub(crate) use scheduler::Observer;
 pub(crate) use snapshot::Snapshot;

@@ -1,5 +1,6 @@
 //! What the engine does to a method's messages and gradients, whatever the method.
 
+use crate::math::{Accountant, RobustRule};
 use crate::wire::Codec;
 
 /// The key `with`, resolved. An absent one changes no bit of a run.
@@ -15,6 +16,20 @@ pub(crate) struct Modifiers {
     pub reshuffles: bool,
     /// What SAGA multiplies the difference from its table by, if batches go through that.
     pub saga_bias: Option<f64>,
+    /// What takes the place of a weighted mean.
+    pub rule: Option<RobustRule>,
+    pub privacy: Option<Privacy>,
+}
+
+/// Every gradient is of a Poisson sample of the rows, each clipped, with noise added (Abadi et al. 2016).
+pub(crate) struct Privacy {
+    pub clip: f64,
+    /// In units of `clip`.
+    pub noise: f64,
+    pub rate: f64,
+    pub accountant: Accountant,
+    /// Those that the budget allows one agent.
+    pub most_gradients: u64,
 }
 
 /// The two kinds of message that have a codec each.

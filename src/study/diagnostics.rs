@@ -2,6 +2,7 @@
 
 use super::rules::Length;
 use super::{Job, Outcome, Plan, Reporter, Run, measured};
+use crate::network::BYZANTINE;
 use crate::metrics::Subject;
 use crate::report::looks_like_formula;
 use crate::results::Remark;
@@ -18,13 +19,19 @@ pub(super) fn before(plan: &Plan, job: &Job, run: &Run, reporter: &dyn Reporter)
     let label = &run.label;
     formula_in_names(plan, job, run).iter().for_each(|warning| reporter.warn(warning));
     let scenario = plan.points[job.point].resolved.settings();
-    measured::left_out(&scenario, &run.instance.problem, &run.metrics)
+    measured::left_out(&scenario, run.instance.problem.measured(), &run.metrics)
         .iter()
         .for_each(|note| reporter.note(note));
     if run.setup.carried_over.iter().any(|(key, value)| value.as_f64() != plan.entry(job)[key].as_f64()) {
         reporter.note(&format!(
             "{label}: its tuned values are scaled with their defaults, which differ here from those under `relative_to`"
         ));
+    }
+    if run.config.modifiers.privacy.as_ref().is_some_and(|privacy| privacy.noise > 0.0) {
+        reporter.note(
+            "epsilon covers what an agent sends, but not when it does, the number of its rows, or the constants, scaling and \
+             tuning that came from the data",
+        );
     }
     let Some(prediction) = run.setup.prediction else { return };
     // Other rules may end the run early, but are tested only between iterations.
@@ -117,8 +124,9 @@ impl Ended<'_> {
     }
 
     fn timeless_faults(&self) -> Option<String> {
-        let has_faults =
-            self.scenario()["network"]["faults"].as_array().is_some_and(|faults| !faults.is_empty());
+        let scenario = self.scenario();
+        let faults = scenario["network"]["faults"].as_array();
+        let has_faults = faults.is_some_and(|faults| faults.iter().any(|fault| fault["kind"] != BYZANTINE));
         (self.is_timeless() && has_faults).then(|| {
             format!(
                 "no time passes in \"{}\", so network.faults never begin or end; {}",
@@ -171,7 +179,9 @@ impl Ended<'_> {
         let is_missed =
             |level: &&Target| outcome.last.value(&level.metric).is_some_and(|last| !level.is_met_by(last));
         for level in goal.iter().flat_map(|goal| goal.parts()).filter(is_missed) {
-            if let Some(floor) = (run.metric(&level.metric)?.floor)(&run.instance.problem, level.value) {
+            if let Some(floor) =
+                (run.metric(&level.metric)?.floor)(run.instance.problem.measured(), level.value)
+            {
                 return Some(format!(
                     "the target on {} may be out of any method's reach: {floor}",
                     level.metric
@@ -199,8 +209,9 @@ impl Ended<'_> {
 
     fn infinite(&self) -> Option<String> {
         let values = self.run.metrics.iter().zip(&self.outcome.last.metrics);
-        let mut infinite = values
-            .filter(|(metric, (_, value))| value.is_infinite() && !matches!(metric.subject, Subject::Logged));
+        let mut infinite = values.filter(|(metric, (_, value))| {
+            value.is_infinite() && !matches!(metric.subject, Subject::Logged | Subject::Spent)
+        });
         let (metric, _) = infinite.next().filter(|_| self.outcome.stop != Stop::Diverged)?;
         Some(format!(
             "\"{}\" ends with an infinite {}, so it may be diverging; try a smaller step",

@@ -1,7 +1,8 @@
 //! `"algorithms": "all"`: the list of every method that suits the scenario.
 
 use super::{Engine, Plan, Runner, Silent};
-use crate::methods::{Modifier, WITH, modifiers_key};
+use crate::methods::{AGGREGATE, Modifier, PRIVACY, RULES, WITH, modifiers_key};
+use crate::network::BYZANTINE;
 use crate::settings::Validator;
 use crate::{Error, MethodSpec, Result, Scenario};
 use serde_json::{Map, Value, json};
@@ -53,12 +54,35 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
             return Err(scenario.locate(error.at_key(&format!("algorithms.all.with.{key}"))));
         }
     }
-    let entrants = registry.methods.iter().filter(|method| method.optimizes).filter(is_complete);
+    let is_private = common.get(WITH).is_some_and(|with| !with[PRIVACY].is_null());
+    let entrants = registry
+        .methods
+        .iter()
+        .filter(|method| method.optimizes && !(is_private && method.takes(WITH)))
+        .filter(is_complete);
     let mut entries = Vec::from_iter(entrants.map(|method| entry(method, common)));
     let mut scenario = scenario.clone();
     let tune = &mut scenario.given["tune"];
     if (tune.is_null() || tune.is_object()) && tune["race"].is_null() {
         tune["race"] = true.into();
+    }
+
+    scenario.given["algorithms"] = entries.clone().into();
+    let plain = entries.len();
+    if common.get(WITH).is_none_or(|with| with[AGGREGATE].is_null())
+        && has_attack(&Plan::new(&scenario, registry)?)
+    {
+        let open = Vec::from_iter(
+            entries
+                .iter()
+                .filter(|entry| {
+                    registry
+                        .method(entry["method"].as_str().unwrap_or_default())
+                        .is_some_and(|method| !method.takes(WITH))
+                })
+                .cloned(),
+        );
+        entries.extend(open.iter().flat_map(|entry| RULES.map(|rule| with_rule(entry, rule))));
     }
 
     let mut try_out = |entries: &[Value]| {
@@ -72,8 +96,11 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
         let mut without = common.clone();
         without[WITH][Modifier::Down.key()] = Value::Null;
         for &refused in refusals.keys() {
+            let rule =
+                entries[refused][WITH][AGGREGATE].as_str().filter(|_| refused >= plain).map(str::to_owned);
             let method = entries[refused]["method"].as_str().and_then(|name| registry.method(name));
             entries[refused] = method.map_or(Value::Null, |method| entry(method, &without));
+            rule.into_iter().for_each(|rule| entries[refused] = with_rule(&entries[refused], &rule));
         }
         refusals = try_out(&entries)?;
     }
@@ -82,16 +109,31 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
     if let (true, Some(refusal)) = (suited.is_empty(), refusals.into_values().next()) {
         return Err(refusal.within("no method can run"));
     }
+    let unsuited = Vec::from_iter(unsuited.into_iter().filter(|(place, _)| *place < plain));
     if !unsuited.is_empty() {
         let names =
             Vec::from_iter(unsuited.iter().filter_map(|(_, entry)| entry["method"].as_str())).join(", ");
         scenario.notes.push(format!(
             "{} methods suit this scenario; list any of these by name to see why it does not: {names}",
-            suited.len()
+            plain - unsuited.len()
         ));
     }
     scenario.given["algorithms"] = suited.into_iter().map(|(_, entry)| entry).collect();
     Ok(scenario)
+}
+
+fn has_attack(plan: &Plan) -> bool {
+    let faults =
+        plan.points.iter().flat_map(|point| point.resolved.settings().at("network").at("faults").items());
+    faults.into_iter().any(|fault| fault.word("kind") == BYZANTINE)
+}
+
+/// Another entry for the same method, so that the verdict shows which rule it needs.
+fn with_rule(entry: &Value, rule: &str) -> Value {
+    let mut ruled = entry.clone();
+    ruled["label"] = format!("{} + {rule}", entry["method"].as_str().unwrap_or_default()).into();
+    ruled[WITH][AGGREGATE] = rule.into();
+    ruled
 }
 
 /// A method with those of the `common` keys that it takes, and the modifiers that it bears.
@@ -102,6 +144,10 @@ fn entry(method: &MethodSpec, common: &Map<String, Value>) -> Value {
     let compresses = given.iter().any(|modifier| matches!(modifier, Modifier::Compressor | Modifier::Down));
     for modifier in given.into_iter().filter(|modifier| compresses || !modifier.is_about_compression()) {
         entry[WITH][modifier.key()] = with[modifier.key()].clone();
+    }
+    // A method that cannot keep these is left out, since it would race on easier terms.
+    for key in [AGGREGATE, PRIVACY].into_iter().filter(|key| !with[key].is_null()) {
+        entry[WITH][key] = with[key].clone();
     }
     if method.obstacle(Modifier::Compressor).is_some()
         && method.takes("compressor")

@@ -50,16 +50,17 @@ fn problem_size(problem: &Problem) -> f64 {
             Some(rows) => (0..rows.height()).map(|row| 2 * rows.row(row).0.len()).sum(),
             None => local.matrix.height() * local.matrix.width(),
         });
-    8.0 * entries.sum::<usize>() as f64 + 200.0 * problem.local_data.len() as f64
+    let honest = problem.honest.as_ref().map_or(0.0, |honest| problem_size(&honest.problem));
+    8.0 * entries.sum::<usize>() as f64 + 200.0 * problem.local_data.len() as f64 + honest
 }
 
 fn network_size(network: &Network) -> f64 {
     30.0 * (network.graph.nodes() + network.graph.links()) as f64 + network.presence.bytes()
 }
 
-/// A problem depends on the number of agents, and on their names where those say who owns which rows.
-fn variant(agents: usize, names: &[String]) -> usize {
-    let hash = blake3::hash(serde_json::json!([agents, names]).to_string().as_bytes());
+/// A problem depends on the number of agents, on their names where those say who owns which rows, and on who is honest.
+fn variant(agents: usize, names: &[String], honest: Option<&[usize]>) -> usize {
+    let hash = blake3::hash(serde_json::json!([agents, names, honest]).to_string().as_bytes());
     hash.as_bytes().iter().take(size_of::<usize>()).fold(0, |number, &byte| number << 8 | usize::from(byte))
 }
 
@@ -175,11 +176,19 @@ impl<'a> Instances<'a> {
         };
         let agents = network.graph.agents();
         let compute = Compute::build(&settings.at("compute"), &network)?;
-        let mut is_new = false;
-        let problem = self.problems.get(problem, variant(agents, &usual.names), || {
+        let (mut is_new, honest) = (false, network.honest_agents());
+        let problem = self.problems.get(problem, variant(agents, &usual.names, honest.as_deref()), || {
             is_new = true;
             let files = self.files.lock().clone();
-            Problem::build(&settings.at("problem"), agents, &usual.names, seed, &self.registry.losses, &files)
+            let mut problem = Problem::build(
+                &settings.at("problem"),
+                agents,
+                &usual.names,
+                seed,
+                &self.registry.losses,
+                &files,
+            )?;
+            honest.map_or(Ok(()), |agents| problem.measure_only(agents)).map(|()| problem)
         })?;
         // A stored study has run, so it is not refused.
         if !settings.at("inputs").is_set() {

@@ -1,16 +1,18 @@
 //! Which metrics a run records.
 
 use crate::methods::Registry;
-use crate::metrics::{FEASIBILITY, Metric};
+use crate::metrics::{EPSILON, FEASIBILITY, Metric};
 use crate::problem::Problem;
 use crate::results::{COUNTERS, RunSummary, Target};
 use crate::settings::Settings;
 use crate::{Error, Result};
 
-/// The metrics that the scenario asks for, or the usual ones, and then those of its `targets`.
+/// The metrics that the scenario asks for, or the usual ones, and then those of its `targets`. A run that `is_noised` for
+/// privacy has its ε among the usual ones.
 pub(super) fn choose(
     scenario: &Settings,
     problem: &Problem,
+    is_noised: bool,
     targets: &[Target],
     registry: &Registry,
 ) -> Result<Vec<Metric>> {
@@ -18,6 +20,12 @@ pub(super) fn choose(
     let usual =
         registry.metrics.iter().filter(|metric| !asked.is_set() && metric.is_recorded_unasked(problem));
     let mut chosen = Vec::from_iter(usual.cloned());
+    chosen.extend(
+        registry
+            .metric(EPSILON)
+            .filter(|_| is_noised && chosen.iter().all(|metric| metric.name != EPSILON) && !asked.is_set())
+            .cloned(),
+    );
     let target_place = |metric: &str| {
         let goal = scenario.at("stop").at("target").at(metric);
         if goal.is_set() { goal } else { scenario.at("record").at("targets").at(metric) }

@@ -20,6 +20,7 @@ mod messenger;
 mod monitor;
 mod plan;
 mod preflight;
+mod probe;
 mod recorder;
 mod replay;
 mod reporter;

@@ -111,8 +111,8 @@ impl<'a> Monitor<'a> {
     pub fn new(run: &'a Run, measuring: Measuring) -> Self {
         let level = |target: Target| {
             let metric = run.metric(&target.metric).filter(|_| measuring == Measuring::OnDemand);
-            let bound =
-                metric.and_then(|metric| TargetBound::new(&run.instance.problem, metric, target.value));
+            let bound = metric
+                .and_then(|metric| TargetBound::new(run.instance.problem.measured(), metric, target.value));
             Level { place: run.place_of(&target.metric), bound, target }
         };
         let progress = |target| Progress {

@@ -86,7 +86,7 @@ pub(super) fn record(run: &Run, machine: (Executor, Workers), watcher: Watcher) 
                 .rerun(machine, &last_row, iterations, |snapshot| visited = recorder.revisit(snapshot));
             visited?;
             recorder.monitor.halt(match met {
-                Obstacle::Link { refusal: Refusal::BudgetSpent, .. } => Stop::Budget,
+                Obstacle::Link { refusal: Refusal::BudgetSpent, .. } | Obstacle::PrivacySpent => Stop::Budget,
                 Obstacle::AllOffline(_) | Obstacle::NoAnswers(_) => Stop::NoClients,
                 Obstacle::Link { .. } | Obstacle::TooMuchWork => Stop::LinkDown,
             });
@@ -130,8 +130,11 @@ impl<'a> Recorder<'a> {
 
     fn keep(&mut self, view: &View, accounts: Option<Accounts>) {
         let are_wanted = self.run.keeps_solution || self.scores_agents();
-        let outputs =
-            if are_wanted { view.solution().into_iter().map(Vector::from).collect() } else { Vec::new() };
+        let outputs = if are_wanted {
+            view.of_every_agent().into_iter().map(Vector::from).collect()
+        } else {
+            Vec::new()
+        };
         let companions = if self.run.keeps_solution { view.companions() } else { Vec::new() };
         self.kept.push(Kept { iteration: view.snapshot.iteration, outputs, companions, accounts });
     }

@@ -104,19 +104,26 @@ impl Run {
             rules.length = Length::Final;
         }
 
+        let is_noised = modifiers.privacy.as_ref().is_some_and(|privacy| privacy.noise > 0.0);
         let mut metrics = match &recorded {
-            None => measured::choose(scenario, &problem, &rules.targets, registry)?,
+            None => measured::choose(scenario, problem.measured(), is_noised, &rules.targets, registry)?,
             Some(names) => {
                 let names = names.iter().filter(|name| !logs.contains(&name.as_str()));
-                names.map(|name| measured::named(name, &problem, registry)).collect::<Result<_>>()?
+                names
+                    .map(|name| measured::named(name, problem.measured(), registry))
+                    .collect::<Result<_>>()?
             }
         };
         let aim = scenario.at("tune").word("metric");
         if recorded.is_none() && !aim.is_empty() && metrics.iter().all(|metric| metric.name != aim) {
-            metrics
-                .push(measured::named(aim, &problem, registry).map_err(|error| error.at_key("tune.metric"))?);
+            metrics.push(
+                measured::named(aim, problem.measured(), registry)
+                    .map_err(|error| error.at_key("tune.metric"))?,
+            );
         }
-        if let Some(Some(least)) = metrics.iter().any(Metric::uses_optimum).then(|| problem.least_value()) {
+        if let Some(Some(least)) =
+            metrics.iter().any(Metric::uses_optimum).then(|| problem.measured().least_value())
+        {
             learnt.constants.insert("optimum".into(), json!(least));
         }
         let logged = logs.iter().enumerate().map(|(place, name)| Metric::logged(name, place));
@@ -182,7 +189,7 @@ impl Run {
     }
 
     pub fn view<'a>(&'a self, snapshot: &'a Snapshot) -> View<'a> {
-        View::new(&self.instance.problem, &self.instance.network, snapshot, self.setup.speaker)
+        View::new(&self.config, snapshot, self.setup.speaker)
     }
 
     /// Whether the method reaches its limit only if every message arrives.

@@ -26,6 +26,8 @@ pub(crate) struct Runner<'a> {
     is_brief: bool,
     /// The labels of the entries that are known to suit some point.
     suited: Mutex<BTreeSet<String>>,
+    /// The groups whose method has been seen to bear their threats.
+    probed: Mutex<BTreeSet<usize>>,
     /// By group.
     estimates: Mutex<BTreeMap<usize, Estimate>>,
 }
@@ -74,6 +76,7 @@ impl<'a> Runner<'a> {
             is_local: true,
             is_brief: false,
             suited: Mutex::default(),
+            probed: Mutex::default(),
             estimates: Mutex::default(),
         }
     }
@@ -118,6 +121,14 @@ impl<'a> Runner<'a> {
             // The memory is checked only beforehand. Later on other runs hold some, which the number of lanes allows for.
             if self.is_local && !self.estimates.lock().contains_key(&job.group) {
                 run.config.check_fits(self.engine.executor)?;
+            }
+            if run.spec.is_built_in
+                && run.config.has_threats()
+                && changes.is_empty()
+                && !self.probed.lock().contains(&job.group)
+            {
+                super::probe::check(&run, entry.path())?;
+                self.probed.lock().insert(job.group);
             }
             run.rules.adopt(&self.plan.targets);
             run.config.shows_accounts &= !run.rules.targets.is_empty();

@@ -77,12 +77,7 @@ impl SharedPacketPool {
         let original = &*message.0;
         let mut shared = self.spare();
         let copy = Arc::get_mut(&mut shared).expect("a spare packet has no other holder");
-        copy.bounds = original.bounds;
-        copy.parts = original.parts;
-        copy.whole = original.whole;
-        copy.bits = original.bits;
-        copy.decoding = original.decoding;
-        copy.values.assign(&original.values);
+        copy.copy(original);
         self.sent.push_back(shared.clone());
         SharedPacket(shared)
     }

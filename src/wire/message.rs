@@ -30,11 +30,25 @@ pub(super) struct Packet {
     pub parts: u16,
     /// A bit for each part that is a whole vector.
     pub whole: u16,
+    /// A bit for each part that is a vector, whole or compressed.
+    pub vectors: u16,
     pub bits: u64,
     /// The time that a receiver needs for it.
     pub decoding: Nanos,
     /// In a block's message with compressed parts, the size of each agent's share. Otherwise these are equal.
     pub sizes: Vec<u64>,
+}
+
+impl Packet {
+    /// Leaves out the sizes, which only a block's sender reads.
+    #[inline]
+    pub fn copy(&mut self, original: &Self) {
+        let &Self { bounds, parts, whole, vectors, bits, decoding, .. } = original;
+        (self.bounds, self.parts, self.whole, self.vectors, self.bits, self.decoding) =
+            (bounds, parts, whole, vectors, bits, decoding);
+        self.values.assign(&original.values);
+        self.sizes.clear();
+    }
 }
 
 /// Up to six [`Part`]s, as the receiver decodes them. Cloning one copies nothing.
@@ -87,7 +101,7 @@ impl Message {
         let length = self.values().len();
         Self(Buffer::filled(|packet| {
             packet.parts = self.0.parts + 1;
-            packet.whole = self.0.whole;
+            (packet.whole, packet.vectors) = (self.0.whole, self.0.vectors);
             (packet.bits, packet.decoding) = (self.bits() + u64::from(bits), self.0.decoding);
             packet.sizes.clear();
             packet.bounds = self.0.bounds;
@@ -133,6 +147,28 @@ impl Message {
         self.0.whole != 0
     }
 
+    pub(crate) fn has_vectors(&self) -> bool {
+        self.0.vectors != 0
+    }
+
+    /// A copy in which `rewrite` has changed each vector, given its position.
+    pub(crate) fn with_vectors(&self, mut rewrite: impl FnMut(usize, &mut [f64])) -> Self {
+        Self(Buffer::filled(|packet| {
+            packet.copy(&self.0);
+            for part in (0..self.parts()).filter(|part| self.0.vectors >> part & 1 == 1) {
+                rewrite(
+                    part,
+                    &mut packet.values[self.0.bounds[part] as usize..self.0.bounds[part + 1] as usize],
+                );
+            }
+        }))
+    }
+
+    /// The vector at `part`, if it has one of this length.
+    pub(crate) fn vector_like(&self, part: usize, length: usize) -> Option<&[f64]> {
+        (self.0.vectors >> part & 1 == 1).then(|| self.vector(part)).filter(|vector| vector.len() == length)
+    }
+
     /// A message of one whole vector, which is the usual kind. `write` must fill all of it.
     #[inline(always)]
     pub(crate) fn written(
@@ -143,7 +179,7 @@ impl Message {
         let format = format.into();
         Self(Buffer::filled(|packet| {
             packet.values.reshape(length);
-            (packet.parts, packet.whole) = (1, 1);
+            (packet.parts, packet.whole, packet.vectors) = (1, 1, 1);
             packet.bounds[1] = length as u32;
             (packet.bits, packet.decoding) = (format.bits(length), 0);
             packet.sizes.clear();
@@ -163,13 +199,14 @@ impl Message {
         let rows = of_vectors.rows;
         assert!(parts.len() <= MOST_PARTS, "a message has at most {MOST_PARTS} parts");
         Self(Buffer::filled(|packet| {
-            (packet.parts, packet.whole) = (parts.len() as u16, 0);
+            (packet.parts, packet.whole, packet.vectors) = (parts.len() as u16, 0, 0);
             (packet.bits, packet.decoding) = (0, 0);
             packet.sizes.clear();
             for (index, part) in parts.iter().enumerate() {
                 let length = if let Part::Vector(x) | Part::Compressed(x, _) = part { x.len() } else { 1 };
                 packet.bounds[index + 1] = packet.bounds[index] + length as u32;
                 packet.whole |= u16::from(matches!(part, Part::Vector(_))) << index;
+                packet.vectors |= u16::from(matches!(part, Part::Vector(_) | Part::Compressed(..))) << index;
             }
             packet.values.reshape(packet.bounds[parts.len()] as usize);
             for (part, bounds) in parts.iter().zip(packet.bounds.windows(2)) {
@@ -207,7 +244,7 @@ impl Message {
     ) -> Self {
         let rows = format.rows;
         Self(Buffer::filled(|packet| {
-            packet.decoding = self.0.decoding;
+            (packet.decoding, packet.vectors) = (self.0.decoding, self.0.vectors);
             (packet.parts, packet.whole, packet.bounds) = (self.0.parts, 0, self.0.bounds);
             packet.values.reshape(self.values().len());
             packet.sizes.clear();

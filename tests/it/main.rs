@@ -24,6 +24,7 @@ mod silence;
 #[cfg(unix)]
 mod slurm;
 mod studies;
+mod threats;
 mod topologies;
 mod verdicts;
 mod what_if;

@@ -11,3 +11,4 @@ mod sizes;
 pub(super) mod spec;
 mod suitability;
 pub(super) mod surroundings;
+pub(super) mod threats;

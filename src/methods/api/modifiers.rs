@@ -48,7 +48,7 @@ pub(crate) fn key(registry: &Registry) -> Key {
     ];
     Key::new(
         WITH,
-        Shape::object(keys),
+        Shape::object(keys.into_iter().chain(super::threats::keys())),
         "Modifiers, which the engine applies to the method's messages and gradients.",
     )
 }
@@ -233,7 +233,7 @@ impl Setup<'_> {
 
     /// Whether the noise of mini-batches stays, however near the optimum.
     pub(crate) fn has_noisy_gradients(&self) -> bool {
-        self.settings().at("batch").is_set() && self.modifiers.saga_bias.is_none()
+        self.is_private() || (self.settings().at("batch").is_set() && self.modifiers.saga_bias.is_none())
     }
 }
 

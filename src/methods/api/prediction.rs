@@ -1,4 +1,4 @@
-//! What a run is expected to take, for `saddlenet check` and for warnings. Results never use it.
+//! What a run is expected to take, for `saddlenet check` and for warnings. Results use it only to share out a budget of privacy.
 
 use super::setup::Setup;
 
@@ -13,7 +13,7 @@ pub(crate) struct Prediction {
 
 impl Setup<'_> {
     /// Says what the whole run should take, for `saddlenet check` and for a warning if it may never end:
-    /// one agent's gradients, the rounds over all links, and the bits of one message. Results never use it.
+    /// one agent's gradients, the rounds over all links, and the bits of one message. A budget of privacy is spread over those gradients.
     pub fn predict(&mut self, gradients: f64, rounds: f64, message_bits: f64) {
         let links = self.network.graph.links() as f64;
         let messages =
@@ -25,6 +25,11 @@ impl Setup<'_> {
     pub fn predict_messages(&mut self, gradients: f64, rounds: f64, messages: f64, message_bits: f64) {
         self.record.prediction =
             Some(Prediction { gradients, rounds, messages, bits: messages * message_bits });
+    }
+
+    /// Says that no agent takes more gradients, for a run of which too little is known to predict it.
+    pub(crate) fn bound_gradients(&mut self, most: f64) {
+        self.record.most_gradients = Some(most);
     }
 
     /// What has been predicted, for a part of the method to amend.

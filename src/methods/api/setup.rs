@@ -68,6 +68,7 @@ pub(crate) struct SetupRecord {
     /// It needs an all-reduce or a server.
     pub is_central: bool,
     pub prediction: Option<Prediction>,
+    pub most_gradients: Option<f64>,
     /// The node whose output stands for every agent's, as a server's does.
     pub speaker: Option<usize>,
     /// This run is on the event clock, though the method is not declared so.

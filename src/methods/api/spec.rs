@@ -210,12 +210,14 @@ impl MethodSpec {
     pub(crate) fn set_up(&self, mut setup: Setup) -> Result<(Arc<dyn DynMethod>, Modifiers, SetupRecord)> {
         self.check_suits(&mut setup)?;
         setup.read_modifiers(self)?;
+        setup.read_threats(self)?;
         let method = (self.build)(&mut setup).map_err(|error| error.at_key(setup.settings().path()))?;
         setup.check_modifiers_apply(self)?;
         if setup.has_availability() && !setup.record.follows_availability {
             let cure = "use fedavg, fedbuff, fedprox, fedadam or fedyogi, or the fault \"churn\", which it waits out";
             return Err(setup.refusal("cannot take clients that go offline", cure));
         }
+        setup.settle_threats(self)?;
         setup.note_on_times();
         Ok((method, setup.modifiers, setup.record))
     }

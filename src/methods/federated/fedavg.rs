@@ -227,6 +227,9 @@ impl Federated {
         let weights = (0..agents).map(|client| loss.weight(setup.rows(client))).collect();
         let server_step = setup.settings().get("server_step")?;
         let method = Self { server, loss, weights, descent, local_steps, optimizer, server_step, addition };
+        if server.has_rounds() {
+            setup.bound_gradients(setup.iterations() as f64 * most_steps);
+        }
         if clients == agents && !server.has_deadline() {
             let iterations = setup.iterations() as f64;
             let bits = method.vectors() as f64 * setup.vector_bits().midpoint(setup.request_bits());

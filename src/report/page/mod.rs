@@ -14,6 +14,7 @@ use super::quantity::{Price, counted};
 use super::standings::{Goal, deciding_price, in_order};
 use super::tables::CUT_SHORT;
 use super::text::{Xml, printable, put, shorten};
+use crate::metrics::FEASIBILITY;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPTS: [&str; 3] = [include_str!("scale.js"), include_str!("chart.js"), include_str!("page.js")];
@@ -32,7 +33,7 @@ struct Page<'a> {
     opening: [(&'static str, String); 4],
     html: String,
     /// The id and the title of each so far.
-    sections: Vec<(&'static str, &'static str)>,
+    sections: Vec<(&'static str, String)>,
 }
 
 pub(super) fn html(findings: &Findings, layouts: &mut Layouts) -> String {
@@ -58,6 +59,7 @@ pub(super) fn html(findings: &Findings, layouts: &mut Layouts) -> String {
         page.sweep();
         page.curves_and_settings();
         page.standings();
+        page.feasibility();
         page.frontier_and_time();
         page.network(layouts);
         page.notes();
@@ -178,8 +180,8 @@ impl Page<'_> {
         if has_room && summary.prices().contains(&lead) { summary.prices() } else { vec![lead] }
     }
 
-    fn open(&mut self, id: &'static str, title: &'static str, controls: &str) {
-        self.sections.push((id, title));
+    fn open(&mut self, id: &'static str, title: &str, controls: &str) {
+        self.sections.push((id, title.to_owned()));
         put!(
             self.html,
             r#"<section id="{id}"><div class="heading"><h2>{title}</h2><div class="controls">{controls}</div></div>"#
@@ -369,6 +371,32 @@ impl Page<'_> {
             r#"<figure><div id="chart">{svg}</div><div id="legend"></div>{adder}<figcaption id="notes">{}</figcaption></figure></section>"#,
             Xml(&caption)
         );
+    }
+
+    /// A small gap means nothing at a point that breaks the constraints, so the two are shown together.
+    fn feasibility(&mut self) {
+        let findings = self.findings;
+        let place = findings.metrics.iter().position(|name| name == FEASIBILITY);
+        let Some(metric) = place.filter(|&place| place != findings.lead_metric()) else { return };
+        self.html += r#"<div class="pair">"#;
+        for (id, metric) in [("lead", findings.lead_metric()), (FEASIBILITY, metric)] {
+            let info = findings.summary.metric(&findings.metrics[metric]);
+            let (price, logs) = (findings.lead_price(), findings.request.options.logs(&info));
+            self.open(id, &Xml(&info.title).to_string(), "");
+            self.for_points(|point| {
+                let view = View {
+                    point,
+                    metric,
+                    price,
+                    goal: findings.lead,
+                    labels: &findings.drawn_labels(point),
+                    logs,
+                };
+                figure(draw::curves(findings, &view, &Look::default()), "There is nothing to draw.")
+            });
+            self.html += "</section>";
+        }
+        self.html += "</div>";
     }
 
     fn frontier_and_time(&mut self) {

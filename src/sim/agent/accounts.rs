@@ -18,7 +18,7 @@ impl Agent {
 
     fn is_random(&self) -> bool {
         let has_drawn = |cold: &ColdState| {
-            [&cold.speed_stream, &cold.compressor_stream]
+            [&cold.speed_stream, &cold.compressor_stream, &cold.privacy_stream]
                 .into_iter()
                 .flatten()
                 .any(|stream| stream.has_drawn())

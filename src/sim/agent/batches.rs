@@ -148,6 +148,9 @@ impl Agent {
     }
 
     fn own_batch_gradient(&mut self, x: &[f64], size: usize, out: &mut [f64]) {
+        if self.keeps_private {
+            return self.private_gradient(x, out);
+        }
         if !self.has_data() {
             return;
         }

@@ -30,10 +30,12 @@ impl Agent {
     /// `deadline`, in nanoseconds. Only for asynchronous methods. Lost messages pass unnoticed, so
     /// where links lose them for good it cannot be mixed with [`Self::receive`] or rounds.
     pub async fn receive_any(&mut self, deadline: Option<u64>) -> Option<(usize, Message)> {
-        self.receive_encoded(deadline).await.inspect(|(_, message)| self.decode(message))
+        let (sender, message) = self.receive_encoded(deadline).await?;
+        self.decode(&message);
+        Some((sender, if self.distrusts { self.hear_alone(sender, message) } else { message }))
     }
 
-    /// Like [`Self::receive_any`], for a receiver who first looks whether the message is worth [decoding](Self::decode).
+    /// Like [`Self::receive_any`], for a server and its clients, who first look whether the message is worth [decoding](Self::decode).
     pub(crate) async fn receive_encoded(&mut self, deadline: Option<u64>) -> Option<(usize, Message)> {
         if !self.config().asynchronous {
             self.fail("it receives from any neighbour, but the method is not declared asynchronous");

@@ -25,7 +25,7 @@ impl Agent {
     /// fᵢ(x), without an l1 term, as in [`Self::gradient`]. It adds to the counter `function_values`,
     /// and takes `compute.value_share` of a gradient's time and cost.
     pub fn value(&mut self, x: &[f64]) -> f64 {
-        if !self.has_data() {
+        if !(self.has_data() && self.may_read_rows("a value of fᵢ")) {
             return f64::NAN;
         }
         let value = self.config().problem.smooth_value(self.id(), x);
@@ -38,7 +38,7 @@ impl Agent {
         })
     }
 
-    /// `out = ∇fᵢ(x)`, or a subgradient. An l1 term is left to [`Self::prox`].
+    /// `out = ∇fᵢ(x)`, or a subgradient. An l1 term is left to [`Self::prox`]. Under `with.privacy` it is a clipped, noisy estimate.
     #[inline]
     pub fn gradient(&mut self, x: &[f64], out: &mut [f64]) {
         let problem = &self.config().problem;
@@ -54,7 +54,9 @@ impl Agent {
 
     #[inline]
     fn own_gradient(&mut self, x: &[f64], out: &mut [f64]) {
-        if self.has_data() {
+        if self.keeps_private {
+            self.private_gradient(x, out);
+        } else if self.has_data() {
             let training = self.cold.as_mut().and_then(|cold| cold.training.as_deref_mut());
             let result =
                 self.worker.world.config.problem.training_gradient((self.node as usize, training), x, out);
@@ -66,7 +68,9 @@ impl Agent {
     /// The mean gradient of these [row functions](Self::rows), which may repeat. It counts as one
     /// gradient, and takes the rows' share of a full one's time and cost.
     pub fn gradient_on_rows(&mut self, x: &[f64], rows: &[usize], out: &mut [f64]) {
-        if self.holds_rows(rows) {
+        if rows.is_empty() {
+            self.fail("it asked for the mean gradient of no rows");
+        } else if self.holds_rows(rows) {
             self.uncounted_gradient_on_rows(x, rows, out);
             self.charge_gradient(rows.len());
         }
@@ -90,6 +94,9 @@ impl Agent {
     /// ∇²fᵢ(x), row by row, given the `gradient` there. It is counted as a gradient for each entry of x, which is what it
     /// takes by differences.
     pub(crate) fn hessian(&mut self, x: &[f64], gradient: &[f64]) -> Vec<f64> {
+        if !self.may_read_rows("a Hessian") {
+            return vec![0.0; x.len() * x.len()];
+        }
         if let Some(hessian) = self.config().problem.local_hessian(self.id(), x) {
             x.iter().for_each(|_| self.charge_gradient(self.rows()));
             return hessian;
@@ -127,7 +134,7 @@ impl Agent {
         self.check(result, x, out);
     }
 
-    /// Fails the run unless there are some rows, the agent holds each, and the choice is the method's.
+    /// Fails the run unless the agent holds each row, and the choice is the method's.
     fn holds_rows(&mut self, rows: &[usize]) -> bool {
         if self.config().modifiers.changes_batches() {
             let error = Error::new(
@@ -139,9 +146,10 @@ impl Agent {
         }
         let held = self.rows();
         match rows.iter().max() {
-            Some(&last) if last < held => return true,
-            Some(last) => self.fail(&format!("it asked for row {last}, but holds {held}, numbered from 0")),
-            None => self.fail("it asked for a gradient on no rows"),
+            Some(&last) if last >= held => {
+                self.fail(&format!("it asked for row {last}, but holds {held}, numbered from 0"))
+            }
+            _ => return self.has_data() && self.may_read_rows("gradients on rows that the method chooses"),
         }
         false
     }

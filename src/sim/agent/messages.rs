@@ -126,6 +126,13 @@ impl Agent {
     /// Waits for the next message from `from`. `None` means that it was lost on a link that does
     /// not repeat, and that the timeout has passed.
     pub async fn receive(&mut self, from: usize) -> Option<Message> {
+        let message = self.receive_as_sent(from).await?;
+        Some(if self.distrusts { self.hear_alone(from, message) } else { message })
+    }
+
+    /// The same for a server and its clients, since lies are put in once all answers have come.
+    #[inline]
+    pub(crate) async fn receive_as_sent(&mut self, from: usize) -> Option<Message> {
         // After a failure the wait below never ends, so the inlet does not matter.
         let inlet = self.inlet_from(from).unwrap_or(0);
         self.check_not_listening();

@@ -8,11 +8,13 @@ mod decoding;
 mod encoding;
 mod events;
 mod gradients;
+mod lies;
 mod meeting;
 mod messages;
 mod named;
 mod phases;
 mod presence;
+mod privacy;
 mod round;
 mod rounds;
 mod sharing;
@@ -70,6 +72,10 @@ pub struct Agent {
     compresses: bool,
     /// Some compressor of the run takes time.
     codes_slowly: bool,
+    /// Some agents of the run lie, or it has a robust rule.
+    distrusts: bool,
+    /// Its gradients are clipped and noisy.
+    keeps_private: bool,
     /// No other actor finishes iterations, so rows are measured only as it does.
     sets_the_pace: bool,
     /// The method has asked for a random stream.
@@ -108,6 +114,7 @@ struct ColdState {
     phases: phases::Phases,
     speed_stream: Option<Box<Stream>>,
     compressor_stream: Option<Box<Stream>>,
+    privacy_stream: Option<Box<Stream>>,
     batches: Option<Box<batches::Batches>>,
     /// The rows that the method last chose by itself.
     chosen_rows: Vec<u32>,
@@ -158,6 +165,7 @@ impl Agent {
         let is_shared = cold.uplink.is_some() || worker.world.flows().is_some();
         let compresses = world.config.modifiers.codec(Flow::Up).is_some();
         let needed = cold.availability.is_some()
+            || world.config.distrusts()
             || cold.training.is_some()
             || problem.projects_by_agent()
             || cold.channels.has_stale_links()
@@ -175,6 +183,8 @@ impl Agent {
             supersedes: false,
             compresses,
             codes_slowly: world.config.modifiers.codes_slowly,
+            distrusts: world.config.distrusts(),
+            keeps_private: world.config.modifiers.privacy.is_some(),
             sets_the_pace: false,
             has_stream: false.into(),
             counter: 0,

@@ -3,8 +3,9 @@
 use super::NOT_IN_A_BLOCK;
 use super::block::{Block, ByMessage};
 use super::encoding::cannot_compress;
+use super::lies::cannot_aggregate;
 use super::messages::Inlet;
-use crate::math::{WeightedSum, add_scaled, weighted_rows};
+use crate::math::{RobustRule, WeightedSum, add_scaled, weighted_rows};
 use crate::network::{Network, Operator};
 use crate::wire::Message;
 
@@ -19,6 +20,8 @@ pub struct Round<'a> {
     pub(super) differences: bool,
     pub(super) block: Option<&'a Block>,
     pub(super) compressed: Option<Compressed>,
+    /// What takes the place of the weighted mean.
+    pub(super) rule: Option<&'a RobustRule>,
 }
 
 /// Under `with.compressor` the neighbours get an estimate v̂ of each vector v. A sum then takes v as if the agents
@@ -44,10 +47,22 @@ pub struct Received<'a> {
     pub is_stand_in: bool,
 }
 
+/// A round cannot reach its agent, so the error unwinds to the worker.
+#[inline]
+fn end_run_on(checked: crate::Result<()>) {
+    if let Err(error) = checked {
+        std::panic::resume_unwind(Box::new(error));
+    }
+}
+
 impl Round<'_> {
     /// `out = Σⱼ wᵢⱼ vⱼ` over this agent and its neighbours, vⱼ being the vector at `part` of j's message.
+    /// Under `with.aggregate`, a robust rule takes the place of that sum, and of W in [`Operator::Mixing`].
     #[inline]
     pub fn mix(&self, part: usize, out: &mut [f64]) {
+        if let Some(&rule) = self.rule {
+            return self.robustly(rule, part, out);
+        }
         self.combine(part, |_| 1.0, |own, _| own, |weight| weight, None, out);
     }
 
@@ -59,6 +74,7 @@ impl Round<'_> {
 
     /// The sum of the vectors at `part`, this agent's own among them.
     pub fn sum(&self, part: usize, out: &mut [f64]) {
+        end_run_on(self.check_plain_sums());
         self.combine(part, |degree| 1.0 + degree as f64, |_, _| 1.0, |_| 1.0, None, out);
     }
 
@@ -70,12 +86,10 @@ impl Round<'_> {
 
     /// What each neighbour sent, in order. A lost difference is left out.
     ///
-    /// It ends the run if `with.compressor` has changed the round's vectors, since only the sums make up for that.
+    /// It ends the run under `with.aggregate`, or if `with.compressor` has changed the round's vectors, since only the sums heed those.
     pub fn received(&self) -> impl Iterator<Item = Received<'_>> {
         assert!(self.block.is_none(), "{NOT_IN_A_BLOCK}");
-        if let Err(error) = self.check_uncompressed() {
-            std::panic::resume_unwind(Box::new(error));
-        }
+        end_run_on(self.check_looks());
         let senders = self.network.graph.senders(self.node as usize);
         self.inlets.iter().zip(senders).filter_map(|(inlet, &sender)| {
             let message = self.message_at(inlet)?;
@@ -83,7 +97,31 @@ impl Round<'_> {
         })
     }
 
-    pub(crate) fn check_uncompressed(&self) -> crate::Result<()> {
+    /// Whether the Laplacian and the sum can be had.
+    pub(crate) fn check_plain_sums(&self) -> crate::Result<()> {
+        self.rule.map_or(Ok(()), |_| Err(cannot_aggregate("a Laplacian, or a plain sum as in push-sum")))
+    }
+
+    /// What `rule` makes of the vectors at `part`. What stands in for a lost one has no vote.
+    #[inline(never)]
+    fn robustly(&self, rule: RobustRule, part: usize, out: &mut [f64]) {
+        let sent = self.sent().vector(part);
+        let heard = self
+            .inlets
+            .iter()
+            .filter(|inlet| !inlet.lost)
+            .filter_map(|inlet| Some((inlet.weight, inlet.message.as_ref()?.vector(part))));
+        rule.apply(&Vec::from_iter([(self.own_weight, sent)].into_iter().chain(heard)), out);
+        if let Some(Compressed { gamma, .. }) = self.compressed {
+            crate::each!((out in &mut *out, sent in sent, v in self.own.vector(part)) { *out = v + gamma * (*out - sent) });
+        }
+    }
+
+    /// Whether one neighbour's message can be had.
+    pub(crate) fn check_looks(&self) -> crate::Result<()> {
+        if self.rule.is_some() {
+            return Err(cannot_aggregate("a look at one neighbour's vector in a round"));
+        }
         self.compressed
             .as_ref()
             .map_or(Ok(()), |_| Err(cannot_compress("a look at one neighbour's vector in a round")))
@@ -121,7 +159,13 @@ impl Round<'_> {
         out: &mut [f64],
     ) {
         match operator {
+            Operator::Mixing if let Some(&rule) = self.rule => {
+                self.robustly(rule, part, out);
+                crate::each!((out in &mut *out, v in self.own.vector(part)) { *out = a * v + b * (v - *out) });
+                extra.into_iter().for_each(|(weight, vector)| add_scaled(out, weight, vector));
+            }
             Operator::Laplacian => {
+                end_run_on(self.check_plain_sums());
                 self.combine(part, |_| a, |_, degree| a + b * degree as f64, |_| -b, extra, out)
             }
             Operator::Mixing => {

@@ -1,6 +1,7 @@
 //! Rounds: one message to every neighbour, and one from each.
 
 use super::channels::Exchange;
+use super::lies::cannot_aggregate;
 use super::round::{Compressed, Round};
 use super::{Agent, Suspend};
 use crate::network::Operator;
@@ -80,7 +81,7 @@ impl Agent {
             self.take_envelopes();
         } else {
             self.send_round(sent, gain).await;
-            self.collect_round(exchange);
+            self.collect_round(exchange, sent);
         }
         Round {
             network: &self.worker.world.config.network,
@@ -90,6 +91,7 @@ impl Agent {
             inlets: &mut self.inlets,
             differences: gain.is_some(),
             compressed,
+            rule: self.worker.world.config.modifiers.rule.as_ref().filter(|_| self.distrusts),
             block: self.block.as_deref(),
         }
     }
@@ -102,6 +104,9 @@ impl Agent {
         gain: Option<f64>,
     ) -> (Option<Exchange>, Option<Compressed>) {
         if gain.is_some() {
+            if self.config().modifiers.rule.is_some() {
+                self.fail_with(cannot_aggregate("changes to mirrors"));
+            }
             self.check_encoded(own, "a whole vector that it sends as a change to its own mirror");
             return (None, None);
         }
@@ -155,12 +160,15 @@ impl Agent {
         last
     }
 
-    fn collect_round(&mut self, exchange: Option<Exchange>) {
+    fn collect_round(&mut self, exchange: Option<Exchange>, sent: &Message) {
         if self.codes_slowly {
             self.decode_round();
         }
         let (inlet, timing) = self.take_envelopes();
         self.await_arrival(inlet, timing);
+        if self.distrusts {
+            self.hear_lies(sent);
+        }
         if let Some((exchange, cold)) = exchange.zip(self.cold.as_mut()) {
             cold.channels.stand_in(exchange, &mut self.inlets);
         }

@@ -203,7 +203,7 @@ impl Folder {
             asides: Asides {
                 notes: problem.notes.iter().chain(&problem.warnings).chain(&network.notes).cloned().collect(),
                 remarks: diagnostics::of_setup(run).chain(outcome.remarks.iter().cloned()).collect(),
-                baselines: crate::metrics::baselines(problem, &run.metrics),
+                baselines: crate::metrics::baselines(problem.measured(), &run.metrics),
             },
             summary: Entry::Done(tables.entry(&outcome, executor).into()),
             metrics: run.metrics.iter().map(|metric| metric.name.to_owned()).collect(),

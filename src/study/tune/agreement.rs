@@ -15,12 +15,13 @@ const MOST_AGENTS: usize = 64;
 
 /// Runs the winner again, and tells if it leaves an agent far from a goal that only their mean must meet.
 pub(super) fn warning(mut run: Run, goal: &Target, lane: &Lane) -> Result<Option<String>> {
-    let problem = run.instance.problem.clone();
+    let (whole, network) = (run.instance.problem.clone(), run.instance.network.clone());
+    let problem = whole.measured();
     let is_of_mean = |part: &Target| {
         run.metric(&part.metric)
             .is_some_and(|metric| matches!(metric.subject, Subject::Objective(Where::Mean)))
     };
-    if problem.program.is_some() || !goal.parts().all(is_of_mean) {
+    if problem.program.is_some() || problem.coupling.is_some() || !goal.parts().all(is_of_mean) {
         return Ok(None);
     }
     run.rules.goal = Some(0);
@@ -28,7 +29,8 @@ pub(super) fn warning(mut run: Run, goal: &Target, lane: &Lane) -> Result<Option
     run.keeps_solution = true;
     run.config.timeline = 0;
     let outputs = lane.execute(&run, &mut |_| Ok(()))?.solution.unwrap_or_default();
-    let sample = outputs.iter().step_by(outputs.len().div_ceil(MOST_AGENTS).max(1));
+    let honest = outputs.iter().enumerate().filter(|(agent, _)| network.attack_by(*agent).is_none());
+    let sample = honest.map(|(_, x)| x).step_by(outputs.len().div_ceil(MOST_AGENTS).max(1));
     let worst = sample.map(|x| problem.value(x)).fold(f64::NEG_INFINITY, f64::max);
     let Target { ref metric, value: level, .. } = *goal;
     let is_gap = run.metric(metric).is_some_and(|metric| metric.uses_optimum());

@@ -39,7 +39,9 @@ impl Rates {
             Some(_) => problem.local_data.iter().map(|local| local.matrix.entries() as f64).sum(),
             None => rows.clone().sum::<f64>() * dimension / 2.0,
         };
-        let pass = NANOSECOND * (0.4 * entries + 4.0 * rows.clone().sum::<f64>());
+        // Rows that are clipped go one by one, each with a whole gradient.
+        let per_row = if run.config.modifiers.privacy.is_some() { 30.0 + dimension / 2.0 } else { 4.0 };
+        let pass = NANOSECOND * (0.4 * entries + per_row * rows.clone().sum::<f64>());
         let has_layers = problem.functions.is_none() && problem.model.loss().is_none();
         let solve = |has_penalty| {
             NANOSECOND * problem.coupling.as_ref().map_or(0.0, |coupling| coupling.work(has_penalty))
@@ -51,6 +53,8 @@ impl Rates {
             (true, true) => 2500.0 * NANOSECOND,
             _ => 600.0 * NANOSECOND,
         };
+        let message = message
+            + if run.config.modifiers.rule.is_some() { NANOSECOND * (40.0 + 10.0 * dimension) } else { 0.0 };
         let bit = NANOSECOND / 128.0;
         // The bits of a model that x only stands in for cost the machine nothing.
         let real_share = problem.model_size.map_or(1.0, |size| dimension / size.parameters as f64);

@@ -40,7 +40,8 @@ impl TuningTarget {
             |(of_mean, worst)| {
                 let of_mean = run.metric(of_mean)?.clone();
                 Some(
-                    measured::named(worst, &run.instance.problem, &runner.engine.registry).unwrap_or(of_mean),
+                    measured::named(worst, run.instance.problem.measured(), &runner.engine.registry)
+                        .unwrap_or(of_mean),
                 )
             },
         );

@@ -67,6 +67,7 @@ impl Server {
                 "draw all clients",
             )?;
         }
+        setup.check_threats_at_server(centre, sample)?;
         setup.record_server();
         setup.take_output_from(centre)?;
         Ok(Self { centre, agents: setup.agents(), sample, terms: None })
@@ -98,10 +99,18 @@ impl Server {
         const CROWD: usize = 10_000;
         let usual = UsualTimes::new(setup, &self, gradients, batch);
         let terms = Terms::in_full(setup, &self, &usual)?.adopt(setup)?;
+        if let Some(answers) = terms.and_then(|terms| terms.answers) {
+            setup.check_threats_at_server(self.centre, answers)?;
+        }
         if terms.is_none() && self.agents >= CROWD && 10 * self.sample <= self.agents {
             setup.note("every client is simulated in every round; with `answers` or a `deadline`, only those called are, which is far quicker");
         }
         Ok(Self { terms, ..self })
+    }
+
+    /// Whether a client answers at most once in an iteration.
+    pub(crate) fn has_rounds(&self) -> bool {
+        self.terms.is_none_or(|terms| terms.staleness.is_none())
     }
 
     /// Whether it may go on without some of the answers.
@@ -207,20 +216,29 @@ impl Member {
         let is_drawn = self.place < sample;
         if self.is_server {
             let request = agent.encode(&self.request, Flow::Down, down, 0);
+            let mut held = agent.distrusts().then(Vec::new);
+            let mut gather = |client, weight, reply: &Message| match &mut held {
+                Some(held) => held.push((client, weight, reply.clone())),
+                None => collect(client, weight, reply),
+            };
             if let Some(terms) = terms {
                 let caller =
                     self.caller.get_or_insert_with(|| Caller::new(agent, terms, agents, sample).into());
                 // On the heap, since every client's future would otherwise have room for it.
-                Box::pin(caller.call(agent, &request, answer, collect)).await;
+                Box::pin(caller.call(agent, &request, answer, gather)).await;
             } else {
                 let others = self.order[..sample].iter().copied().filter(|&client| client != centre);
                 others.clone().for_each(|client| agent.send(client, &request));
                 if is_drawn {
-                    collect(centre, 1.0, &answer(agent, &request));
+                    gather(centre, 1.0, &answer(agent, &request));
                 }
                 for client in others {
-                    agent.receive(client).await.iter().for_each(|reply| collect(client, 1.0, reply));
+                    agent.receive_as_sent(client).await.iter().for_each(|reply| gather(client, 1.0, reply));
                 }
+            }
+            if let Some(mut held) = held {
+                agent.judge(&mut held);
+                held.iter().for_each(|(client, weight, reply)| collect(*client, *weight, reply));
             }
             self.sent = Some(request);
             if agents > 1 || agent.is_hub() {
@@ -231,7 +249,7 @@ impl Member {
                 self.request = request;
             }
         } else if is_drawn {
-            if let Some(request) = agent.receive(centre).await {
+            if let Some(request) = agent.receive_as_sent(centre).await {
                 self.request = request;
             }
             let reply = answer(agent, &self.request);
