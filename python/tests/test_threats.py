@@ -26,7 +26,7 @@ def test_both_forms_give_the_built_in_digest(attack, rule):
     [
         lambda agent, x: agent.value(x),
         lambda agent, x: agent.row_gradients(x, [0]),
-        lambda agent, x: agent.gradient(x, rows=[0]),
+        lambda agent, x: agent.gradient_on_rows(x, [0]),
     ],
 )
 def test_no_other_way_leads_to_private_rows(peek):

@@ -68,7 +68,7 @@ impl Polytope {
             let (flat, mut slope) = (Hessian::Diagonal(vec![0.0; x.len()]), vec![0.0; x.len()]);
             slope[x.len() - 1] = 1.0;
             minimise(&flat, &slope, &relaxed, &mut x).ok()?;
-            x.pop().filter(|&left| left <= SLACK * most)?;
+            x.pop().filter(|&left| left <= SLACK * most.max(norm(&x)))?;
         }
         let mut zero = vec![0.0; x.len()];
         self.project(&mut zero, &mut x).ok().map(|()| zero)

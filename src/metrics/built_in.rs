@@ -81,7 +81,7 @@ pub(crate) fn built_in() -> Vec<Metric> {
             ..gap(
                 "gap",
                 (0, "Optimality gap"),
-                "F(x̄) − F*, how far the objective is above its minimum; under a coupling, how far the total cost is from that.",
+                "F(x̄) − F*, how far the objective is above its minimum.",
                 Where::Mean,
             )
         },

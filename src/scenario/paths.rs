@@ -61,7 +61,11 @@ fn descend(place: &mut Value, here: &str, steps: &[&str], value: &Value) -> Resu
 fn tag_of_bare_name(place: &str) -> Option<&'static str> {
     match place.rsplit_once('.')? {
         ("algorithms", _) => Some("method"),
-        (_, "topology" | "split" | "compressor" | "down" | "estimator" | "decay") => Some("kind"),
+        (
+            _,
+            "topology" | "split" | "compressor" | "down" | "estimator" | "decay" | "optimizer" | "aggregate"
+            | "attack",
+        ) => Some("kind"),
         _ => None,
     }
 }

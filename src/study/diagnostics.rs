@@ -2,8 +2,8 @@
 
 use super::rules::Length;
 use super::{Job, Outcome, Plan, Reporter, Run, measured};
-use crate::network::BYZANTINE;
 use crate::metrics::Subject;
+use crate::network::BYZANTINE;
 use crate::report::looks_like_formula;
 use crate::results::Remark;
 use crate::results::{Stop, Target};

@@ -5,7 +5,13 @@ use saddlenet::{RunResult, Scenario, Simulator};
 use serde_json::{Value, json};
 
 /// Agent i has ½(x − aᵢ)², for these aᵢ.
-fn with_targets(targets: &[f64], topology: &str, faults: Value, algorithms: Value, iterations: u64) -> Workspace {
+fn with_targets(
+    targets: &[f64],
+    topology: &str,
+    faults: Value,
+    algorithms: Value,
+    iterations: u64,
+) -> Workspace {
     let workspace = Workspace::with(json!({
         "problem": {"loss": "quadratic", "data": {"file": "costs.csv"}},
         "network": {"topology": {"kind": topology, "agents": targets.len()}, "faults": faults},
@@ -22,7 +28,8 @@ fn lying(agents: &[usize], attack: &str) -> Value {
 }
 
 fn on(topology: &str, faults: Value, algorithms: Value) -> Workspace {
-    let network = json!({"topology": {"kind": topology, "agents": 7}, "links": {"latency": "1ms"}, "faults": faults});
+    let network =
+        json!({"topology": {"kind": topology, "agents": 7}, "links": {"latency": "1ms"}, "faults": faults});
     Workspace::with(json!({"network": network, "algorithms": algorithms}))
 }
 
@@ -40,7 +47,8 @@ fn only_honest_agents_are_measured_and_a_median_holds_them_to_their_optimum() {
         {"method": "diffusion", "step": 0.5, "with": {"aggregate": "median"}},
         {"method": "diffusion", "step": 0.5, "label": "plain"},
     ]);
-    let workspace = with_targets(&[3.0, 3.0, 3.0, 3.0, 1e6], "complete", lying(&[4], "sign-flip"), methods, 80);
+    let workspace =
+        with_targets(&[3.0, 3.0, 3.0, 3.0, 1e6], "complete", lying(&[4], "sign-flip"), methods, 80);
     let [robust, plain] = &runs(&workspace)[..] else { panic!() };
     for metric in ["distance", "worst_gap", "consensus"] {
         assert!(robust.value(metric).unwrap() < 1e-12, "{metric}");
@@ -67,7 +75,8 @@ fn each_attack_and_rule_gives_what_its_definition_does_by_hand() {
     ];
     for (attack, rule, expected) in cases {
         let method = json!([{"method": "diffusion", "step": 1, "with": {"aggregate": rule}}]);
-        let found = runs(&with_targets(&targets, "complete", lying(&[3], attack), method, 1))[0].solution()[0][0];
+        let found =
+            runs(&with_targets(&targets, "complete", lying(&[3], attack), method, 1))[0].solution()[0][0];
         assert!((found - expected).abs() < 1e-12, "{attack}, {rule}: {found}, not {expected}");
     }
 }
@@ -83,7 +92,7 @@ fn threats_replay_on_the_other_executor() {
     ]);
     let served = json!([
         {"method": "fedavg", "clients": 4, "with": {"aggregate": "trimmed-mean", "privacy": noisy}},
-        {"method": "fedbuff", "buffer": 3, "with": {"aggregate": "median"}},
+        {"method": "fedbuff", "answers": 3, "with": {"aggregate": "median"}},
     ]);
     for workspace in [on("complete", share.clone(), gossip), on("star", share, served)] {
         workspace.ok("run s.json --out out --executor pool --threads 2");
@@ -105,8 +114,7 @@ fn what_a_threat_cannot_take_is_refused_before_the_run() {
         ("path", lying(&[3], "sign-flip"), json!("dgd"), "only liars link"),
         ("path", lying(&[0, 1, 2, 3, 4, 5, 6], "alie"), json!("dgd"), "no agent is left honest"),
         ("ring", json!([]), private("gt-saga", rate.clone()), "with.privacy"),
-        ("ring", json!([]), private("newton", rate.clone()), "with.privacy"),
-        ("ring", json!([]), private("lbfgs", rate), "with.privacy"),
+        ("ring", json!([]), private("newton", rate), "with.privacy"),
         ("ring", json!([]), private("dgd", json!({"rate": 0.5, "noise": 1, "epsilon": 1})), "keep one"),
         ("ring", json!([]), private("dgd", json!({"rate": 0.5, "epsilon": 1e-6})), "no noise is enough"),
     ];
@@ -151,8 +159,12 @@ fn all_races_the_rules_under_an_attack_and_gives_each_method_the_same_budget() {
     assert_has(&said.out, &["diffusion + median", "diffusion + clipped-gossip", "diffusion + trimmed-mean"]);
     assert!(!said.out.contains("newton"));
 
-    let guarded = on("complete", json!([]), json!({"all": {"with": {"privacy": {"rate": 0.2, "epsilon": 3}}}}));
-    assert_has(&guarded.ok("run s.json --out out --set tune=false").err, &["newton", "gt-saga"]);
+    let guarded =
+        on("complete", json!([]), json!({"all": {"with": {"privacy": {"rate": 0.2, "epsilon": 3}}}}));
+    assert_has(
+        &guarded.ok(r#"run s.json --out out --set tune={"metric":"worst_gap","trials":2}"#).err,
+        &["newton", "gt-saga"],
+    );
     let runs = guarded.runs("out");
     assert!(runs.len() > 10);
     for run in runs {

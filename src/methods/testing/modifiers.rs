@@ -51,6 +51,10 @@ fn every_method_bears_what_it_lists_with_one_digest_and_refuses_the_rest() {
         }
         let mut modified = plain.clone();
         modified["with"] = with.clone();
+        // Its clients miss most requests, so they can keep no mirror.
+        if spec.name == "fedbuff" && *modifier == Modifier::Down {
+            modified["with"]["memory"] = "none".into();
+        }
         changes.push(("network.links", json!({"latency": "1ms", "bandwidth": "1Mbps"})));
         let (scenario, _data) = scenario(modified.clone(), 12, &changes).unwrap();
         let ways = [Simulator::new().threads(3), Simulator::new().executor(Executor::Threads)];
