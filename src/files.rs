@@ -78,7 +78,9 @@ fn replace(
         let mut out = BufWriter::with_capacity(1 << 16, file);
         fill(&mut out)?;
         // The file is closed before it is renamed, which Windows needs.
-        settle(&out.into_inner()?)?;
+        let file = out.into_inner()?;
+        settle(&file)?;
+        close(file)?;
         fs::rename(&draft, path)
     });
     written.map_err(|error| {
@@ -88,6 +90,15 @@ fn replace(
             .in_file(path)
             .cure("check that the folder exists, that you may write there and that the disk has room")
     })
+}
+
+/// Dropping a file hides the error of closing it, and NFS reports a full disk only then.
+pub(crate) fn close(file: File) -> io::Result<()> {
+    #[cfg(unix)]
+    nix::unistd::close(file)?;
+    #[cfg(not(unix))]
+    drop(file);
+    Ok(())
 }
 
 /// Whether this is the name of an unfinished file, as a killed process leaves behind.

@@ -50,11 +50,11 @@ pub(crate) fn check_nesting(depth: usize) -> Result<()> {
 
 /// The memory that can still be had, where the system tells.
 pub(crate) fn free_memory() -> Option<u64> {
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let info = read("/proc/meminfo")?;
-    let kibibytes = info.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
-    let free = kibibytes.split_whitespace().next()?.parse::<u64>().ok()? << 10;
-    let groups = read("/proc/self/cgroup").unwrap_or_default();
+    let mut system = sysinfo::System::new().ok()?;
+    system.refresh_memory();
+    let free = Some(system.available_memory()).filter(|_| system.total_memory() > 0)?;
+    // The crate knows only the outermost control group, and Slurm limits an inner one.
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limits = [group_limit(Path::new("/sys/fs/cgroup"), &groups), process_limit()];
     Some(limits.into_iter().flatten().fold(free, u64::min))
 }

@@ -109,7 +109,9 @@ fn write_starter(path: &Path) -> Result<()> {
         }
         .in_file(path)
     })?;
-    if let Err(error) = file.write_all(include_bytes!("starter.json")) {
+    if let Err(error) =
+        file.write_all(include_bytes!("starter.json")).and_then(|()| crate::files::close(file))
+    {
         fs::remove_file(path).ok();
         return Err(Error::failure(format!("cannot write the file: {error}")).in_file(path));
     }

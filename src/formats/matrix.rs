@@ -4,6 +4,7 @@ use super::bundle::Bundle;
 use super::cell::{Cell, Value};
 use super::content::{self, Content};
 use super::market::{self, Market};
+use super::number::is_spreadsheet_error;
 use super::options::Options;
 use super::table::{Input, Table, counts_from_zero, is_index_name, is_numbered_header};
 use crate::{Error, Result, limits};
@@ -83,6 +84,8 @@ fn from_table(input: Input, takes_gaps: bool, notes: &mut Vec<String>) -> Result
 fn open_bound(cell: Cell) -> Option<f64> {
     match cell.value {
         Value::Number(number) if !number.is_finite() => Some(number),
+        // A formula that has failed was meant to give a bound.
+        Value::Written(text) if is_spreadsheet_error(text.trim()) => None,
         _ if cell.lacks_number() => Some(f64::NAN),
         _ => cell.word().trim().parse().ok().filter(|bound: &f64| bound.is_infinite()),
     }

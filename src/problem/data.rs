@@ -64,6 +64,11 @@ pub(super) fn load(
     let holders = if super::LinearConstraints::are_given(settings) { 1 } else { agents };
     check_keys(settings, holders)?;
     let (data, classes) = read(settings, task, agents, data_seed, cache)?;
+    if settings.word("loss") == QUADRATIC && data.column_names.iter().rev().skip(1).any(|name| name == "q") {
+        return Err(keys
+            .error("the column \"q\" would be taken for one of Q")
+            .cure("put it last, or give \"label\": \"q\""));
+    }
     let mut notes = data.notes.clone();
     notes.extend(classes.note(&data));
     let mut warnings = advice::on_spelling(&data);

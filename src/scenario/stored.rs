@@ -116,18 +116,15 @@ fn rename_within(value: &mut Value, names: &BTreeMap<&str, String>, is_path: boo
     }
 }
 
-/// The way from `folder` to `file`, both canonical; `file` itself if they share only the root.
-fn relative(folder: &Path, file: &Path) -> PathBuf {
+/// The way from `folder` to `file`, both canonical, with the `/` that every system reads; `file` itself if they share only the root.
+fn relative(folder: &Path, file: &Path) -> String {
     let shared = folder.components().zip(file.components()).take_while(|(one, other)| one == other).count();
     if !folder.components().take(shared).any(|part| matches!(part, Component::Normal(_))) {
-        return file.to_owned();
+        return file.to_string_lossy().into_owned();
     }
-    folder
-        .components()
-        .skip(shared)
-        .map(|_| Component::ParentDir)
-        .chain(file.components().skip(shared))
-        .collect()
+    let way =
+        folder.components().skip(shared).map(|_| Component::ParentDir).chain(file.components().skip(shared));
+    Vec::from_iter(way.map(|part| part.as_os_str().to_string_lossy())).join("/")
 }
 
 /// Returns the array's path from `folder`. A file of that name has that content, so it is written only once.
@@ -282,7 +279,7 @@ impl<'a> Rewrite<'a> {
         for input in inputs(self.points) {
             let name = match MemoryFile::find(&input.path) {
                 Some(array) => save(&array, &folder)?,
-                None => relative(&folder, &input.path).to_string_lossy().into_owned(),
+                None => relative(&folder, &input.path),
             };
             recorded.extend(hashes.map(|hashes| (name.clone(), hashes.0[&input.path].as_str().into())));
             names.extend(

@@ -180,11 +180,21 @@ fn remove_results(folder: &Path) -> Result<()> {
 fn lock(folder: &Path) -> Result<Lock> {
     let path = folder.join(RUNS).join(LOCK);
     fs::create_dir_all(folder.join(RUNS)).map_err(cannot_write(folder))?;
-    let file = File::options().create(true).append(true).open(&path).map_err(cannot_write(&path))?;
+    // Windows locks no file that is opened only for appending.
+    let file = File::options()
+        .create(true)
+        .read(true)
+        .write(true)
+        .truncate(false)
+        .open(&path)
+        .map_err(cannot_write(&path))?;
     match file.try_lock() {
         Err(TryLockError::WouldBlock) => Err(Error::input("another saddlenet is writing this folder")
             .in_file(folder)
             .cure("wait for it to end, or choose another --out")),
+        Err(TryLockError::Error(error)) if error.kind() == io::ErrorKind::PermissionDenied => {
+            Err(cannot_write(&path)(error))
+        }
         // Some network file systems have no locks.
         Ok(()) | Err(TryLockError::Error(_)) => Ok(Lock(file)),
     }

@@ -93,6 +93,7 @@ impl Draft {
         let mut out = BufWriter::with_capacity(1 << 16, File::create(&path).map_err(cannot_write(&path))?);
         let result = fill(&mut out, &path)?;
         let size = out.flush().and_then(|()| out.get_ref().metadata()).map_err(cannot_write(&path))?.len();
+        files::close(out.into_parts().0).map_err(cannot_write(&path))?;
         self.bytes.insert(name.to_owned(), size);
         Ok(result)
     }
