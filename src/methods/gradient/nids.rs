@@ -41,7 +41,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         )
         .choose_when(
             "The agents' data differ, and diffusion or d-psgd stops too far from the optimum. It costs no \
-             more than they do, but needs a fixed graph.",
+             more than they do, but needs a fixed graph. `d2` names this form, with (I + W)/2; some public code for D² mixes with W itself.",
         );
     vec![nids, diffusion]
 }

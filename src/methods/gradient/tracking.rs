@@ -27,7 +27,7 @@ pub(super) fn specs() -> Vec<MethodSpec> {
         )
         .choose_when(
             "You want the exact optimum where the agents' data differ and the graph may change, or the loss \
-             is not convex. It sends two vectors a round.",
+             is not convex. It sends two vectors a round. `dsgt` names this form; most public code for DSGT steps and then mixes, which is `next`.",
         );
     let doc = "Gradient tracking that steps, then mixes (Di Lorenzo and Scutari 2016).";
     let next = spec("next", doc, Order::StepFirst, "min(0.2, 1 + λmin(W))/L")

@@ -1,4 +1,8 @@
 //! Conic programs, by Clarabel's interior-point method.
+//!
+//! Where the solver breaks down on a hinge loss, it tries again with ever coarser aims, down to 10⁻⁸. A linear program
+//! without an optimum is tried again rescaled, with a stricter proof that there is none; that answer counts only if
+//! every row and column is met to 10⁻⁶ of its own terms.
 
 mod retry;
 
