@@ -16,11 +16,13 @@ mod testing;
 mod variance_reduced;
 
 pub(crate) use api::bearing::{Modifier, Sends};
+pub(crate) use api::constants::AGREEMENT;
 pub(crate) use api::hindsight::Hindsight;
 pub(crate) use api::modifiers::{WITH, key as modifiers_key};
+pub(crate) use api::parameters::REVISION;
 pub(crate) use api::registry::Registry;
 pub use api::setup::Setup;
-pub(crate) use api::setup::{AGREEMENT, Pins, REVISION, SetupRecord};
+pub(crate) use api::setup::{Pins, SetupRecord};
 pub use api::spec::{Ability, MethodSpec, Need};
 pub use api::surroundings::LinkInfo;
 pub(crate) use api::threats::{AGGREGATE, PRIVACY, RULES};
