@@ -21,8 +21,9 @@ pub(crate) enum Sends {
 }
 
 impl Sends {
-    pub const INNER_LOOPS: Self =
-        Self::Uncompressible("it gossips in inner loops that are built for exact products with W");
+    pub const INNER_LOOPS_REASON: &'static str =
+        "it gossips in inner loops that are built for exact products with W";
+    pub const INNER_LOOPS: Self = Self::Uncompressible(Self::INNER_LOOPS_REASON);
 
     /// The memory with which an exact method stays exact.
     pub fn memory(self) -> Memory {

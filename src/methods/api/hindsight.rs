@@ -12,12 +12,12 @@ pub(crate) struct Hindsight<'a> {
     pub distance: f64,
     /// ∇fᵢ(x*), one agent's after another.
     pub gradients: Vector,
-    /// Those of the linear constraints.
+    /// The optimal multipliers of the linear constraints.
     pub multipliers: &'a [f64],
 }
 
 impl Hindsight<'_> {
-    /// That of a key which takes a number above 0, or the word.
+    /// The shape of a key which takes a number above 0, or the word.
     pub fn shape() -> Shape {
         Shape::either([Shape::positive(), Shape::choice([THEORY])])
     }

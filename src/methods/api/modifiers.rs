@@ -147,8 +147,8 @@ impl Setup<'_> {
         self.adopt_compressor(kind, &*compressor)?;
         let error = codec.usual_error()?;
         let overshoots = error >= 1.0 || (compressor.variance().is_some() && error >= 0.5);
-        codec.gain =
-            self.chosen_constant(&format!("{key}_gain"), if overshoots { 1.0 / (1.0 + error) } else { 1.0 });
+        let gain = if overshoots { 1.0 / (1.0 + error) } else { 1.0 };
+        codec.gain = self.chosen_constant(&format!("{key}_gain"), gain);
         self.modifiers.codecs[flow as usize] = Some(codec);
 
         self.tune_between(&format!("with.{key}.k"), 1.0, self.dimension() as f64);
@@ -174,7 +174,7 @@ impl Setup<'_> {
                 "use a fixed graph",
             )?;
         }
-        Ok(if overshoots { 1.0 / (1.0 + error) } else { 1.0 - error })
+        Ok(if overshoots { gain } else { 1.0 - error })
     }
 
     /// For where the two ends of a mirror would part.

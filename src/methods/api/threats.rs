@@ -85,11 +85,7 @@ impl<'a> Setup<'a> {
         self.record.is_exact &= rule.is_none() && privacy.is_none() && self.network.liars.is_empty();
         if let Some(keys) = rule {
             if spec.sends == Sends::INNER_LOOPS {
-                return Err(self.cannot_keep(
-                    AGGREGATE,
-                    "it gossips in inner loops that are built for exact products with W",
-                    "remove it",
-                ));
+                return Err(self.cannot_keep(AGGREGATE, Sends::INNER_LOOPS_REASON, "remove it"));
             }
             let liars = keys.get("byzantine")?;
             self.modifiers.rule = Some(match keys.word("kind") {

@@ -28,7 +28,7 @@ impl Curvature {
         self.pairs.clear();
     }
 
-    /// Puts the pair that `write` makes in place of the oldest, if the function curves upwards along it.
+    /// Keeps the pair that `write` makes, if the function curves upwards along it. A full memory loses its oldest either way.
     pub fn learn(&mut self, write: impl FnOnce(&mut Vector, &mut Vector)) {
         let oldest = if self.pairs.len() == self.memory { self.pairs.pop_back() } else { None };
         let mut pair = oldest.unwrap_or_default();

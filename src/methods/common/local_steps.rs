@@ -52,7 +52,7 @@ impl LocalSteps {
         }
     }
 
-    /// Those of the agent that takes most.
+    /// The steps of the agent that takes most.
     pub fn most(self, setup: &Setup) -> u64 {
         (0..setup.agents()).map(|agent| self.count(setup.rows(agent))).fold(1, u64::max)
     }

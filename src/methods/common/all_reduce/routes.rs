@@ -4,6 +4,7 @@ use super::AllReduce;
 use crate::methods::common::tree::Tree;
 use crate::sim::Exchange;
 use crate::{Agent, Message, Part, add_scaled, each};
+use std::ops::Range;
 
 /// One all-reduce, as far as it has come at one actor.
 pub(super) struct Reduction<'a> {
@@ -124,15 +125,20 @@ impl<'a> Reduction<'a> {
         (self.agent.id() as isize + places).rem_euclid(self.all_reduce.agents as isize) as usize
     }
 
-    fn entries(&mut self, piece: usize) -> &mut [f64] {
+    /// Where the piece lies in the vector.
+    fn run(&self, piece: usize) -> Range<usize> {
         let (length, pieces) = (self.v.len(), self.all_reduce.pieces());
-        &mut self.v[piece * length / pieces..(piece + 1) * length / pieces]
+        piece * length / pieces..(piece + 1) * length / pieces
+    }
+
+    fn entries(&mut self, piece: usize) -> &mut [f64] {
+        let run = self.run(piece);
+        &mut self.v[run]
     }
 
     fn pack(&mut self, piece: usize) -> Message {
-        let (length, pieces) = (self.v.len(), self.all_reduce.pieces());
-        let message =
-            self.agent.pack(&[Part::Vector(&self.v[piece * length / pieces..(piece + 1) * length / pieces])]);
+        let run = self.run(piece);
+        let message = self.agent.pack(&[Part::Vector(&self.v[run])]);
         self.packed += 1;
         self.exchange
             .map(|exchange| self.agent.encode_at(&message, exchange, self.packed - 1))
@@ -149,7 +155,7 @@ impl<'a> Reduction<'a> {
     }
 
     async fn receive(&mut self, from: usize, piece: usize) -> Option<Message> {
-        let length = self.entries(piece).len();
+        let length = self.run(piece).len();
         self.agent.receive(from).await.filter(|message| message.vector(0).len() == length)
     }
 

@@ -167,7 +167,7 @@ pub struct Member {
     /// The sample is the front of a shuffled order, which only the server keeps; a client follows its own place.
     place: usize,
     order: Vec<usize>,
-    /// The server's, from its first call, if it has terms.
+    /// The server's table of jobs, from its first call, if it has terms.
     caller: Option<Box<Caller>>,
     /// By call within an iteration: for its answers, and for its requests.
     channels: Vec<[Channel; 2]>,

@@ -4,7 +4,7 @@ use super::blocks::Block;
 use super::links::Links;
 use crate::cancel::checkpoint;
 use crate::methods::Setup;
-use crate::{Agent, Result, limits};
+use crate::{Agent, Result};
 use std::collections::BTreeMap;
 
 /// The rates in use, and the weights θₖ.
@@ -94,11 +94,9 @@ impl Timescales {
     /// Refuses a history that `holders` agents cannot keep in memory.
     pub fn check_memory(&self, setup: &Setup, holders: usize) -> Result<()> {
         let vectors = self.largest_rate().min(setup.iterations()) as f64 * holders as f64;
-        limits::check_memory(
-            8.0 * vectors * setup.dimension() as f64,
-            "keeping the iterates of the largest rate",
-        )
-        .map_err(|error| error.cure("use smaller rates, or fewer agents or features"))
+        setup
+            .check_memory(vectors * setup.dimension() as f64, "keeping the iterates of the largest rate")
+            .map_err(|error| error.cure("use smaller rates, or fewer agents or features"))
     }
 
     /// `rates` are by block, and `gradients` is what one agent makes in the whole run.
