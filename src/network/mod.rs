@@ -64,7 +64,7 @@ pub(crate) struct Network {
     pub weights: Weights,
     pub weighting: Weighting,
     pub variation: Option<Variation>,
-    /// Bits of a number on the wire: 32 or 64.
+    /// The format of a number on the wire.
     pub precision: Precision,
     pub specs: Vec<LinkSpec>,
     /// For each link, its place in `specs`.

@@ -130,7 +130,7 @@ impl Agent {
         exchange
     }
 
-    /// The same for an all-reduce.
+    /// Notes that the method uses an all-reduce, and gives the exchange at this place if the run compresses.
     pub(crate) fn begin_all_reduce(&mut self, place: &'static Location<'static>) -> Option<Exchange> {
         if self.node == 0 {
             self.cold().conduct.has_reduced = true;

@@ -36,6 +36,7 @@ impl Agent {
     }
 
     /// Like [`Self::receive_any`], for a server and its clients, who first look whether the message is worth [decoding](Self::decode).
+    /// It puts in no lies: the server must [judge](Self::judge) the answers.
     pub(crate) async fn receive_encoded(&mut self, deadline: Option<u64>) -> Option<(usize, Message)> {
         if !self.config().asynchronous {
             self.fail("it receives from any neighbour, but the method is not declared asynchronous");

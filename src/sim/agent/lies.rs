@@ -78,14 +78,16 @@ impl Agent {
     /// What this agent makes of a message from one neighbour alone.
     #[inline(never)]
     pub(super) fn hear_alone(&mut self, sender: usize, message: Message) -> Message {
-        if self.config().modifiers.rule.is_some() && message.has_vectors() {
-            self.fail_with(cannot_aggregate("a vector from one neighbour alone, as in an all-reduce"));
+        const CALL: &str = "a vector from one neighbour alone, as in an all-reduce";
+        if !message.has_vectors() {
+            return message;
         }
-        match self.attack_from(sender).filter(|_| message.has_vectors()) {
+        if self.config().modifiers.rule.is_some() {
+            self.fail_with(cannot_aggregate(CALL));
+        }
+        match self.attack_from(sender) {
             Some(Attack::SignFlip) => return lie(Attack::SignFlip, &message, &[], 0.0),
-            Some(attack) => {
-                self.refuse_attack(attack, "a vector from one neighbour alone, as in an all-reduce")
-            }
+            Some(attack) => self.refuse_attack(attack, CALL),
             None => {}
         }
         message

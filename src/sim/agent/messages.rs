@@ -2,7 +2,6 @@
 
 use super::{Agent, Suspend};
 use crate::math::Vector;
-use crate::network::LinkSpec;
 use crate::settings::Nanos;
 use crate::sim::halt::{Cause, Obstacle};
 use crate::sim::ledger::Activity;
@@ -130,7 +129,7 @@ impl Agent {
         Some(if self.distrusts { self.hear_alone(from, message) } else { message })
     }
 
-    /// The same for a server and its clients, since lies are put in once all answers have come.
+    /// Like [`Self::receive`] without the lies, for a server and its clients. The server must [judge](Self::judge) the answers.
     #[inline]
     pub(crate) async fn receive_as_sent(&mut self, from: usize) -> Option<Message> {
         // After a failure the wait below never ends, so the inlet does not matter.
@@ -250,7 +249,7 @@ impl Agent {
 
     #[inline]
     pub(super) fn check_not_listening(&mut self) {
-        if self.listens && self.config().network.specs.iter().any(LinkSpec::drops_messages) {
+        if self.listens && self.config().network.drops_messages() {
             self.fail("where messages can be lost, a method that uses receive_any cannot also wait for named neighbours");
         }
     }

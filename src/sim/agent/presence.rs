@@ -17,7 +17,7 @@ impl Agent {
         !self.config().network.presence.is_empty()
     }
 
-    /// The same for the sender at an inlet, or else for this node. The last is kept, since a drawn trace is dear to look at.
+    /// The spell of the sender at an inlet, or else of this node. The last is kept, since a drawn trace is dear to look at.
     fn spell_at(&mut self, inlet: Option<usize>, time: Nanos) -> Spell {
         let (place, count) = (inlet.map_or(0, |inlet| inlet + 1), self.inlets.len() + 1);
         let known = &mut self.cold().spells;

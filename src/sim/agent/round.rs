@@ -119,12 +119,11 @@ impl Round<'_> {
 
     /// Whether one neighbour's message can be had.
     pub(crate) fn check_looks(&self) -> crate::Result<()> {
+        const CALL: &str = "a look at one neighbour's vector in a round";
         if self.rule.is_some() {
-            return Err(cannot_aggregate("a look at one neighbour's vector in a round"));
+            return Err(cannot_aggregate(CALL));
         }
-        self.compressed
-            .as_ref()
-            .map_or(Ok(()), |_| Err(cannot_compress("a look at one neighbour's vector in a round")))
+        self.compressed.as_ref().map_or(Ok(()), |_| Err(cannot_compress(CALL)))
     }
 
     /// Whether all its messages have parts of the same lengths, as the sums need.
