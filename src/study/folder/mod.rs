@@ -5,13 +5,15 @@ mod manifest;
 mod results;
 mod runs;
 mod sheet;
+mod stored_scenario;
 mod tables;
 mod timeline;
 
 pub(crate) use manifest::Manifest;
 pub(super) use manifest::first_difference;
-pub(super) use results::{Results, SCENARIO};
+pub(super) use results::Results;
 pub(super) use runs::{Record, read_tuning};
+pub(super) use stored_scenario::SCENARIO;
 pub(super) use tables::{AGENTS, LINKS, TRACE, Tables};
 
 use super::Plan;
