@@ -5,8 +5,7 @@ use super::{Job, Outcome, Plan, Reporter, Run, measured};
 use crate::metrics::Subject;
 use crate::network::BYZANTINE;
 use crate::report::looks_like_formula;
-use crate::results::Remark;
-use crate::results::{Stop, Target};
+use crate::results::{Remark, Stop, Target};
 use serde_json::Value;
 
 /// A run that ends before this share of its horizon has had needlessly short steps.

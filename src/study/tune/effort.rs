@@ -19,7 +19,7 @@ pub(super) struct Rates {
     call: f64,
     message: f64,
     bit: f64,
-    /// Of the agent that has most.
+    /// The rows of the agent that has most.
     rows: f64,
     agents: f64,
     /// The least that a round can be expected to cost.
@@ -32,16 +32,16 @@ impl Rates {
     pub fn of(run: &Run) -> Self {
         let (problem, network) = (&run.instance.problem, &run.instance.network);
         let (agents, dimension) = (problem.holders().max(1) as f64, problem.dimension as f64);
-        let rows = (0..problem.holders()).map(|agent| problem.rows(agent) as f64);
+        let rows: f64 = (0..problem.holders()).map(|agent| problem.rows(agent) as f64).sum();
         let entries: f64 = match problem.model.loss() {
             _ if problem.is_quadratic() && problem.coupling.is_none() => agents * dimension * dimension / 2.0,
-            _ if problem.functions.is_some() => rows.clone().sum::<f64>() * dimension,
+            _ if problem.functions.is_some() => rows * dimension,
             Some(_) => problem.local_data.iter().map(|local| local.matrix.entries() as f64).sum(),
-            None => rows.clone().sum::<f64>() * dimension / 2.0,
+            None => rows * dimension / 2.0,
         };
         // Rows that are clipped go one by one, each with a whole gradient.
         let per_row = if run.config.modifiers.privacy.is_some() { 30.0 + dimension / 2.0 } else { 4.0 };
-        let pass = NANOSECOND * (0.4 * entries + per_row * rows.clone().sum::<f64>());
+        let pass = NANOSECOND * (0.4 * entries + per_row * rows);
         let has_layers = problem.functions.is_none() && problem.model.loss().is_none();
         let solve = |has_penalty| {
             NANOSECOND * problem.coupling.as_ref().map_or(0.0, |coupling| coupling.work(has_penalty))
@@ -66,7 +66,7 @@ impl Rates {
             call,
             message,
             bit: bit * real_share,
-            rows: rows.fold(1.0, f64::max),
+            rows: most_rows(run) as f64,
             agents,
             round: message * in_round.max(1.0),
             plain: called * (pass + agents * call + links * (message + 64.0 * dimension * bit)),
@@ -93,4 +93,10 @@ impl Rates {
     pub fn most_work(&self, effort: f64) -> MostWork {
         MostWork { rounds: (effort / self.round) as u64, passes: (effort / self.pass) as u64 }
     }
+}
+
+/// The rows of the agent that has most, and at least 1.
+pub(super) fn most_rows(run: &Run) -> usize {
+    let problem = &run.instance.problem;
+    (0..problem.holders()).map(|agent| problem.rows(agent)).fold(1, usize::max)
 }

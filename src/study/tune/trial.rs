@@ -1,6 +1,6 @@
 //! One run of one setting, which looks only at the target and ends as soon as its outcome is known.
 
-use super::effort::Rates;
+use super::effort::{Rates, most_rows};
 use super::pruner::{FIRST_LOOK, HOPELESS, OVERRUN, Pruner};
 use super::score::Charge;
 use crate::metrics::{FEASIBILITY, Metric};
@@ -255,7 +255,6 @@ impl Trial<'_> {
 pub(super) fn attempt(run: Run, target: &TuningTarget, pruner: Pruner, lane: &Lane) -> Result<Attempt> {
     let rates = Rates::of(&run);
     let (run, schedule) = &stripped(run, target, pruner, &rates);
-    let problem = &run.instance.problem;
     let mut trial = Trial {
         run,
         target,
@@ -266,7 +265,7 @@ pub(super) fn attempt(run: Run, target: &TuningTarget, pruner: Pruner, lane: &La
         looks: 0.0,
         next_look: FIRST_LOOK,
         earlier: None,
-        most_rows: (0..problem.holders()).map(|agent| problem.rows(agent) as u64).fold(1, u64::max),
+        most_rows: most_rows(run) as u64,
         latest: Outlay::NOTHING,
     };
     let mut outcome = Ok(None);

@@ -1,6 +1,7 @@
 //! The modifiers that a race tries on an entry: those that save what its network is short of.
 
 use super::axes::{axes, listed, range};
+use super::effort::most_rows;
 use super::space::{Axis, Space};
 use crate::methods::{Modifier, WITH};
 use crate::results::Price;
@@ -175,9 +176,4 @@ fn batches(run: &Run, may_size: bool) -> Bundles {
     let mut saga = plain.clone();
     saga["with.estimator"] = json!({"kind": "saga"});
     vec![saga, plain]
-}
-
-fn most_rows(run: &Run) -> usize {
-    let problem = &run.instance.problem;
-    (0..problem.holders()).map(|agent| problem.rows(agent)).fold(1, usize::max)
 }
