@@ -56,7 +56,7 @@ impl<'a> Sample<'a> {
 /// One of the levels that a row must meet.
 struct Level<'a> {
     target: Target,
-    /// That of its metric, if the run measures it.
+    /// Its metric's place among the run's, if the run measures it.
     place: Option<usize>,
     bound: Option<TargetBound<'a>>,
 }

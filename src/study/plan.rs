@@ -19,7 +19,7 @@ pub(crate) struct Plan {
     pub points: Vec<Point>,
     pub seeds: Vec<u64>,
     pub jobs: Vec<Job>,
-    /// Those of all points.
+    /// The targets of all points.
     pub targets: Vec<Target>,
     /// The user's own parts that it uses, each with its fingerprint if it has one.
     pub code: BTreeMap<String, Option<String>>,

@@ -13,8 +13,8 @@ pub trait Reporter: Send + Sync {
         self.warn(&error.to_string());
     }
 
-    /// `done` of `all` tasks are finished, counting those under way in part. `stage` is `tuning`
-    /// or `runs`. It is called about ten times a second, on the thread that started the study.
+    /// `done` of `all` tasks are finished, counting those under way in part. `stage` is `tuning`,
+    /// `runs` or `what if`. It is called about ten times a second, on the thread that started the study.
     fn progress(&self, _stage: &str, _done: f64, _all: usize) {}
 
     /// Who leads a race so far, in a few words. It comes after each stage, from any thread.

@@ -23,7 +23,7 @@ pub(crate) struct Manifest {
     /// The first point and the grid, and each input's name by its hash: enough to say what differs.
     outline: Value,
     inputs: BTreeMap<String, String>,
-    /// The fingerprint of each of the user's own parts that has one.
+    /// The user's own parts that the study uses, each with its fingerprint if it has one.
     #[serde(default)]
     code: BTreeMap<String, Option<String>>,
 }

@@ -28,7 +28,7 @@ pub(in crate::study) struct Results<'a> {
     pub plan: &'a Plan,
     pub registry: &'a Registry,
     pub folder: &'a Folder,
-    /// Those that the runs were followed against.
+    /// The targets that the runs were followed against.
     pub targets: Vec<Target>,
     /// By run.
     pub records: BTreeMap<usize, Record>,

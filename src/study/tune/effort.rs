@@ -84,7 +84,7 @@ impl Rates {
             + spent.bits as f64 * self.bit
     }
 
-    /// That of looking at one row of the trace.
+    /// The effort of looking at one row of the trace.
     pub fn look(&self) -> f64 {
         self.agents * self.call + self.pass / self.agents.min(8.0)
     }

@@ -36,7 +36,7 @@ pub(super) struct EntryTuner<'a> {
     pub scorer: TrialScorer<'a>,
     /// The best that the search has found, best first.
     points: Vec<Point>,
-    /// Those of a full search.
+    /// The trials of a full search.
     pub usual_trials: usize,
     /// The most trials, with those after the search. A number that the user gave is never passed.
     allowance: Option<usize>,
@@ -48,7 +48,7 @@ pub(super) struct EntryTuner<'a> {
     pub plain: f64,
     pub is_central: bool,
     pub is_cut_short: bool,
-    /// That, and not its trials, ended its last search.
+    /// Its last search ran out of effort, and not of trials.
     pub has_spent_its_effort: bool,
 }
 

@@ -230,7 +230,7 @@ impl<'a> Race<'a> {
         self.leaders_so_far().take(1).for_each(|leader| self.runner.reporter.leader(&leader));
     }
 
-    /// For each point, as in `"lbfgs" leads, at a time of 0.13`.
+    /// For each point, as in `"lbfgs" leads, with 0.13 s`.
     fn leaders_so_far(&self) -> impl Iterator<Item = String> {
         let (plan, mut standings) = (self.runner.plan, self.standings());
         standings.dedup_by_key(|standing| standing.job.point);

@@ -28,7 +28,7 @@ pub(crate) struct Tuning {
     /// The gradients and rounds of all its trials.
     #[serde(default)]
     pub work: f64,
-    /// Those of a full search.
+    /// The trials of a full search.
     #[serde(default)]
     pub(super) usual_trials: usize,
     /// A key of which a slightly other value loses the target.
