@@ -8,8 +8,7 @@ mod test_rows;
 mod view;
 
 pub(crate) use baselines::baselines;
-pub(crate) use built_in::UTILIZATION;
-pub(crate) use built_in::{EPSILON, FEASIBILITY, built_in};
+pub(crate) use built_in::{EPSILON, FEASIBILITY, UTILIZATION, built_in};
 pub(crate) use test_rows::{AGENT_SCORES, AgentScores, agent_scores};
 pub(crate) use view::{Companion, View};
 

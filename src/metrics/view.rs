@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 
 /// A snapshot, with what several metrics share worked out once.
 pub(crate) struct View<'a> {
-    /// That of the honest agents, if some lie.
+    /// The problem of the honest agents alone, if some lie.
     pub problem: &'a Problem,
     pub config: &'a RunConfig,
     speaker: Option<usize>,
@@ -33,7 +33,7 @@ pub(crate) enum Companion {
     Multipliers,
     /// A row for each agent.
     Buffers,
-    /// Likewise.
+    /// Under a coupling, a row for each agent.
     Prices,
 }
 

@@ -19,7 +19,7 @@ impl Problem {
             || sets::are_by_agent(&settings.at("constraint"))
     }
 
-    /// The norm of the violation at x, if there are such constraints.
+    /// The norm of the violation at x of the linear constraints, or of a linear program's rows, if there are any.
     pub fn violation(&self, x: &[f64]) -> Option<f64> {
         let residual = |rows: &SparseRows, bounds: &dyn Fn(usize) -> (f64, f64)| {
             let squared = |row: usize| {

@@ -184,7 +184,7 @@ fn normal_vector(dimension: usize, stream: &mut Stream) -> Vec<f64> {
     (0..dimension).map(|_| stream.normal() / (dimension as f64).sqrt()).collect()
 }
 
-/// A random point off the set's boundary, so that the multipliers exist.
+/// A random point off the set's boundary, so that the multipliers exist. It may lie outside a polytope.
 fn inner_point(constraint: Option<Constraint>, dimension: usize, stream: &mut Stream) -> Vec<f64> {
     let scaled = |point: Vec<f64>, factor: f64| point.iter().map(|entry| entry * factor).collect();
     match constraint {

@@ -42,10 +42,10 @@ fn round_up(value: f64, slack: f64) -> f64 {
         return 0.0;
     }
     let top = libm::log10(value.abs()).ceil() as i32;
-    let rounded = (top - 14..=top).rev().filter_map(|power| {
+    let mut rounded = (top - 14..=top).rev().filter_map(|power| {
         format!("{}e{power}", (value / libm::exp10(f64::from(power))).ceil()).parse::<f64>().ok()
     });
-    rounded.into_iter().find(|round| (value..=value + slack).contains(round)).unwrap_or(value)
+    rounded.find(|round| (value..=value + slack).contains(round)).unwrap_or(value)
 }
 
 #[cfg(test)]

@@ -40,7 +40,7 @@ use standings::Goal;
 pub(crate) use tables::{TableStyle, looks_like_formula};
 pub(crate) use verdicts::{remarks_on_the_best, verdicts};
 
-/// Of more entries than the first, the terminal shows only as many as the second.
+/// Of more entries than this, the terminal shows only the [`BEST_FEW`].
 pub(crate) const SMALL_FIELD: usize = 12;
 const BEST_FEW: usize = 5;
 

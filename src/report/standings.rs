@@ -43,6 +43,11 @@ impl Standing {
     pub fn arrived(&self) -> bool {
         2 * self.reached > self.seeds
     }
+
+    /// Whether the tables put † beside it: it has a price, which a full search might have lowered.
+    pub fn is_marked(&self) -> bool {
+        self.is_cut_short && self.arrived()
+    }
 }
 
 /// How one run fared against a target.

@@ -22,7 +22,7 @@ pub(crate) struct Summary {
     pub version: String,
     pub simd: String,
     pub planned: usize,
-    /// With the skipped runs.
+    /// The runs that are done, the skipped ones among them.
     pub finished: usize,
     pub shard: Option<Shard>,
     pub failed: Vec<Failed>,
@@ -50,7 +50,7 @@ pub(crate) struct Summary {
     /// All that is read back of the verdicts.
     #[serde(rename = "verdicts", skip_serializing, deserialize_with = "what_ifs_of_verdicts")]
     pub what_ifs: Vec<WhatIf>,
-    /// Else they follow from the rest.
+    /// These and `best_choices` are not read back, since they follow from the runs.
     #[serde(skip_deserializing)]
     pub verdicts: Vec<Verdict>,
     #[serde(skip_deserializing)]

@@ -11,7 +11,7 @@ use crate::problem::{Functions, Trainable, Training};
 use std::sync::Arc;
 
 impl Member {
-    /// Moves `x` within the set to xᵢ(y), and returns whether there is one. If not the prices have run wild.
+    /// Moves `x` within the set to xᵢ(y), and returns whether there is one. If not, the prices have run wild.
     fn respond(&self, y: &[f64], x: &mut [f64]) -> bool {
         let mut slope = self.cost.linear.clone();
         self.uses

@@ -32,7 +32,7 @@ pub(super) fn standings(summary: &Overview, goal: &Goal, point: usize, deciding:
     let mut rows = String::new();
     for standing in in_order(standings, deciding) {
         let diverged = if standing.diverged > 0 { r#" <span class="flag">diverged</span>"# } else { "" };
-        let mark = if standing.is_cut_short && standing.arrived() { " †" } else { "" };
+        let mark = if standing.is_marked() { " †" } else { "" };
         put!(rows, "<tr><th>{}{mark}{diverged}</th>", name(summary, standing.label));
         if let Some(miss) = verdict.miss(standing) {
             put!(

@@ -77,7 +77,7 @@ impl Page<'_> {
         self.for_each_ranking(|goal, point, price| {
             let table = listings::standings(summary, goal, point, price);
             let target = goal.target.show();
-            let has_mark = goal.standings[point].iter().any(|standing| standing.is_cut_short && standing.arrived());
+            let has_mark = goal.standings[point].iter().any(|standing| standing.is_marked());
             let mark = if has_mark { CUT_SHORT } else { "" };
             let counts = if summary.hold > 1.0 && !goal.is_chosen { "from which the run held" } else { "with" };
             format!(r#"{table}<p class="aside">Spent up to the first recorded iteration {counts} {}. The least, and any that tie with it, are in bold.{seeds} {mark}</p>"#, Xml(&target))

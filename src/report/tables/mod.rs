@@ -105,7 +105,7 @@ fn target_grid(summary: &Overview, goals: &[&Goal], most_rows: usize) -> Grid {
         for (point, standings) in goal.standings.iter().enumerate() {
             let ranking = Ranking::new(standings, deciding_price(summary, &goal.standings[point..=point]));
             let row = |standing: &Standing| {
-                let mark = if standing.is_cut_short && standing.arrived() { " †" } else { "" };
+                let mark = if standing.is_marked() { " †" } else { "" };
                 let mut row = vec![Cell::plain(format!("{}{mark}", summary.labels[standing.label]))];
                 row.extend(
                     has_seeds.then(|| Cell::plain(format!("{}/{}", standing.reached, standing.seeds))),
@@ -126,7 +126,7 @@ fn target_grid(summary: &Overview, goals: &[&Goal], most_rows: usize) -> Grid {
                 grid.notes.push(behind(summary, &ranking, &rest));
             }
             has_others |= !rest.is_empty() && goals.len() * goal.standings.len() > 1;
-            has_mark |= order.iter().any(|standing| standing.is_cut_short && standing.arrived());
+            has_mark |= order.iter().any(|standing| standing.is_marked());
             misses.extend(order.iter().filter_map(|standing| ranking.miss(standing)));
             grid.sections.push((
                 format!("To reach {}{place}", goal.target.show()),
