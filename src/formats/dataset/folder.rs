@@ -7,6 +7,7 @@ use crate::formats::source::listed;
 use crate::formats::text::composed;
 use crate::math::{Rows, SparseRows};
 use crate::{Error, Result, files, limits};
+use percent_encoding::percent_decode_str;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
@@ -35,18 +36,7 @@ fn partitions(folder: &Path, path: &Path) -> Vec<(String, String)> {
 
 /// A partition's folder has %20 for a blank, and so on.
 fn without_escapes(name: &str) -> String {
-    let mut pieces = name.split('%');
-    let mut bytes = Vec::from(pieces.next().unwrap_or_default());
-    for piece in pieces {
-        match piece
-            .split_at_checked(2)
-            .and_then(|(code, rest)| Some((u8::from_str_radix(code, 16).ok()?, rest)))
-        {
-            Some((byte, rest)) => bytes.extend([byte].into_iter().chain(rest.bytes())),
-            None => bytes.extend([b'%'].into_iter().chain(piece.bytes())),
-        }
-    }
-    composed(String::from_utf8_lossy(&bytes).into_owned())
+    composed(percent_decode_str(name).decode_utf8_lossy().into_owned())
 }
 
 /// All files' rows, one file after another. A file or its partition owns its rows, unless it names owners itself.
