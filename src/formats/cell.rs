@@ -1,7 +1,7 @@
 //! One cell of a table, of any format. Only what was written as text is guessed at; the rest has its type.
 
 use super::number::{self, Numbers};
-use super::source::{SourceText, quoted};
+use super::source::{LineCounter, SourceText, quoted};
 use crate::{Error, Result};
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -51,6 +51,11 @@ impl<'a> Cell<'a> {
 
     pub fn line(self, source: SourceText) -> usize {
         if self.row > 0 { self.row } else { source.line(self.word()) }
+    }
+
+    /// [`Self::line`] for cells that come in rising order, in one pass over the text.
+    pub fn counted_line(self, lines: &mut LineCounter) -> usize {
+        self.row().unwrap_or_else(|| lines.line(self.word()))
     }
 
     /// Its row, if its file has types.

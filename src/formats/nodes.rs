@@ -175,7 +175,7 @@ fn parse<const N: usize>(
     let mut lines = LineCounter::new(table.source);
     let mut last: Option<(Cell, u32)> = None;
     table.for_each_row(notes, |row| {
-        let line = row[0].row().unwrap_or_else(|| lines.line(row[0].word()));
+        let line = row[0].counted_line(&mut lines);
         let id = row[node_column];
         id.check_computed().map_err(|error| table.in_cell(error, id, node_column))?;
         if id.is_gap() && id.word().is_empty() {

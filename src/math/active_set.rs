@@ -92,7 +92,8 @@ struct Search<'a> {
     held: Vec<(usize, f64)>,
 }
 
-fn largest(values: &[f64]) -> f64 {
+/// The largest absolute value.
+pub(super) fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |largest, value| value.abs().max(largest))
 }
 

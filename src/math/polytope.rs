@@ -1,6 +1,6 @@
 //! A set given by bounds on the entries of x, and on some linear functions of it.
 
-use super::active_set::{Hessian, Stuck, minimise};
+use super::active_set::{Hessian, Stuck, largest, minimise};
 use super::{dot, norm};
 
 /// The least and the most that something may be. Either may be infinite.
@@ -57,7 +57,7 @@ impl Polytope {
         let lacks = Vec::from_iter(
             self.rows.iter().map(|(row, (low, high))| dot(row, &x).clamp(*low, *high) - dot(row, &x)),
         );
-        let most = lacks.iter().fold(0.0, |most, lack| lack.abs().max(most));
+        let most = largest(&lacks);
         if most > 0.0 {
             // One more entry makes up for what each row lacks, and is then driven to 0.
             let mut relaxed = Self::of_box([&self.bounds[..], &[(0.0, most)]].concat());

@@ -4,10 +4,14 @@ use crate::results::Price;
 use crate::{Error, Result};
 use serde_json::Value;
 
+/// Whether release 0.1 stored this scenario. That wrote `inputs`, but no `stored_by`.
+pub(super) fn is_of_first_release(scenario: &Value) -> bool {
+    !scenario["inputs"].is_null() && scenario["stored_by"].is_null()
+}
+
+/// Release 0.1 counted the first passage, and stored no `hold`.
 pub(super) fn usual_hold(given: &Value) -> u64 {
-    // The first release counted the first passage. It stored neither `hold` nor its own number.
-    let is_of_first_release = !given["inputs"].is_null() && given["stored_by"].is_null();
-    if given["tune"].is_null() || is_of_first_release { 1 } else { 3 }
+    if given["tune"].is_null() || is_of_first_release(given) { 1 } else { 3 }
 }
 
 /// A stored scenario that lacks the key is from before it.

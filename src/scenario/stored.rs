@@ -1,6 +1,6 @@
 //! Scenarios that saddlenet writes: the one in a result folder, and the one that holds tuning's winners.
 
-use super::stop_rules::{usual_check, usual_hold};
+use super::stop_rules::{is_of_first_release, usual_check, usual_hold};
 use super::sweep::UNSWEPT;
 use super::{Input, Point, Scenario, assign, lookup};
 use crate::memory_file::{self, MemoryFile};
@@ -77,9 +77,7 @@ impl Hashes {
             stop.retain(|key, _| key != "hold" && key != "price");
         }
         let usual = if value["tune"].is_null() { "rows" } else { "iterations" };
-        let whole = &point.resolved.value;
-        let is_from_before_check = !whole["inputs"].is_null() && whole["stored_by"].is_null();
-        if value["stop"]["check"] == usual || is_from_before_check {
+        if value["stop"]["check"] == usual || is_of_first_release(&point.resolved.value) {
             value["stop"].as_object_mut().map(|stop| stop.shift_remove("check"));
         }
         if !value["tune"].is_null() {

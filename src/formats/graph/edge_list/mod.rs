@@ -95,7 +95,7 @@ fn read_edges(
                 )
             }
         });
-        let line = row[0].row().unwrap_or_else(|| lines.line(row[0].word()));
+        let line = row[0].counted_line(&mut lines);
         let mut edge = FileEdge { from: from?, to: to?, line, ..FileEdge::default() };
         for &(column, field) in &layout.fields {
             let set = attributes.set(&mut edge, field, row[column], &table.numbers);
