@@ -16,7 +16,7 @@ pub(crate) struct Token(Arc<AtomicBool>);
 thread_local!(static CURRENT: RefCell<Token> = RefCell::default());
 
 impl Token {
-    /// That of the study which this thread works for.
+    /// The token of the study that this thread works for.
     pub fn current() -> Self {
         CURRENT.with_borrow(Self::clone)
     }

@@ -21,7 +21,7 @@ pub(crate) enum Search {
     Between(f64, f64),
     /// These values, in their natural order. `null` leaves the key out.
     Among(Vec<Value>),
-    /// Both of the last two.
+    /// The values of an `Among`, and the range of a `Between`.
     Mixed(Vec<Value>, f64, f64),
 }
 

@@ -105,7 +105,7 @@ fn keep_part(bundle: &mut Bundle, part: &str, named: Option<&str>) {
     }
 }
 
-/// Labels that have a column for each class become that column's number.
+/// Labels that have a column for each class become the number of the column that holds their 1.
 pub(super) fn without_one_hot(array: Variable, notes: &mut Vec<String>) -> Variable {
     array
         .hot_columns()

@@ -55,7 +55,7 @@ impl<'a> Rows<'a> {
 }
 
 pub(super) struct Sheet<'a> {
-    /// Both are a text's. A table with types has an empty source.
+    /// A table with types has an empty source, and no delimiter.
     pub source: SourceText<'a>,
     pub delimiter: Option<Delimiter>,
     pub rows: Rows<'a>,
