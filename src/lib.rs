@@ -84,9 +84,12 @@
 //! ```
 //!
 //! Return [`Simulator::main`] from your own `main`, and your method has the whole command line:
-//! sweeps, tuning, replay and the report. The built-in methods use nothing that yours cannot, save
-//! for linear programs and linear constraints; their mini-batches, mirrors, server and local solver
-//! are in [`parts`].
+//! sweeps, tuning, replay and the report. The mini-batches, mirrors, server and local solver of the
+//! built-in methods are in [`parts`].
+//!
+//! Closed to yours are linear programs, linear constraints and couplings with linear costs; the
+//! facts behind some defaults, such as `step_limit`, `directed_gap` and the optimum for `"theory"`;
+//! and declaring which modifiers a method bears, or that `"all"` leaves it out.
 //!
 //! # Bring your own
 //!
@@ -113,6 +116,8 @@
 //!   [`Stream`]s, and takes `exp` and `ln` from the `libm` crate.
 //! - A deadlock or a panic is an [`Error`], which says who waits for whom.
 
+#[doc(hidden)]
+pub mod __binding;
 mod cancel;
 mod cli;
 mod error;
@@ -170,86 +175,6 @@ impl Simulator {
     /// the words with which a Slurm job starts it, and `arguments` begin with its name.
     pub fn main_with(self, program: Vec<OsString>, arguments: impl IntoIterator<Item = OsString>) -> u8 {
         cli::main(self.engine, &cli::Program::new(program), arguments.into_iter().collect()).0
-    }
-}
-
-/// What only the Python package needs. It may change in any release.
-#[doc(hidden)]
-pub mod __binding {
-    pub use crate::cli::{Code, Program};
-    pub use crate::problem::{Trainable, Training};
-    use crate::{Error, Setup, Simulator};
-
-    /// Like [`Simulator::main_with`], and gives the error that it has printed too.
-    pub fn main(
-        simulator: Simulator,
-        program: &Program,
-        arguments: Vec<std::ffi::OsString>,
-    ) -> (u8, Option<Error>) {
-        crate::cli::main(simulator.engine, program, arguments)
-    }
-
-    /// Asks the set-up for something, and leaves its record as it was.
-    pub fn unrecorded<T>(setup: &mut Setup, ask: impl FnOnce(&mut Setup) -> T) -> T {
-        setup.unrecorded(ask)
-    }
-
-    /// Whether the entry has a `with.compressor`.
-    pub fn compresses(setup: &Setup) -> bool {
-        setup.compresses()
-    }
-
-    pub fn has_whole_vectors(message: &crate::Message) -> bool {
-        message.has_whole_vectors()
-    }
-
-    pub fn decoding_time(message: &crate::Message) -> u64 {
-        message.decoding_time()
-    }
-
-    /// The buffers for each agent's output, and then those for their mean; none unless the problem has some.
-    pub fn buffers<'a>(outputs: &crate::Outputs<'a>) -> &'a [crate::Vector] {
-        outputs.buffers
-    }
-
-    /// Whether all its messages have parts of the same lengths.
-    pub fn is_uniform(round: &crate::Round) -> bool {
-        round.is_uniform()
-    }
-
-    /// The error with which [`Round::received`](crate::Round::received) would end the run.
-    pub fn check_looks(round: &crate::Round) -> crate::Result<()> {
-        round.check_looks()
-    }
-
-    /// The same for its Laplacian and its sum.
-    pub fn check_plain_sums(round: &crate::Round) -> crate::Result<()> {
-        round.check_plain_sums()
-    }
-
-    /// The number that has these bits.
-    pub fn number(precision: crate::Precision, pattern: u64) -> f64 {
-        precision.number(pattern)
-    }
-
-    pub fn has_l1(setup: &Setup) -> bool {
-        setup.has_l1()
-    }
-
-    /// The report's curve over seeds, each with its x, its y and whether it diverged: x, the median, and the range.
-    pub fn over_seeds(seeds: Vec<(Vec<f64>, Vec<f64>, bool)>, higher_is_better: bool) -> [Vec<f64>; 4] {
-        let curve = crate::report::over_seeds(seeds, higher_is_better);
-        curve.map(|curve| [curve.x, curve.median, curve.low, curve.high]).unwrap_or_default()
-    }
-
-    /// What the command prints of a result folder.
-    pub fn closing_table(folder: &std::path::Path) -> crate::Result<String> {
-        crate::report::closing_table(folder)
-    }
-
-    /// `metrics` for a `summary.json` from before that key.
-    pub fn built_in_metrics() -> serde_json::Value {
-        serde_json::json!(crate::results::built_in_metrics())
     }
 }
 

@@ -143,7 +143,7 @@ def method(function: Any = None, /, **keywords: Any) -> Any:
     - `asynchronous=True`: its agents run on the event clock, and an iteration is one wake-up anywhere.
     - `needs`: any of "strong-convexity", "every-message" and "star".
     - `handles`: any of "constraint", "own-sets", "l1", "hubs" and "message-loss". A method that calls `prox` or
-      `project` as it runs need not declare the first two.
+      `project` as it runs need not declare "constraint" or "l1".
     - `uses`: any of "compress", "chebyshev", "all_reduce" and "decay". The calls work without it. With it, tuning
       tries compressors, routes and decays, and a network that cannot carry the call is refused before the run.
     - `output_from`: "centre", or a node's number. That node's output stands for every agent's, as a server's does.

@@ -56,7 +56,7 @@ struct Watch {
     refusal: Option<Error>,
 }
 
-/// Those of one run.
+/// The duties of one run.
 pub struct Duties {
     watches: Vec<Watch>,
     label: String,
@@ -100,7 +100,7 @@ impl Duties {
         self.host.neglect.lock().notes.insert(format!("\"{}\" {text}", self.label));
     }
 
-    /// Likewise.
+    /// Like [`Self::note`], as a warning that no other run excuses.
     pub fn warn(&self, text: &str) {
         let always = Longest { for_a_while: 0, to_the_end: u64::MAX };
         self.host.neglect.lock().warnings.insert(format!("\"{}\" {text}", self.label), always);

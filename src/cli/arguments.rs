@@ -2,8 +2,7 @@
 
 use crate::report::TableStyle;
 use crate::results::{Price, Shard};
-use crate::study::Engine;
-use crate::study::Existing;
+use crate::study::{Engine, Existing};
 use crate::{Error, Executor, Result, Scenario};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};

@@ -4,8 +4,7 @@ use super::terminal::{assignments, brief, columns, print, sanitize};
 use crate::Result;
 use crate::network::{Network, Operator, Weighting};
 use crate::problem::Problem;
-use crate::study::Engine;
-use crate::study::{Plan, Reporter, Run, Runner, inspect};
+use crate::study::{Engine, Plan, Reporter, Run, Runner, inspect};
 
 /// Every point is checked, and this many are shown.
 const SHOWN_POINTS: usize = 12;

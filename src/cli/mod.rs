@@ -11,8 +11,7 @@ mod tune;
 
 pub use slurm::{Code, Program};
 
-use crate::study::Engine;
-use crate::study::{self, Destination, Existing};
+use crate::study::{self, Destination, Engine, Existing};
 use crate::{Error, Result, report, scenario, settings};
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};

@@ -11,8 +11,8 @@ use super::arguments::Submit;
 use super::terminal::{Terminal, print};
 use crate::scenario::{Hashes, Rewrite};
 use crate::study::{
-    Destination, Engine, Existing, Manifest, Plan, Reporter, Runner, SLURM, create_numbered, is_whole,
-    run_study, shards_in,
+    Destination, Engine, Existing, Manifest, Plan, Reporter, Runner, SLURM, create_numbered, inspect,
+    is_whole, run_study, shards_in,
 };
 use crate::{Error, Result, files};
 use job::{JobId, SlurmJob, quote};
@@ -105,7 +105,7 @@ impl Batch<'_> {
     }
 }
 
-/// That of the study which is resumed, or else a new one.
+/// The stamp of the study that is resumed, or else a new one.
 fn stamp(own: &Path, existing: Existing) -> String {
     let earlier = fs::read_to_string(own.join(STAMP)).ok().filter(|_| existing == Existing::Resume);
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
@@ -120,9 +120,14 @@ struct Queued {
     code: String,
 }
 
+/// The folder of the study that is resumed, if one is.
+fn resumed(arguments: &Submit) -> Option<&Path> {
+    arguments.output.out.as_deref().filter(|_| arguments.output.existing() == Existing::Resume)
+}
+
 fn count_shards(arguments: &Submit, plan: &Plan, queued: Option<&Queued>) -> Result<usize> {
-    let resumed = arguments.output.out.iter().filter(|_| arguments.output.existing() == Existing::Resume);
-    let begun = resumed.flat_map(|out| shards_in(out)).find_map(|shard| Manifest::read(&shard)?.shard);
+    let begun =
+        resumed(arguments).into_iter().flat_map(shards_in).find_map(|shard| Manifest::read(&shard)?.shard);
     let earlier = begun.map(|shard| shard.count).or(queued.map(|queued| queued.shards));
     let asked = arguments.shards.map(|shards| (shards as usize).min(plan.divisible_parts()));
     match (earlier, asked) {
@@ -134,10 +139,9 @@ fn count_shards(arguments: &Submit, plan: &Plan, queued: Option<&Queued>) -> Res
     }
 }
 
-/// That of the study which is resumed, if jobs were queued for it.
+/// What the resumed study's jobs rely on, if any were queued.
 fn queued(arguments: &Submit) -> Option<Queued> {
-    let out = arguments.output.out.as_ref().filter(|_| arguments.output.existing() == Existing::Resume)?;
-    serde_json::from_slice(&fs::read(out.join(SLURM).join(QUEUED)).ok()?).ok()
+    serde_json::from_slice(&fs::read(resumed(arguments)?.join(SLURM).join(QUEUED)).ok()?).ok()
 }
 
 /// Why the merge gave no results, as far as its files tell.
@@ -154,7 +158,7 @@ pub(super) fn submit(engine: &Engine, arguments: &Submit, program: &Program) -> 
     let terminal = Terminal::new(arguments.machine.quiet);
     let plan = engine.plan(&arguments.source.open()?)?;
     engine.supervise(&terminal, |reporter| {
-        crate::study::inspect(&Runner::new(engine, &plan, reporter).elsewhere(), |_, _| ())
+        inspect(&Runner::new(engine, &plan, reporter).elsewhere(), |_, _| ())
     })?;
     let hashes = Hashes::of(&plan.points)?;
     let earlier = queued(arguments);
