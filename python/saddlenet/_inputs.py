@@ -13,6 +13,8 @@ from ._errors import InputError
 from ._frames import columns_json, is_a, is_frame, square_json
 from ._params import to_json
 
+# Whatever its type, such a value is passed on, so that it is read or refused and never lost.
+LINK_VALUES = ("latency", "bandwidth", "loss", "cost", "weight")
 PLACES = ("longitude", "lon", "lng", "long", "latitude", "lat")
 ENDS = ("source", "target", "from", "to", "key")
 # How a text file is read. A frame has no use for them.
@@ -152,9 +154,9 @@ def plain(attributes: Mapping[Any, Any]) -> list[tuple[str, Any]]:
     values = [
         (str(name), value.item() if isinstance(value, np.generic) else value) for name, value in attributes.items()
     ]
-    scalars = [(name, value) for name, value in values if isinstance(value, int | float | str)]
+    kept = [(name, value) for name, value in values if isinstance(value, int | float | str) or name in LINK_VALUES]
     return [
-        (name, str(value) if isinstance(value, float) and not np.isfinite(value) else value) for name, value in scalars
+        (name, str(value) if isinstance(value, float) and not np.isfinite(value) else value) for name, value in kept
     ]
 
 

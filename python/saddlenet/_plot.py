@@ -24,6 +24,7 @@ PRICES = {
     "rounds": "Communication rounds",
     "bits": "Bits sent",
     "iteration": "Iterations",
+    "samples": "Samples per agent",
 }
 # They tell the curves apart in print, without colour.
 DASHES = ("-", "--", "-.", ":")
