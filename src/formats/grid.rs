@@ -113,6 +113,11 @@ impl Filler {
         self.grid.columns.len() - 1
     }
 
+    /// Whether this cell of the row at hand has a value.
+    pub fn is_set(&self, column: usize) -> bool {
+        self.grid.columns[column].values.len() > self.grid.height()
+    }
+
     /// Sets a cell of the row at hand. NaN is a gap.
     pub fn set(&mut self, column: usize, value: Value) {
         let stored = match value {

@@ -18,11 +18,17 @@ use crate::wire::ModelSize;
 use crate::{Result, Settings};
 use std::sync::Arc;
 
+/// A user's own loss of that name takes the place of the built-in one.
+fn is_quadratic(settings: &Settings, custom: &[CustomLoss]) -> bool {
+    settings.word("loss") == QUADRATIC && custom.iter().all(|loss| loss.name != QUADRATIC)
+}
+
 /// `None` for the models with a score for each class.
 fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Option<Box<dyn Loss>>> {
     Ok(Some(match settings.word("loss") {
         "softmax" | "mlp" => return Ok(None),
-        "least-squares" | QUADRATIC => Box::new(LeastSquares),
+        "least-squares" => Box::new(LeastSquares),
+        _ if is_quadratic(settings, custom) => Box::new(LeastSquares),
         "logistic" => Box::new(Logistic),
         "hinge" => Box::new(Hinge),
         "huber" => Box::new(Huber { threshold: settings.get("threshold")? }),
@@ -34,7 +40,7 @@ fn loss_of_a_prediction(settings: &Settings, custom: &[CustomLoss]) -> Result<Op
 }
 
 /// Refuses keys that do not go together.
-fn check_keys(settings: &Settings) -> Result<()> {
+fn check_keys(settings: &Settings, custom: &[CustomLoss]) -> Result<()> {
     let (loss, constraint) = (settings.word("loss"), settings.at("constraint"));
     let is_given = |key: &&str| settings.at(key).is_set() && settings.at(key).value().as_f64() != Some(0.0);
     let refuse = |keys: &[&str], what: &str| match keys.iter().copied().find(is_given) {
@@ -44,7 +50,7 @@ fn check_keys(settings: &Settings) -> Result<()> {
             .cure("remove one of the two")),
         None => Ok(()),
     };
-    if settings.at(COUPLING).is_set() && loss != QUADRATIC {
+    if settings.at(COUPLING).is_set() && !is_quadratic(settings, custom) {
         let cure = "use that loss; least squares ½‖Ax − b‖² has Q = AᵀA and q = −Aᵀb";
         return Err(settings
             .at(COUPLING)
@@ -63,7 +69,7 @@ fn check_keys(settings: &Settings) -> Result<()> {
     if loss == LINEAR_PROGRAM && sets::are_given(&constraint) {
         refuse(&["constraint"], "a linear program")?;
     }
-    if loss == QUADRATIC { Quadratics::check_keys(settings) } else { Ok(()) }
+    if is_quadratic(settings, custom) { Quadratics::check_keys(settings) } else { Ok(()) }
 }
 
 fn model_size(key: &Settings, dimension: usize) -> Result<Option<ModelSize>> {
@@ -87,7 +93,7 @@ impl Problem {
         custom: &[CustomLoss],
         cache: &DataCache,
     ) -> Result<Self> {
-        check_keys(settings)?;
+        check_keys(settings, custom)?;
         let has_sets = sets::are_given(&settings.at("constraint")) || settings.at(COUPLING).is_set();
         let mut problem = Self {
             penalty: Penalty {
@@ -184,6 +190,7 @@ impl Problem {
         let task = match &loss {
             None => Task::ManyClasses,
             Some(loss) if loss.classifies() => Task::TwoClasses,
+            Some(_) if is_quadratic(settings, custom) => Task::Matrices,
             Some(_) => Task::Regression,
         };
         let data = data::load(settings, task, agents, names, seed, cache)?;
@@ -201,7 +208,7 @@ impl Problem {
             self.own_test = test.own;
         }
         (self.owners, self.notes, self.warnings) = (data.owners, data.notes, data.warnings);
-        if self.is_quadratic() {
+        if task == Task::Matrices {
             let rows = std::mem::take(&mut self.local_data);
             let quadratics = Quadratics::new(settings, &rows, self.dimension, &mut self.notes)?;
             self.functions = Some(OwnFunctions::built_in(quadratics.clone(), rows.len()));

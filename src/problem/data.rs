@@ -3,7 +3,7 @@
 use super::data_cache::DataCache;
 use super::encoding::Encoding;
 use super::labels::{Classes, Task};
-use super::names::{FROM_FILE, QUADRATIC, seed_key};
+use super::names::{FROM_FILE, seed_key};
 use super::owners::Owners;
 use super::pack::{Packer, TestData};
 use super::{LocalData, advice, generate, selection, split, test_file};
@@ -64,7 +64,7 @@ pub(super) fn load(
     let holders = if super::LinearConstraints::are_given(settings) { 1 } else { agents };
     check_keys(settings, holders)?;
     let (data, classes) = read(settings, task, agents, data_seed, cache)?;
-    if settings.word("loss") == QUADRATIC && data.column_names.iter().rev().skip(1).any(|name| name == "q") {
+    if task == Task::Matrices && data.column_names.iter().rev().skip(1).any(|name| name == "q") {
         return Err(keys
             .error("the column \"q\" would be taken for one of Q")
             .cure("put it last, or give \"label\": \"q\""));
@@ -85,7 +85,7 @@ pub(super) fn load(
         return Err(keys.error(message).cure("every agent needs a row: use fewer agents, or more rows"));
     }
     let encoding = Encoding::fit(&keys, &data, &order, &mut notes)?;
-    if settings.word("loss") != QUADRATIC {
+    if task != Task::Matrices {
         notes.extend(advice::on_data(&keys, &data, &classes, &order));
     }
     notes.extend(encoding.as_ref().and_then(|encoding| advice::on_centring(settings, encoding)));

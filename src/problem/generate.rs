@@ -101,7 +101,9 @@ pub(super) fn dataset(
         _ => 0,
     };
     let (fits, cure) = match task {
-        Task::Regression => (classes == 0 && name != LINEAR_PROGRAM, "use regression or correlated"),
+        Task::Regression | Task::Matrices => {
+            (classes == 0 && name != LINEAR_PROGRAM, "use regression or correlated")
+        }
         Task::TwoClasses => (classes == 2, "use classification"),
         Task::ManyClasses => (classes >= 2, "use multiclass"),
     };

@@ -68,12 +68,15 @@ impl Problem {
             Key::new("start", start::shape(), "Where the agents start.")
                 .derived("zero; for mlp one random draw that all share"),
         ];
+        let mut built_in = losses();
+        built_in
+            .retain(|variant| variant.name != QUADRATIC || custom.iter().all(|loss| loss.name != QUADRATIC));
         let custom = custom.iter().map(|loss| {
             // A variant's key takes the place of the common one, which is required.
             let no_data = matches!(loss.build, Custom::Functions(_))
                 .then(|| Key::new("data", Shape::any(), "Not used: the functions are given in code."));
             Variant::new(loss.name, loss.doc, loss.keys.iter().cloned().chain(no_data))
         });
-        Shape::tagged("loss", common, losses().into_iter().chain(custom))
+        Shape::tagged("loss", common, built_in.into_iter().chain(custom))
     }
 }

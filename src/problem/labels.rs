@@ -7,6 +7,8 @@ use crate::{Result, Settings};
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Task {
     Regression,
+    /// The rows are those of the agents' Q, and the labels their q.
+    Matrices,
     TwoClasses,
     ManyClasses,
 }
@@ -43,7 +45,7 @@ impl Classes {
     }
 
     pub fn find(task: Task, data: &Dataset, settings: &Settings) -> Result<Self> {
-        if task == Task::Regression {
+        if matches!(task, Task::Regression | Task::Matrices) {
             return match data.label_names.first() {
                 None => Ok(Self::numbered(task, 0)),
                 Some(name) => Err(settings
@@ -76,7 +78,7 @@ impl Classes {
     /// What the loss is given for one of the data set's labels.
     pub fn encode(&self, label: f64) -> f64 {
         match self.task {
-            Task::Regression => label,
+            Task::Regression | Task::Matrices => label,
             Task::TwoClasses if label == self.values[1] => 1.0,
             Task::TwoClasses => -1.0,
             Task::ManyClasses => self.values.partition_point(|&value| value < label) as f64,

@@ -70,6 +70,11 @@ impl LinearConstraints {
             let settings = settings.at(key);
             match (settings.optional::<PathBuf>("file")?, settings.optional::<usize>("rows")?) {
                 (Some(path), None) => all.read(&settings.at("file"), &path, notes)?,
+                (None, Some(_)) if matches!(constraint, Some(Constraint::Polytope { .. })) => {
+                    let error = settings
+                        .error("drawn rows may miss a set with rows, or with bounds that differ by entry");
+                    return Err(error.cure("give the rows in a \"file\""));
+                }
                 (None, Some(height)) => {
                     limits::check_memory(
                         24.0 * height as f64 * dimension as f64,
@@ -184,7 +189,7 @@ fn normal_vector(dimension: usize, stream: &mut Stream) -> Vec<f64> {
     (0..dimension).map(|_| stream.normal() / (dimension as f64).sqrt()).collect()
 }
 
-/// A random point off the set's boundary, so that the multipliers exist. It may lie outside a polytope.
+/// A random point off the set's boundary, so that the multipliers exist. A polytope is refused before.
 fn inner_point(constraint: Option<Constraint>, dimension: usize, stream: &mut Stream) -> Vec<f64> {
     let scaled = |point: Vec<f64>, factor: f64| point.iter().map(|entry| entry * factor).collect();
     match constraint {

@@ -149,7 +149,7 @@ impl Problem {
 
     /// Whether it has matrices where other problems have samples.
     pub fn is_quadratic(&self) -> bool {
-        self.loss == names::QUADRATIC
+        self.quadratics.is_some() || self.coupling.is_some()
     }
 
     pub fn bounded_constraint(&self) -> Option<Constraint> {

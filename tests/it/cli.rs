@@ -364,19 +364,34 @@ fn results_of_format_1_still_open() {
     assert!(here.path("old/report.html").exists());
 }
 
-#[test]
-fn a_tuned_study_of_format_1_still_opens_replays_and_resumes() {
-    fn copy(from: &Path, to: &Path) {
-        fs::create_dir_all(to).unwrap();
-        for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
-            let (from, to) = (entry.path(), to.join(entry.file_name()));
-            if from.is_dir() {
-                copy(&from, &to);
-            } else {
-                fs::copy(from, to).unwrap();
-            }
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() {
+            copy(&from, &to);
+        } else {
+            fs::copy(from, to).unwrap();
         }
     }
+}
+
+#[test]
+fn results_of_release_0_2_still_open_replay_and_resume() {
+    let here = Workspace::empty();
+    copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/release-0.2"), &here.path("."));
+    for name in ["phones", "threats", "dispatch"] {
+        let digests = here.digests(name);
+        assert_has(&here.ok(&format!("replay {name}")).out, &["Runs: 2"]);
+        here.ok(&format!("report {name}"));
+        here.ok(&format!("run {name}/scenario.json --out {name}-again"));
+        here.ok(&format!("run {name}.json --out {name} --resume"));
+        assert_eq!([here.digests(&format!("{name}-again")), here.digests(name)], [digests.clone(), digests]);
+    }
+}
+
+#[test]
+fn a_tuned_study_of_format_1_still_opens_replays_and_resumes() {
     let here = Workspace::empty();
     copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1-studies"), &here.path("."));
     let digests = here.digests("out");

@@ -84,3 +84,20 @@ fn test_metrics_are_those_worked_out_by_hand() {
     assert_has(&workspace.exits(2, regression).err, &["does not classify", "test_loss"]);
     assert_has(&workspace.ok(&format!("{regression} --set record=null")).out, &["test_loss"]);
 }
+
+#[test]
+fn no_field_and_no_sample_is_lost_to_its_name() {
+    let check = |status: i32, text: &str| {
+        let problem = json!({"loss": "logistic", "data": {"file": "rows"}});
+        let here = Workspace::with(
+            json!({"problem": problem, "network": {"topology": {"kind": "path", "agents": 2}}}),
+        );
+        here.write("rows", text);
+        here.exits(status, "check s.json")
+    };
+    assert_has(
+        &check(2, &"{\"a.b\": 1, \"a\": {\"b\": 5}, \"y\": 1}\n".repeat(2)).err,
+        &["two fields", "a.b"],
+    );
+    assert_has(&check(0, "dose,label\n1,AML\n2,ALL\n3,AML\n6,ALL\n").out, &["4 rows"]);
+}

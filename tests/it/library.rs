@@ -242,3 +242,12 @@ fn a_result_has_its_tuned_parameters_and_its_tables() {
     assert_eq!(run.agents("gradients"), [run.value("gradients").unwrap(); 4]);
     assert!(run.agents("colour").is_empty());
 }
+
+#[test]
+fn a_users_problem_may_be_called_quadratic() {
+    let bowls = Bowls { limit: f64::INFINITY, tells_optimum: true };
+    let simulator = Simulator::new().problem("quadratic", "", [], move |_, _, _| Ok(bowls));
+    let problem = json!({"loss": "quadratic"});
+    let scenario = scenario(problem, json!([{"method": "extra", "step": 0.3}]), json!({"iterations": 500}));
+    assert_close(&simulator.run(&scenario).unwrap()[0].solution()[2], &[1.5, -1.5], 1e-6);
+}

@@ -72,7 +72,7 @@ fn every_link_in_the_manual_leads_to_a_file_and_a_heading() {
     let docs = fs::read_dir(checkout().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     let mut broken = Vec::new();
-    for path in pages.chain([checkout().join("README.md")]) {
+    for path in pages.chain(["README.md", "CHANGELOG.md"].map(|name| checkout().join(name))) {
         let page = fs::read_to_string(&path).unwrap();
         for link in links(&page).filter(|link| !link.contains("://")) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));

@@ -174,3 +174,14 @@ fn what_cannot_be_meant_is_refused_with_the_agent_and_the_cure() {
         &["no samples"],
     );
 }
+
+#[test]
+fn a_file_that_would_be_misread_is_refused() {
+    let swapped = [("costs.csv", "q,Q\n2,0.1\n3,0.2\n1,0.4\n")];
+    assert_has(
+        &dispatch(json!({}), &swapped, json!(["nids"]), 1).exits(2, "check s.json").err,
+        &["\"label\": \"q\""],
+    );
+    let failed = [("most.csv", "40\n#DIV/0!\n60\n")];
+    assert_has(&dispatch(json!({}), &failed, json!(["nids"]), 1).exits(2, "check s.json").err, &["most.csv"]);
+}

@@ -13,7 +13,16 @@ use crate::{Error, Result};
 const PARTS: [&str; 3] = ["train", "test", "val"];
 
 fn part_of(name: &str) -> Option<&'static str> {
-    PARTS.into_iter().find(|part| name.to_lowercase().contains(part))
+    // It begins a word, as in `x_train` and `dataTest`, or follows one letter, as in `ytest`. So `interval` has none.
+    let begins_word = |at: usize| {
+        name[..at].chars().rev().take_while(|letter| letter.is_alphabetic()).count() <= 1
+            || (name[at..].starts_with(char::is_uppercase) && name[..at].ends_with(char::is_lowercase))
+    };
+    let lower = name.to_ascii_lowercase();
+    let has = |part: &&str| {
+        lower.match_indices(part).any(|(at, _)| begins_word(at) && !lower[at..].starts_with("valu"))
+    };
+    PARTS.into_iter().find(has)
 }
 
 /// The name under `key`. Test data that take over a name such as "x_train" read "x_test", if there is one.
@@ -139,4 +148,16 @@ pub(super) fn owners(array: Variable, takes_gaps: bool) -> Result<Coded> {
 pub(super) fn numbered_owners(numbers: &[f64]) -> Coded {
     let bits = Vec::from_iter(numbers.iter().map(|number| (number + 0.0).to_bits()));
     Coded::text(&bits, |&bits| Some(f64::from_bits(bits)).filter(|id| !id.is_nan()).map(|id| id.to_string()))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_part_is_named_only_by_a_word() {
+        let names = ["x_train", "Xtest", "dataTest", "valid_y", "interval", "constraints", "values"];
+        assert_eq!(
+            names.map(super::part_of),
+            [Some("train"), Some("test"), Some("test"), Some("val"), None, None, None]
+        );
+    }
 }

@@ -140,17 +140,19 @@ pub(super) fn ends_in_total(
     {
         return Ok(false);
     }
-    let mut row = Vec::new();
-    table.for_each_row(&mut Vec::new(), |cells| {
-        cells.clone_into(&mut row);
-        Ok(())
-    })?;
     let names_total = |cell: &Cell| {
         let text = cell.word().to_lowercase();
         text.split(|letter: char| !letter.is_alphabetic())
             .any(|word| ["total", "totals", "sum", "all"].contains(&word))
     };
-    let (line, is_named) = (table.line(row[0]), row.iter().any(names_total));
+    // A word that other rows have too is a category, such as the leukaemia ALL.
+    let (mut row, mut named_rows) = (Vec::new(), 0);
+    table.for_each_row(&mut Vec::new(), |cells| {
+        cells.clone_into(&mut row);
+        named_rows += usize::from(cells.iter().any(names_total));
+        Ok(())
+    })?;
+    let (line, is_named) = (table.line(row[0]), named_rows == 1 && row.iter().any(names_total));
     notes.push(match is_named {
         true => format!("the last row, in line {line}, is the total of the others, and is left out"),
         false => format!(

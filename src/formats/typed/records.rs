@@ -2,6 +2,7 @@
 
 use crate::formats::cell::Value;
 use crate::formats::grid::{Filler, Grid, Origin};
+use crate::formats::source::quoted;
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
@@ -17,6 +18,8 @@ pub(super) struct Records {
     path: String,
     previous: Option<usize>,
     is_in_list: bool,
+    /// A column to which the record at hand has given two values.
+    twice: Option<usize>,
 }
 
 impl Records {
@@ -30,6 +33,7 @@ impl Records {
             path: String::new(),
             previous: None,
             is_in_list: false,
+            twice: None,
         }
     }
 
@@ -62,6 +66,7 @@ impl Records {
             self.filler.add_column(&self.path)
         });
         self.filler.grid.columns[column].is_in_list |= self.is_in_list;
+        self.twice = self.twice.or(self.filler.is_set(column).then_some(column));
         self.filler.set(column, value);
         self.previous = Some(column);
     }
@@ -76,8 +81,16 @@ impl Records {
 
     /// `line` is its line in the file, if it has one of its own.
     pub fn end_record(&mut self, line: Option<usize>) -> Result<()> {
+        let line = line.unwrap_or(self.filler.grid.height() + 1);
+        if let Some(column) = self.twice {
+            let message = format!(
+                "two fields of the record at line {line} have the name {}",
+                quoted(&self.names[column])
+            );
+            return Err(Error::input(message).cure("rename one; a field within another is named with a dot"));
+        }
         self.previous = None;
-        self.filler.end_row(line.unwrap_or(self.filler.grid.height() + 1))
+        self.filler.end_row(line)
     }
 
     pub fn finish(self) -> Result<Grid> {

@@ -121,7 +121,8 @@ fn costs(run: &Run, price: Price) -> [f64; 3] {
 fn bundles(run: &Run, price: Price, wishes: &Value) -> Vec<Bundles> {
     let [sending, message, gradient] = costs(run, price);
     let is_open = |modifier: Modifier| {
-        let is_given = run.parameters.get(WITH).is_some_and(|with| !with[modifier.key()].is_null());
+        let is_given = run.parameters.get(WITH).is_some_and(|with| !with[modifier.key()].is_null())
+            || wishes[format!("{WITH}.{}", modifier.key())] == false;
         run.spec.obstacle(modifier).is_none() && !is_given && !run.spec.takes(WITH)
     };
     let mut all = Vec::new();

@@ -105,6 +105,10 @@ pub(super) fn answer(runner: &Runner, results: &Results) -> Result<Option<Vec<Wh
         }
         None => {}
     });
+    // Half of the answers must not take the place of an earlier run's whole ones.
+    if crate::cancel::is_requested() && !results.what_ifs.is_empty() {
+        return Ok(None);
+    }
     Ok(Some(answers.into_values().flatten().flatten().collect()))
 }
 
