@@ -54,7 +54,7 @@ fn every_kind_of_method_finds_the_equal_marginal_costs() {
         );
         assert!(result.value("gap").unwrap() < 1e-3 && result.value("feasibility").unwrap() < 1e-4);
     }
-    workspace.ok("run s.json --out out --set stop.iterations=30");
+    assert_has(&workspace.ok("run s.json --out out --set stop.iterations=30").out, &["feasibility"]);
     assert_eq!(workspace.read("out/runs/0/prices.csv").lines().count(), 3);
     workspace.ok("replay out --executor threads");
 }

@@ -14,6 +14,7 @@ use super::quantity::{Price, significant};
 use super::read::{Overview, Run};
 use super::standings::{Goal, Miss, Ranking, Spread, Standing, deciding_price, in_order};
 use super::text::list;
+use crate::metrics::{EPSILON, FEASIBILITY};
 use crate::metrics::{MetricInfo, Scale};
 use grid::{Cell, Grid, TERMINAL_COLUMNS};
 
@@ -288,7 +289,11 @@ pub(super) fn range(spread: Spread, price: Price) -> Option<String> {
 /// How each label ended, with as many of `metrics` as fit a terminal.
 pub(super) fn closing(summary: &Overview, metrics: &[String]) -> String {
     let mut metrics: Vec<&str> = metrics.iter().map(String::as_str).collect();
-    metrics.sort_by_key(|metric| summary.targets.iter().all(|target| target.metric != *metric));
+    // A gap means little without these two, so others go first where there is no room.
+    let kept = [metrics.first().copied(), Some(FEASIBILITY), Some(EPSILON)];
+    metrics.sort_by_key(|metric| {
+        (summary.targets.iter().all(|target| target.metric != *metric), !kept.contains(&Some(*metric)))
+    });
     loop {
         let grid = closing_grid(summary, &metrics);
         if metrics.len() <= 1 || grid.width() <= TERMINAL_COLUMNS {
