@@ -68,7 +68,7 @@ def box_end(files: Files, given: Any, side: int) -> Any:
 
 def rows_table(given: Any) -> Array:
     tables = []
-    none = np.empty((0, 0)), [], []
+    none: tuple[Array, list[float], list[float]] = np.empty((0, 0)), [], []
     triples = [none if one is None else one for one in given]
     for agent, (key, (matrix, low, high)) in enumerate(by_agent(triples, "problem.constraint.rows", "(A, low, high)")):
         A = np.atleast_2d(dense(matrix, f"{key}: A"))

@@ -157,7 +157,7 @@ pub(super) struct LinkEnds {
     pub to: u32,
 }
 
-/// Whatever goes through all links passes through here, so this is where it hears of a cancel.
+/// A loop over these links hears of a cancel here.
 pub(super) fn links_from(graph: &Graph, from: u32) -> impl Iterator<Item = LinkEnds> {
     checkpoint();
     let links = graph.links_of(from as usize).zip(graph.receivers(from as usize));

@@ -63,6 +63,9 @@ impl Links {
 
         links.take_recorded(network, &all, topology, notes)?;
         seed.draw(None, "fixed latency", 0, |stream| links.apply(&common, &all, topology, stream, notes))?;
+        if !own_latencies.is_empty() {
+            check_room_for_specs(&network.at("nodes"), all.len())?;
+        }
         for link in all.iter().filter(|_| !own_latencies.is_empty()) {
             let ends = [link.from, link.to].into_iter().filter_map(|end| own_latencies[end as usize]);
             ends.reduce(|from, to| from + to)
@@ -108,7 +111,7 @@ impl Links {
     }
 }
 
-pub(super) fn check_room_for_specs(place: &Settings, links: usize) -> Result<()> {
+fn check_room_for_specs(place: &Settings, links: usize) -> Result<()> {
     let bytes = 2.0 * links as f64 * size_of::<LinkSpec>() as f64;
     limits::check_memory(bytes, "giving each link its own values").map_err(|error| error.at_key(place.path()))
 }

@@ -1,8 +1,7 @@
 //! Conic programs, by Clarabel's interior-point method.
 //!
-//! Where the solver breaks down on a hinge loss, it tries again with ever coarser aims, down to 10⁻⁸. A linear program
-//! without an optimum is tried again rescaled, with a stricter proof that there is none; that answer counts only if
-//! every row and column is met to 10⁻⁶ of its own terms.
+//! A linear program without an optimum is tried again rescaled, with a stricter proof that there is none. That answer
+//! counts only if every row and column is met to 10⁻⁶ of its own terms.
 
 mod retry;
 
@@ -23,7 +22,7 @@ pub(super) const AIM: f64 = 1e-13;
 pub(super) const ACCEPTED: f64 = 1e-8;
 
 const INFEASIBLE: &str = "no point meets all the constraints";
-const UNBOUNDED: &str = "the objective has no lower bound";
+pub(super) const UNBOUNDED: &str = "the objective has no lower bound";
 
 pub(super) fn settings(aim: f64) -> DefaultSettings<f64> {
     DefaultSettings {

@@ -1,4 +1,4 @@
-//! The hinge loss as a conic program.
+//! The hinge loss as a conic program. Where the solver breaks down, it tries again with ever coarser aims, down to 10⁻⁸.
 
 use super::Found;
 use super::conic::{ACCEPTED, AIM, Constraints, settings};

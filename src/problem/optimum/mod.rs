@@ -10,7 +10,8 @@ mod smooth;
 pub(super) use conic::of_coupling;
 
 use super::constants::once_by_reference;
-use super::{LocalData, Optimum, Problem};
+use super::sets::Sets;
+use super::{Constraint, LocalData, Optimum, Problem};
 use crate::math::Vector;
 
 /// The error says why there is no optimum.
@@ -51,14 +52,19 @@ impl Problem {
 
     /// By agent, the minimiser of its own function; `None` if one is not found, or they would take long.
     pub fn own_minimisers(&self) -> Option<&[Vector]> {
-        let alone = |local: &LocalData| {
+        let alone = |(agent, local): (usize, &LocalData)| {
+            let own_set = self.sets.as_ref().and_then(|sets| sets.own.get(agent));
             let own = Self {
                 dimension: self.dimension,
                 local_data: vec![local.clone()],
                 model: self.model.clone(),
                 penalty: self.penalty,
-                constraint: self.constraint,
-                sets: self.sets.clone(),
+                constraint: own_set
+                    .map(|set| Constraint::Polytope { radius: set.polytope.radius() })
+                    .or(self.constraint),
+                sets: own_set
+                    .map(|set| Sets { own: Vec::new(), common: set.clone() }.into())
+                    .or(self.sets.clone()),
                 starts: vec![Vector::zeros(self.dimension)],
                 ..Self::empty(&self.loss)
             };
@@ -66,7 +72,7 @@ impl Problem {
         };
         let side = self.dimension.min(NEWTON_UP_TO) as f64;
         let is_quick = self.holders() as f64 * (side * side * side + 1e5) <= 10.0 * UNNOTICED;
-        let all = || self.local_data.iter().map(alone).collect();
+        let all = || self.local_data.iter().enumerate().map(alone).collect();
         once_by_reference(&self.own_minimisers, || is_quick.then(all).flatten()).as_deref()
     }
 

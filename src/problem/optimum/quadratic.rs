@@ -26,7 +26,7 @@ pub(super) fn of_sum(problem: &Problem, quadratics: &Quadratics) -> Found<Minimi
     {
         match minimise(&sum.hessian, &sum.linear, &polytope, &mut start) {
             Ok(()) => return Ok(Minimiser::at(start[..].into())),
-            Err(Stuck::Unbounded) => return Err("the objective has no lower bound".into()),
+            Err(Stuck::Unbounded) => return Err(super::conic::UNBOUNDED.into()),
             Err(Stuck::Numerically) => {}
         }
     }

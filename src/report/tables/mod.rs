@@ -14,8 +14,7 @@ use super::quantity::{Price, significant};
 use super::read::{Overview, Run};
 use super::standings::{Goal, Miss, Ranking, Spread, Standing, deciding_price, in_order};
 use super::text::list;
-use crate::metrics::{EPSILON, FEASIBILITY};
-use crate::metrics::{MetricInfo, Scale};
+use crate::metrics::{EPSILON, FEASIBILITY, MetricInfo, Scale};
 use grid::{Cell, Grid, TERMINAL_COLUMNS};
 
 /// How a table is written.

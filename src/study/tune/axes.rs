@@ -101,9 +101,9 @@ pub(super) fn axes(
         let cure = did_you_mean(stray, keys.iter().map(|key| key.0.as_str()));
         return Err(wishes.at(stray).error(format!("{} has no such key", run.spec.name)).cure(cure));
     }
-    let is_own = |name: &str| run.spec.keys.iter().any(|key| key.name == name);
-    let is_wiring =
-        |name: &str| name.split('.').next().is_some_and(|top| Network::WIRING.contains(&top) && !is_own(top));
+    let is_wiring = |name: &str| {
+        name.split('.').next().is_some_and(|top| Network::WIRING.contains(&top) && !run.spec.takes(top))
+    };
     if let Some(wiring) =
         wishes.value().as_object().into_iter().flat_map(Map::keys).find(|name| is_wiring(name))
     {
@@ -116,7 +116,7 @@ pub(super) fn axes(
         let own_wish = wishes.at(name);
         let wish = if wishes.value().is_boolean() { &wishes } else { &own_wish };
         // An object that the user wrote is theirs, but for the keys within it that they name, and for modifiers.
-        let is_free = name.split_once('.').is_none_or(|(outer, _)| outer == WITH && !is_own(outer));
+        let is_free = name.split_once('.').is_none_or(|(outer, _)| outer == WITH && !run.spec.takes(outer));
         let search = builder.search(name, key).filter(|_| is_free);
         if *wish.value() == false || (search.is_none() && !own_wish.is_set()) {
             continue;

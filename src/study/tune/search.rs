@@ -45,7 +45,7 @@ pub(super) struct Search<'a, J> {
 
 impl<'a, J: Objective> Search<'a, J> {
     /// Goes on from the `known` points, with about so many more trials. Returns the space as it has been widened,
-    /// and the best points, best first.
+    /// and the best points, the very best first.
     pub fn run(
         space: Space,
         known: &[Point],
@@ -129,7 +129,7 @@ impl<'a, J: Objective> Search<'a, J> {
         for _ in 0..trials {
             self.population.sort_by(|one, other| one.1.order(&other.1));
             let along = self.objective.used() / if self.objective.is_noisy() { 1.0 } else { EVOLUTION };
-            if along >= 1.0 || first_size < LAST_POPULATION {
+            if along >= 1.0 {
                 break;
             }
             // The population shrinks, so that the search turns from exploring to closing in.
