@@ -31,4 +31,6 @@ pub use random::Stream;
 pub(crate) use robust::RobustRule;
 pub(crate) use rows::{Rows, SparseRows};
 pub use vector::{Vector, add_scaled, dot, norm};
-pub(crate) use vector::{WeightedSum, move_towards, squared_distance, sum, weighted_rows, weighted_sum};
+pub(crate) use vector::{
+    WeightedSum, even_run, move_towards, squared_distance, sum, weighted_rows, weighted_sum,
+};

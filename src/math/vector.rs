@@ -175,6 +175,12 @@ pub fn add_scaled(out: &mut [f64], weight: f64, a: &[f64]) {
     crate::each!((out in &mut *out, a in a) { *out += weight * a });
 }
 
+/// One of so many `runs` of nearly equal length into which 0..`length` is cut, the longer ones first.
+pub(crate) fn even_run(number: usize, runs: usize, length: usize) -> std::ops::Range<usize> {
+    let start = |number: usize| number * (length / runs) + number.min(length % runs);
+    start(number)..start(number + 1)
+}
+
 /// `mean += share · (a − mean)`: one step of a running mean.
 pub(crate) fn move_towards(mean: &mut [f64], share: f64, a: &[f64]) {
     crate::each!((mean in &mut *mean, a in a) { *mean += share * (a - *mean) });

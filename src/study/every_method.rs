@@ -60,7 +60,8 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
         .iter()
         .filter(|method| method.optimizes && !(is_private && method.takes(WITH)))
         .filter(is_complete);
-    let mut entries = Vec::from_iter(entrants.map(|method| entry(method, common)));
+    let entrants = Vec::from_iter(entrants);
+    let mut entries = Vec::from_iter(entrants.iter().map(|method| entry(method, common)));
     let mut scenario = scenario.clone();
     let tune = &mut scenario.given["tune"];
     if (tune.is_null() || tune.is_object()) && tune["race"].is_null() {
@@ -72,17 +73,9 @@ fn spelled_out(scenario: &Scenario, common: &Map<String, Value>, engine: &Engine
     if common.get(WITH).is_none_or(|with| with[AGGREGATE].is_null())
         && has_attack(&Plan::new(&scenario, registry)?)
     {
-        let open = Vec::from_iter(
-            entries
-                .iter()
-                .filter(|entry| {
-                    registry
-                        .method(entry["method"].as_str().unwrap_or_default())
-                        .is_some_and(|method| !method.takes(WITH))
-                })
-                .cloned(),
-        );
-        entries.extend(open.iter().flat_map(|entry| RULES.map(|rule| with_rule(entry, rule))));
+        for method in entrants.iter().filter(|method| !method.takes(WITH)) {
+            entries.extend(RULES.map(|rule| with_rule(&entry(method, common), rule)));
+        }
     }
 
     let mut try_out = |entries: &[Value]| {

@@ -3,6 +3,7 @@
 //! at a time, and goes on stepping meanwhile.
 
 use super::replicas::Replicas;
+use crate::math::even_run;
 use crate::methods::Sends;
 use crate::methods::common::local_loss::LocalLoss;
 use crate::methods::common::local_steps::LocalSteps;
@@ -10,7 +11,6 @@ use crate::methods::common::optimizer::{Moments, Optimizer, Rule};
 use crate::methods::common::steps::step_key;
 use crate::parts::{AllReduce, Batch, Decay};
 use crate::{Ability, Agent, Key, Method, MethodSpec, Need, Result, Settings, Setup, Shape, Vector, each};
-use std::ops::Range;
 
 pub(super) fn specs() -> Vec<MethodSpec> {
     let spec = |name, doc, step| {
@@ -103,12 +103,6 @@ fn optimizer(entry: &Settings) -> Result<Optimizer> {
     })
 }
 
-/// The entries of one of so many runs of nearly equal length, the longer ones first.
-fn fragment(number: usize, fragments: usize, length: usize) -> Range<usize> {
-    let start = |number: usize| number * (length / fragments) + number.min(length % fragments);
-    start(number)..start(number + 1)
-}
-
 /// The keys `fragments` and `overlap`, for so many local steps.
 fn streaming(setup: &Setup, steps: u64) -> Result<(usize, u64)> {
     let within = |key: &str, usual: u64, most: u64, bound: &str| match setup
@@ -138,7 +132,7 @@ impl LocalSgd {
         let step = loss.step_or(setup, 0.2 / steps as f64, optimizer)?;
         let (fragments, overlap) = streaming(setup, steps)?;
         let lengths =
-            Vec::from_iter((0..fragments).map(|number| fragment(number, fragments, setup.dimension()).len()));
+            Vec::from_iter((0..fragments).map(|number| even_run(number, fragments, setup.dimension()).len()));
         let replicas = Replicas::in_fragments(setup, steps, &lengths)?;
         if setup.iterations() > 0 {
             setup.prediction().into_iter().for_each(|prediction| prediction.gradients += overlap as f64);
@@ -191,7 +185,7 @@ impl Method for LocalSgd {
         let (steps, weight) = (self.local_steps.count(agent.rows()), self.loss.weight(agent.rows()));
         loop {
             for number in 0..fragments {
-                let run = fragment(number, fragments, x.len());
+                let run = even_run(number, fragments, x.len());
                 let start = (u128::from(steps) * (number as u128 + 1) / fragments as u128) as u64;
                 self.descend(agent, start, &mut own);
                 let (x, moved) = (&mut x[run.clone()], &mut moves[..run.len()]);

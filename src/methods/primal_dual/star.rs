@@ -1,6 +1,7 @@
 //! The star on which linear constraints are solved: its centre holds x, and each leaf a run of rows and their duals.
 
 use crate::Result;
+use crate::math::even_run;
 use crate::methods::Setup;
 use crate::problem::LinearConstraints;
 use std::ops::Range;
@@ -15,8 +16,7 @@ pub(super) fn runs(setup: &Setup, height: usize, what: &str) -> Result<Vec<Range
             "use the topology \"star\" with 2 agents or more; agent 0 holds x, and the others the rows";
         return Err(setup.refusal(&format!("needs a star around agent 0 for {what}"), cure));
     }
-    let first = |leaf: usize| leaf * (height / leaves) + leaf.min(height % leaves);
-    Ok((0..leaves).map(|leaf| first(leaf)..first(leaf + 1)).collect())
+    Ok((0..leaves).map(|leaf| even_run(leaf, leaves, height)).collect())
 }
 
 /// By leaf, the rows that it alone reads. The centre's output becomes the run's, and a leaf's must be its multipliers.

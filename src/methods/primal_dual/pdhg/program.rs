@@ -197,8 +197,7 @@ impl ProgramPdhg {
                 let reply = port.change(agent, &change);
                 agent.send_difference(CENTRE, &reply, -1.0);
             }
-            let share = 1.0 / (k + 1) as f64;
-            each!((mean in &mut mean, y in &y) { *mean += share * (y - *mean) });
+            math::move_towards(&mut mean, 1.0 / (k + 1) as f64, &y);
             agent.finish_iteration(&mean).await;
         }
     }
